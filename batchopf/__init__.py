@@ -1,0 +1,1 @@
+"""Batch studies of AC optimal power flow."""

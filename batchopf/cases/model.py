@@ -1,0 +1,138 @@
+"""A network as tables of columns, in MW, MVAr, per-unit voltage and degrees.
+
+Rows keep the order of the file. Arrays are never changed in place: a scenario is made with
+`dataclasses.replace`, and shares every table and column that it leaves alone. The solver relies on
+that sharing to see what changed. An absent limit is infinite, whatever the file wrote for it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Texts = NDArray[np.str_]
+
+REFERENCE_BUS = 3
+ISOLATED_BUS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class CostCurve:
+    """$/h against MW or MVAr: a polynomial, or straight pieces that extend past the end points."""
+
+    coefficients: tuple[float, ...] = ()  # lowest power first
+    points: tuple[tuple[float, float], ...] = ()  # (output, cost), output rising; wins if present
+
+
+@dataclass(frozen=True, eq=False)
+class Buses:
+    number: Ints
+    kind: Ints  # MATPOWER's bus type; an isolated bus is gone with its load, units and branches
+    pd: Floats
+    qd: Floats
+    gs: Floats  # MW drawn at 1 p.u.
+    bs: Floats  # MVAr supplied at 1 p.u., switched shunts at their present setting included
+    area: Ints
+    zone: Ints
+    vm: Floats
+    va: Floats
+    base_kv: Floats
+    v_min: Floats
+    v_max: Floats
+    bs_min: Floats  # the range over which `bs` can be switched; NaN where it cannot
+    bs_max: Floats
+    name: Texts  # empty where the file has none
+
+
+@dataclass(frozen=True, eq=False)
+class Generators:
+    """Units. One with p_min < 0 and p_max = 0 is a dispatchable load at constant power factor."""
+
+    bus: Ints  # bus numbers
+    in_service: Bools
+    pg: Floats
+    qg: Floats
+    vg: Floats
+    p_min: Floats
+    p_max: Floats
+    q_min: Floats
+    q_max: Floats
+    pc1: Floats  # the capability curve; none where pc1 = pc2
+    pc2: Floats
+    qc1_min: Floats
+    qc1_max: Floats
+    qc2_min: Floats
+    qc2_max: Floats
+    name: Texts  # the unit id or name; empty where the file has none
+    p_cost: tuple[CostCurve, ...] | None  # one per unit; None if the file carries no costs
+    q_cost: tuple[CostCurve, ...] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    """Pi sections in per unit, behind an ideal transformer at the from bus."""
+
+    from_bus: Ints  # bus numbers
+    to_bus: Ints
+    in_service: Bools
+    r: Floats
+    x: Floats
+    b: Floats  # total charging, half at each end of the pi section
+    g_from: Floats  # further shunts at the two ends of the pi section, which leave with the branch
+    b_from: Floats
+    g_to: Floats
+    b_to: Floats
+    rate_a: Floats  # the rating that the solver enforces
+    rate_b: Floats
+    rate_c: Floats
+    tap: Floats  # 1 for a line
+    shift: Floats
+    is_transformer: Bools  # the file gave a tap, even one of 1
+    angle_min: Floats
+    angle_max: Floats
+    tap_min: Floats  # control ranges from the file; NaN where it has none
+    tap_max: Floats
+    shift_min: Floats
+    shift_max: Floats
+    name: Texts  # the circuit id or name; empty where the file has none
+
+
+@dataclass(frozen=True, eq=False)
+class DcLines:
+    """Linked injections: pf leaves the from bus and pf - loss0 - loss1 * pf reaches the to bus."""
+
+    from_bus: Ints
+    to_bus: Ints
+    in_service: Bools
+    pf: Floats
+    p_min: Floats
+    p_max: Floats
+    qf_min: Floats  # reactive power supplied to the bus at each end
+    qf_max: Floats
+    qt_min: Floats
+    qt_max: Floats
+    loss0: Floats
+    loss1: Floats
+    cost: tuple[CostCurve, ...] | None  # against pf
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A validated network. Get one from `batchopf.load_case`."""
+
+    name: str
+    base_mva: float
+    buses: Buses
+    generators: Generators
+    branches: Branches
+    dc_lines: DcLines
+
+    def bus_rows(self, numbers: Ints) -> Ints:
+        """The 0-based rows of the buses with these numbers, which must exist."""
+        order = np.argsort(self.buses.number)
+        return order[np.searchsorted(self.buses.number, numbers, sorter=order)]

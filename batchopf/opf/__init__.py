@@ -1,0 +1,1 @@
+"""One case and its options in, one outcome in engineering units out."""

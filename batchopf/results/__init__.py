@@ -1,0 +1,1 @@
+"""The stored tables and what can be asked of them."""

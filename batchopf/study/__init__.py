@@ -1,0 +1,1 @@
+"""The study file, and scenario i computed from i alone."""

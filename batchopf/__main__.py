@@ -1,0 +1,3 @@
+from batchopf.cli import main
+
+main()

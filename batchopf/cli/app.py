@@ -1,0 +1,76 @@
+"""The commands, and how errors, warnings and signals become messages and exit codes."""
+
+from __future__ import annotations
+
+import signal
+import sys
+import warnings
+from importlib.metadata import version
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from batchopf.cli.init import init
+from batchopf.errors import BatchOpfError, InputError, InputWarning
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (init,):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"batchopf {version('batchopf')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _batchopf(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Batch studies of AC optimal power flow. Start with `batchopf init`."""
+
+
+def main() -> None:
+    # A queue's SIGTERM and a closed terminal end a command as tidily as Ctrl-C. `nohup` still holds.
+    for number in signal.Signals:
+        if number.name in ("SIGTERM", "SIGHUP") and signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
+    with warnings.catch_warnings():
+        _show_input_warnings_briefly()
+        try:
+            app(prog_name="batchopf")
+        except InputError as error:
+            _fail(error, 2)
+        except (BatchOpfError, OSError) as error:
+            _fail(error, 1)
+
+
+def _show_input_warnings_briefly() -> None:
+    show_in_full = warnings.showwarning
+    shown = set()
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, InputWarning):
+            show_in_full(message, category, *place, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    warnings.simplefilter("always", InputWarning)
+    warnings.showwarning = show
+
+
+def _fail(error: Exception, code: int) -> NoReturn:
+    print(f"error: {error}", file=sys.stderr)
+    sys.exit(code)

@@ -72,6 +72,10 @@ class Generators:
     p_cost: tuple[CostCurve, ...] | None  # one per unit; None if the file carries no costs
     q_cost: tuple[CostCurve, ...] | None
 
+    def is_dispatchable_load(self) -> Bools:
+        """Which units keep a power factor. One with two non-zero Q limits has none to keep."""
+        return (self.p_min < 0) & (self.p_max == 0) & ((self.q_min == 0) | (self.q_max == 0))
+
 
 @dataclass(frozen=True, eq=False)
 class Branches:

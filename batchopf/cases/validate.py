@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from batchopf.cases.labels import branch_label, bus_label, dc_line_label, generator_label
 from batchopf.cases.model import ISOLATED_BUS, Bools, Case
-from batchopf.errors import InputError
+from batchopf.errors import InputError, InputWarning
 
 
 def validate_case(case: Case, where: str) -> None:
@@ -41,14 +42,19 @@ class _Checker:
     label: Callable[[Case, int], str]
     active: Bools
 
-    def refuse(self, wrong: Bools, cause: str) -> None:
+    def describe(self, wrong: Bools, cause: str) -> str | None:
         """`cause` may name columns in braces, which are filled in from the first wrong row."""
         rows = np.flatnonzero(wrong & self.active)
-        if rows.size:
-            row = int(rows[0])
-            values = {key: value[row] for key, value in vars(self.table).items() if value is not None}
-            others = f" (and {rows.size - 1:,} more like it)" if rows.size > 1 else ""
-            raise InputError(f"{self.where}: {self.label(self.case, row)}: {cause.format(**values)}{others}")
+        if not rows.size:
+            return None
+        row = int(rows[0])
+        values = {key: value[row] for key, value in vars(self.table).items() if value is not None}
+        others = f" (and {rows.size - 1:,} more like it)" if rows.size > 1 else ""
+        return f"{self.where}: {self.label(self.case, row)}: {cause.format(**values)}{others}"
+
+    def refuse(self, wrong: Bools, cause: str) -> None:
+        if message := self.describe(wrong, cause):
+            raise InputError(message)
 
     def finite(self, *columns: str) -> None:
         for column in columns:
@@ -102,12 +108,12 @@ def _check_generators(check: _Checker) -> None:
     check.ordered("p", "q")
     corners = np.isfinite([units.qc1_min, units.qc1_max, units.qc2_min, units.qc2_max]).all(axis=0)
     check.refuse((units.pc1 != units.pc2) & ~corners, "its capability curve has a corner that is not finite")
-    is_load = (units.p_min < 0) & (units.p_max == 0)
-    check.refuse(
-        is_load & (units.q_min != 0) & (units.q_max != 0),
-        "p_min < 0 with p_max = 0 makes it a dispatchable load, whose power factor needs one of "
-        "q_min = {q_min:g} and q_max = {q_max:g} to be zero",
-    )
+    is_load = units.is_dispatchable_load()
+    if note := check.describe(
+        (units.p_min < 0) & (units.p_max == 0) & ~is_load,
+        "a dispatchable load with two non-zero Q limits has no set power factor, so its Q is left free",
+    ):
+        warnings.warn(note, InputWarning, stacklevel=2)
     check.refuse(
         is_load & ~np.isfinite([units.p_min, units.q_min, units.q_max]).all(axis=0),
         "a dispatchable load needs finite limits, which set its power factor",

@@ -1,0 +1,129 @@
+"""A column of dates and times, in the spellings that people and spreadsheets use."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta, timezone
+from itertools import pairwise
+
+from batchopf.errors import InputError, InputWarning
+
+_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september"]
+_MONTHS += ["october", "november", "december"]
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_CLOCK = re.compile(
+    r"(?:t|,? +(?:at )?)(?P<hour>\d\d?)"
+    r"(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
+    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<utc>z|utc|gmt)? ?(?:(?P<east>[-+]\d\d?):?(?P<east_minutes>\d\d)?)?$"
+)
+_DATE_PARTS = re.compile(r"(\d+(?:st|nd|rd|th)?|[a-z]+)[-/., ]+(\d+(?:st|nd|rd|th)?|[a-z]+)[-/., ]+(\d+)\.?")
+_SPREADSHEET_DAY = re.compile(r"[2-7]\d{4}(?:[.,]\d+)?")  # days since 1899: the years 1954 to 2118
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+_ADVICE = "write times like 2030-01-31 17:00"
+
+
+def read_times(cells: list[str], place: Callable[[int], str]) -> list[datetime]:
+    """Times without a zone: as written, or in UTC where the cells give offsets."""
+    times = _settle_day_order(cells, place)
+    for row, time in enumerate(times):
+        if (time.tzinfo is None) != (times[0].tzinfo is None):
+            raise InputError(
+                f"{place(row)}: some times have a UTC offset and some have none; make them alike"
+            )
+    times = [time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time for time in times]
+    _warn_of_repeats(times, place)
+    return times
+
+
+def _settle_day_order(cells: list[str], place: Callable[[int], str]) -> list[datetime]:
+    day_first = [_parse(cell, day_first=True) for cell in cells]
+    month_first = [_parse(cell, day_first=False) for cell in cells]
+    for row, cell in enumerate(cells):
+        if day_first[row] is None and month_first[row] is None:
+            cause = f"{cell!r} is not a date" if cell else "the time is empty"
+            raise InputError(f"{place(row)}: {cause}; {_ADVICE}")
+    orders = [[time for time in times if time] for times in (day_first, month_first) if None not in times]
+    if not orders:
+        row = max(day_first.index(None), month_first.index(None))
+        raise InputError(f"{place(row)}: {cells[row]!r} has day and month in another order than earlier rows")
+    if orders[0] == orders[-1]:
+        return orders[0]
+    # Hours that run on through midnight show which of the two numbers is the day.
+    unbroken = [times for times in orders if _runs_through_midnight(times)]
+    if len(unbroken) == 1:
+        return unbroken[0]
+    row = next(row for row in range(len(cells)) if day_first[row] != month_first[row])
+    raise InputError(
+        f"{place(row)}: {cells[row]!r} is ambiguous: it could be {orders[0][row]:%d %B} "
+        f"or {orders[1][row]:%d %B}; {_ADVICE}"
+    )
+
+
+def _runs_through_midnight(times: list[datetime]) -> bool:
+    clocks = [time.replace(tzinfo=None) for time in times]
+    return all(abs(after - before) <= timedelta(hours=12) for before, after in pairwise(clocks))
+
+
+def _parse(cell: str, day_first: bool) -> datetime | None:
+    try:
+        return datetime.fromisoformat(cell)
+    except ValueError:
+        pass
+    if _SPREADSHEET_DAY.fullmatch(cell):
+        return _SPREADSHEET_EPOCH + timedelta(seconds=round(float(cell.replace(",", ".")) * 86400))
+    text = _WEEKDAY.sub("", " ".join(cell.lower().split()))
+    clock = _CLOCK.search(text)
+    try:
+        midnight = _date(text[: clock.start()] if clock else text, day_first)
+        return _at(midnight, clock) if clock else midnight
+    except (ValueError, OverflowError):
+        return None
+
+
+def _date(text: str, day_first: bool) -> datetime:
+    found = _DATE_PARTS.fullmatch(text)
+    if found is None:
+        raise ValueError(text)
+    first, second, third = (re.sub(r"(?<=\d)\D+", "", part) for part in found.groups())
+    if first.isdigit() and len(first) == 4:
+        year, month, day = first, second, third
+    elif len(third) == 2 and "-" in text and (first + second).isdigit():
+        raise ValueError(text)  # 30-01-31 could start or end with its year
+    elif second.isalpha() or (first.isdigit() and (day_first or "." in text)):
+        day, month, year = first, second, third
+    else:
+        month, day, year = first, second, third
+    if month.isalpha():
+        (month,) = (str(number) for number, name in enumerate(_MONTHS, 1) if name.startswith(month))
+    return datetime.strptime(f"{year} {month} {day}", "%y %m %d" if len(year) == 2 else "%Y %m %d")
+
+
+def _at(midnight: datetime, clock: re.Match[str]) -> datetime:
+    hour, minute = int(clock["hour"]), int(clock["minute"] or 0)
+    second = float((clock["second"] or "0").replace(",", "."))
+    if (hour, minute, second) > (24, 0, 0) or minute > 59 or second >= 60 or (clock["half"] and hour > 12):
+        raise ValueError(clock.group())
+    if clock["half"]:
+        hour = hour % 12 + 12 * (clock["half"] == "p")
+    time = midnight + timedelta(hours=hour, minutes=minute, seconds=second)
+    if not (clock["utc"] or clock["east"]):
+        return time
+    east = clock["east"] or "+0"
+    offset = timedelta(hours=int(east), minutes=int(east[0] + (clock["east_minutes"] or "0")))
+    return time.replace(tzinfo=timezone(offset))
+
+
+def _warn_of_repeats(times: list[datetime], place: Callable[[int], str]) -> None:
+    seen = set()
+    for row, time in enumerate(times):
+        if time in seen:
+            warnings.warn(
+                f"{place(row)}: the time {time:%Y-%m-%d %H:%M} is repeated, as when daylight saving ends; "
+                "every row is kept",
+                InputWarning,
+                stacklevel=2,
+            )
+            return
+        seen.add(time)

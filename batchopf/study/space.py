@@ -1,0 +1,143 @@
+"""A study's scenarios: scenario i is computed from i, and nothing is kept for each."""
+
+from __future__ import annotations
+
+import operator
+from functools import lru_cache
+from typing import Any
+
+from batchopf.cases.load import load_case
+from batchopf.cases.model import Case
+from batchopf.errors import InputError
+from batchopf.opf.options import OpfOptions
+from batchopf.study import wording
+from batchopf.study.contingencies import INTACT, Contingency
+from batchopf.study.definition import BASE_VARIANT, Study, place
+from batchopf.study.edit_checks import check_edits
+from batchopf.study.edits import apply_edits, with_columns
+from batchopf.study.elements import Elements
+from batchopf.study.points import assign_buses
+from batchopf.study.profiles import build_points
+from batchopf.study.provenance import identify, resolve
+from batchopf.study.ratings import emergency_rating, rating_columns, warn_of_ratings
+from batchopf.study.scenario import Scenario
+from batchopf.study.selection import build_contingencies
+from batchopf.study.storage import Expansion, read_expansion, write_expansion
+from batchopf.study.variants import build_variants
+
+MOST_SCENARIOS = 10_000_000_000
+_POINTS_KEPT = 16
+
+
+class ScenarioSpace:
+    """Variants x operating points x contingencies, the last varying fastest. Threads may share one."""
+
+    def __init__(self, expansion: Expansion) -> None:
+        self._expansion = expansion
+        self.resolved: dict[str, Any] = expansion.resolved
+        self.identity = expansion.identity
+        self.variants = expansion.variants
+        self.name: str = self.resolved["name"]
+        self.options = OpfOptions.model_validate(self.resolved["opf"])
+        self.tables: tuple[str, ...] = tuple(dict.fromkeys(self.resolved["output"]["tables"]))
+        self.points = expansion.points
+        self.n_points = self.points.count
+        self.n_contingencies = len(expansion.contingencies)
+        self.has_intact = expansion.contingencies.intact  # if so, it is each point's first scenario
+
+        self._names = list(self.variants)
+        self._rating: str = self.resolved["contingencies"]["rating"]
+        self._redispatch: float | None = self.resolved["contingencies"].get("redispatch")
+        columns = expansion.points.profile.load_columns
+        self._followed = {name: assign_buses(case, columns) for name, case in self.variants.items()}
+        self._emergency = {
+            n: emergency_rating(case.branches, self._rating) for n, case in self.variants.items()
+        }
+        self._intact_case = lru_cache(_POINTS_KEPT)(self._make_intact_case)
+
+    def __len__(self) -> int:
+        return len(self.variants) * self.n_points * self.n_contingencies
+
+    def __getitem__(self, scenario_id: int) -> Scenario:
+        variant, position, contingency = self._locate(scenario_id)
+        point = self.points[position]
+        intact = self._intact_case(variant, position)
+        case = apply_edits(intact, contingency.edits)
+        if self._is_emergency(contingency):
+            case = self._with_emergency_rating(case, variant)
+        share = 1.0 if contingency.probability is None else contingency.probability
+        return Scenario(
+            scenario_id=int(scenario_id),
+            variant=variant,
+            point=position,
+            load_scale=point.scale,
+            time=self.points.time(point),
+            sample=point.sample,
+            contingency=contingency.name,
+            weight=self.points.weight(point) * share,
+            case=case,
+            intact_case=intact,
+            redispatch=None if contingency.name == INTACT else self._redispatch,
+        )
+
+    def describe(self, scenario_id: int) -> list[str]:
+        """What the scenario changes in the case, a line for each change; empty if nothing."""
+        variant, position, contingency = self._locate(scenario_id)
+        scenario, lines = self[scenario_id], []
+        if variant != BASE_VARIANT:
+            lines += wording.describe_variant(self.resolved["variant"][self._names.index(variant) - 1])
+        lines += wording.describe_point(self.points, self.points[position], self.variants[variant], scenario)
+        lines += wording.describe_edits(scenario.intact_case, contingency.edits)
+        if self._is_emergency(contingency):
+            lines.append(f"branch rating {self._rating} applies")
+        if scenario.redispatch is not None:
+            lines.append(f"units stay within {100 * scenario.redispatch:g}% of Pmax of their intact dispatch")
+        return lines
+
+    def to_files(self) -> dict[str, bytes]:
+        """Contents by file name, from which `from_files` gives the same scenarios without the inputs."""
+        return write_expansion(self._expansion)
+
+    @classmethod
+    def from_files(cls, files: dict[str, bytes]) -> ScenarioSpace:
+        return cls(read_expansion(files))
+
+    def _locate(self, scenario_id: int) -> tuple[str, int, Contingency]:
+        if not 0 <= scenario_id < len(self):
+            raise IndexError(f"there is no scenario {scenario_id}: ids run from 0 to {len(self) - 1}")
+        rest, contingency = divmod(operator.index(scenario_id), self.n_contingencies)
+        variant, point = divmod(rest, self.n_points)
+        return self._names[variant], point, self._expansion.contingencies[contingency]
+
+    def _make_intact_case(self, variant: str, position: int) -> Case:
+        return self.points.apply(self.variants[variant], self.points[position], self._followed[variant])
+
+    def _is_emergency(self, contingency: Contingency) -> bool:
+        return self._rating != "A" and any(edit.is_outage for edit in contingency.edits)
+
+    def _with_emergency_rating(self, case: Case, variant: str) -> Case:
+        now, before = (rating_columns(c.branches, self._rating) for c in (case, self.variants[variant]))
+        unchanged = all(map(operator.is_, now, before))
+        rating = self._emergency[variant] if unchanged else emergency_rating(case.branches, self._rating)
+        return with_columns(case, "branches", rate_a=rating)
+
+
+def expand(study: Study) -> ScenarioSpace:
+    """Read and check every input. The time and memory taken do not depend on the number of scenarios."""
+    base = load_case(study.case, costs=study.costs)
+    variants = build_variants(study, base)
+    elements = Elements(variants.values())
+    points = build_points(study, elements)
+    contingencies = build_contingencies(study, elements)
+    total = len(variants) * points.count * len(contingencies)
+    if total > MOST_SCENARIOS:
+        raise InputError(
+            f"{place(study)}: {len(variants):,} variants x {points.count:,} operating points x "
+            f"{len(contingencies):,} contingencies make {total:,} scenarios; "
+            f"the limit is {MOST_SCENARIOS:,}"
+        )
+    check_edits(study, variants, points, contingencies)
+    warn_of_ratings(variants, study.contingencies.rating, place(study, "contingencies", "rating"))
+    return ScenarioSpace(
+        Expansion(resolve(study, base), identify(study, base), variants, points, contingencies)
+    )

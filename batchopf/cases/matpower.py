@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,35 @@ from batchopf.cases.matlab import read_script
 from batchopf.cases.matlab.constants import BRANCH_COLUMNS, GEN_COLUMNS
 from batchopf.cases.model import Case
 from batchopf.errors import InputError
+from batchopf.inputs.text import read_bytes
 
 _VERSION_1_VARIABLES = ("baseMVA", "bus", "gen", "branch", "gencost")
 
 
 def read_m_file(path: Path) -> Case:
     return _case_from_variables(read_script(path), path)
+
+
+def read_mat_file(path: Path) -> Case:
+    from scipy.io import loadmat
+
+    data = read_bytes(path)
+    if data.startswith((b"MATLAB 7.3", b"# Created by Octave")):
+        raise InputError(f"{path}: this kind of MAT-file is not read; save it again with the option -v7")
+    try:
+        stored = loadmat(BytesIO(data))
+    except Exception as error:  # a damaged file fails in many ways
+        raise InputError(f"{path}: cannot be read as a MAT-file: {error}") from None
+    return _case_from_variables({name: _plain(value) for name, value in stored.items()}, path)
+
+
+def _plain(value: Any) -> Any:
+    """SciPy's structs and text in the form that `read_script` gives them."""
+    if not isinstance(value, np.ndarray):
+        return value
+    if value.dtype.names and value.size == 1:
+        return {name: _plain(value[name].item()) for name in value.dtype.names}
+    return value.item() if value.dtype.kind == "U" and value.size == 1 else value
 
 
 def _case_from_variables(variables: dict[str, Any], path: Path) -> Case:

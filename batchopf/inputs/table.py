@@ -22,10 +22,15 @@ _CELLS_SAMPLED_FOR_MARK = 200_000
 
 class Table:
     def __init__(
-        self, cells: dict[str, Cells], place: str, lines: Sequence[int], usual_mark: str | None = "."
+        self,
+        cells: dict[str, Cells],
+        header_place: str,
+        place: str,
+        lines: Sequence[int],
+        usual_mark: str = ".",
     ) -> None:
-        """`usual_mark` is the decimal mark to assume where no cell shows one."""
-        self.columns = list(cells)
+        """`usual_mark` is the decimal mark to assume where no cell shows one, or "" to assume none."""
+        self.columns, self.header_place = list(cells), header_place
         self._cells, self._place, self._lines, self._usual_mark = cells, place, lines, usual_mark
 
     def __len__(self) -> int:
@@ -61,12 +66,13 @@ class Table:
             return empty
         values = readings(text)
         if len(set(values.values())) > 1:
-            if len(self._marks) == 1 and (mark := min(self._marks)) in text + "".join(self._shown_marks):
-                return values[mark]
+            # A comma is never taken to group thousands unless another cell shows a decimal point.
+            if len(self._marks) == 1 and (self._shown_marks or self._usual_mark in text):
+                return values[min(self._marks)]
+            small, large = sorted(values.values(), key=abs)
             raise InputError(
-                f"{self.place(row)}, column {column}: {text!r} is ambiguous: it could be {min(values.values(), key=abs):g} "
-                f"or {max(values.values(), key=abs):g}; write numbers without thousands separators, "
-                "or with other than three decimals"
+                f"{self.place(row)}, column {column}: {text!r} is ambiguous: it could be {small:g} or "
+                f"{large:g}; write {text}0 for the first, or {large:g} for the second"
             )
         if values and np.isfinite(value := min(values.values())):
             return value
@@ -81,4 +87,4 @@ class Table:
 
     @property
     def _marks(self) -> set[str]:
-        return self._shown_marks or set(self._usual_mark or "")
+        return self._shown_marks or set(self._usual_mark)

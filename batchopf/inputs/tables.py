@@ -110,7 +110,7 @@ def _read_body(header: _Header) -> Table:
         message = f"{grid.place} {gap}: a row with no value is skipped; write 0 if that is meant"
         warnings.warn(message, InputWarning, stacklevel=2)
     # Semicolons go with decimal commas, so there a point may group thousands.
-    return Table(columns, grid.place, lines, usual_mark=None if grid.delimiter == ";" else ".")
+    return Table(columns, where, grid.place, lines, usual_mark="" if grid.delimiter == ";" else ".")
 
 
 def _data_rows(header: _Header) -> Rows:
@@ -169,4 +169,4 @@ def _read_parquet(data: bytes, path: Path) -> Table:
             columns[name] = column.cast(pa.float64(), safe=False).to_numpy()
         else:
             columns[name] = np.array(list(map(cell_text, column.to_pylist())), dtype=StringDType())
-    return Table(columns, f"{path}, row", range(1, stored.num_rows + 1))
+    return Table(columns, str(path), f"{path}, row", range(1, stored.num_rows + 1))

@@ -11,6 +11,10 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from batchopf.cli.init import init
+from batchopf.cli.plan import plan
+from batchopf.cli.run import run
+from batchopf.cli.status import status
+from batchopf.cli.submit import submit
 from batchopf.errors import BatchOpfError, InputError, InputWarning
 
 app = typer.Typer(
@@ -20,7 +24,13 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (init,):
+for command in (
+    init,
+    plan,
+    run,
+    submit,
+    status,
+):
     app.command()(command)
 
 

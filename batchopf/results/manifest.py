@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 from typing import Any
 
@@ -32,6 +33,10 @@ class Manifest(BaseModel):
     @property
     def chunk_starts(self) -> range:
         return range(0, self.total, self.chunk_size)
+
+    @property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(self.model_dump_json().encode()).hexdigest()
 
     def write(self, folder: Folder) -> None:
         folder.write(MANIFEST, json.dumps(self.model_dump(), indent=1).encode())

@@ -6,10 +6,12 @@ parts. It also holds its own checksum, taken while that field was still blank.
 
 from __future__ import annotations
 
+import io
 import time
 import zlib
 from collections import Counter
 from collections.abc import Iterable
+from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -89,23 +91,29 @@ def read_part(store: Store, table: str, start: int, columns: list[str] | None = 
 
 
 def read_receipt(store: Store, start: int) -> Receipt | None:
-    """The chunk's receipt, or None if its `scenarios` part is missing or damaged."""
-    data = store.folder.read(part_name("scenarios", start))
-    if not data or _seal(data) != data:
+    """The chunk's receipt, or None if it cannot be read. Only a footer is read, and nothing checked."""
+    try:
+        with store.fs.open(store.folder.path(part_name("scenarios", start)), "rb") as file:
+            return _receipt_in(file)
+    except (OSError, pa.ArrowException, ValueError, KeyError, TypeError):
         return None
-    footer = pq.read_metadata(pa.BufferReader(data)).metadata
-    receipt = Receipt.model_validate_json(footer[_RECEIPT_KEY.encode()])
-    return receipt if receipt.start == start else None
 
 
 def audit_chunk(store: Store, start: int) -> Receipt | None:
     """The chunk's receipt, or None unless every byte of every part is as it was written."""
-    receipt = read_receipt(store, start)
-    if receipt is not None:
-        for table, checksum in receipt.checksums.items():
-            if zlib.crc32(store.folder.read(part_name(table, start)) or b"") != checksum:
-                return None
-    return receipt
+    data = store.folder.read(part_name("scenarios", start))
+    if not data or _seal(data) != data:
+        return None
+    receipt = _receipt_in(io.BytesIO(data))
+    intact = receipt.start == start and all(
+        zlib.crc32(store.folder.read(part_name(table, start)) or b"") == checksum
+        for table, checksum in receipt.checksums.items()
+    )
+    return receipt if intact else None
+
+
+def _receipt_in(file: BinaryIO) -> Receipt:
+    return Receipt.model_validate_json(pq.read_metadata(file).metadata[_RECEIPT_KEY.encode()])
 
 
 def _seal(data: bytes) -> bytes:

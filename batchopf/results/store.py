@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from batchopf.study.space import ScenarioSpace
 
 INPUTS = "inputs"
+JOBS = "jobs"
+RUN_LOG = "run.log"
 REPAIR_HINT = "run the study again with the same output folder to repair it"
 _PART = re.compile(r"part-(\d{12})\.parquet")
 

@@ -1,0 +1,40 @@
+"""`batchopf plan`: check a study and say what it will take."""
+
+import sys
+
+from batchopf.cli.arguments import StudyFile
+from batchopf.cli.status import describe_counts
+
+
+def plan(study: StudyFile) -> None:
+    """Check a study, count its scenarios, estimate time and disk."""
+    from dask.system import CPU_COUNT
+    from rich.filesize import decimal
+
+    from batchopf.execution.estimate import estimate
+    from batchopf.execution.wording import duration, plural
+    from batchopf.opf.solver import warm_up
+    from batchopf.study.load import load_study
+    from batchopf.study.space import expand
+
+    definition = load_study(study)
+    space = expand(definition)
+    print(f"{space.name}: {plural(len(space), 'scenario')}")
+    print(
+        f"  variants x operating points x contingencies: "
+        f"{len(space.variants):,} x {space.n_points:,} x {space.n_contingencies:,}",
+        flush=True,
+    )
+    warm_up(lambda message: print(message, file=sys.stderr))
+    needs = estimate(space)
+    cluster = definition.cluster
+    workers = (cluster.cores or CPU_COUNT) if cluster.kind == "local" else cluster.jobs * (cluster.cores or 1)
+    workers = min(workers, needs.n_chunks)
+    print(f"Solved a sample of {needs.counts.total()}: {describe_counts(needs.counts)}")
+    print(
+        f"Time: about {duration(needs.core_seconds / workers)} on {plural(workers, 'worker')}, once they have "
+        f"started ({1000 * needs.core_seconds / len(space):,.2f} ms a scenario on one core here)"
+    )
+    print(
+        f"Disk: about {decimal(round(needs.disk_bytes))}, in {plural(needs.n_chunks, 'part')} for each table"
+    )

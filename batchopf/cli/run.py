@@ -1,0 +1,35 @@
+"""`batchopf run`: solve a study, or finish one."""
+
+import shlex
+from typing import Annotated
+
+import typer
+
+from batchopf.cli.arguments import OutFolder, RetryFailed, StudyFile
+from batchopf.cli.status import describe_counts
+
+
+def run(
+    study: StudyFile,
+    out: OutFolder = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Run on N processes of this machine, whatever [cluster] says."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on a Dask cluster that is already up.")
+    ] = None,
+    retry_failed: RetryFailed = False,
+) -> None:
+    """Run a study on Dask. The same command again resumes it."""
+    from batchopf.execution import driver
+    from batchopf.execution.status import read_status
+    from batchopf.execution.wording import plural
+
+    status = read_status(driver.run(study, out, workers, scheduler, retry_failed=retry_failed).path)
+    print(f"{status.name}: {plural(status.total, 'scenario')}: {describe_counts(status.counts)}")
+    print(f"Tables: {status.folder}")
+    print(f"Next: batchopf report {shlex.quote(status.folder)}")
+    if status.counts["failed"]:
+        print("The message column of `scenarios` says why each failed; --retry-failed solves those again.")
+        raise typer.Exit(1)

@@ -1,0 +1,66 @@
+"""Python processes that never outlive the one that started them.
+
+They run a module, where `multiprocessing` would import the user's script a second time.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from typing import IO
+
+# Each worker has one core, and Dask does not tell the numerical libraries so.
+ONE_THREAD = dict.fromkeys(
+    ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
+)
+_PR_SET_PDEATHSIG = 1
+_LAST_BYTES = 2000
+
+
+def start_child(
+    module: str, *arguments: str, stdout: int | IO[bytes], stderr: IO[bytes]
+) -> subprocess.Popen[bytes]:
+    """Call from a thread that outlasts the child: on Linux the child ends with that thread."""
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", module, *arguments],
+        stdin=subprocess.PIPE,
+        stdout=stdout,
+        stderr=stderr,
+        env={**os.environ, **ONE_THREAD, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+        start_new_session=True,  # Ctrl-C goes to the parent alone, which then ends its children
+    )
+
+
+def stop_child(child: subprocess.Popen[bytes]) -> None:
+    child.kill()
+    child.wait()
+    for pipe in filter(None, (child.stdin, child.stdout)):
+        with suppress(OSError):
+            pipe.close()
+
+
+def exit_with_parent() -> None:
+    """In the child: end when the parent does, however that happens."""
+
+    def await_closed_pipe() -> None:
+        while os.read(0, 1):
+            pass
+        os._exit(1)
+
+    threading.Thread(target=await_closed_pipe, daemon=True).start()
+    if sys.platform == "linux":  # works even while stuck code holds the interpreter lock
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def describe_exit(code: int) -> str:
+    return f"signal {-code}, {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"
+
+
+def last_output(file: IO[bytes]) -> str:
+    file.seek(max(file.seek(0, os.SEEK_END) - _LAST_BYTES, 0))
+    return file.read().decode(errors="replace").strip()

@@ -1,0 +1,32 @@
+"""One Dask worker on loopback: `python -m batchopf.execution.local_worker SCHEDULER NAME SCRATCH`."""
+
+import asyncio
+import os
+import sys
+
+from batchopf.execution.children import exit_with_parent
+from batchopf.execution.dask_settings import LOOPBACK, NO_DASHBOARD, WORKER_CONFIG
+
+
+async def serve(scheduler: str, name: str, scratch: str) -> None:
+    import dask
+    from distributed import Worker
+
+    dask.config.set(WORKER_CONFIG)
+    worker = Worker(
+        scheduler,
+        name=name,
+        nthreads=1,
+        host=LOOPBACK,
+        memory_limit=0,
+        local_directory=scratch,
+        **NO_DASHBOARD,
+    )
+    await worker.start()
+    await worker.finished()
+    os._exit(0)  # without waiting for a thread that may be stuck
+
+
+if __name__ == "__main__":
+    exit_with_parent()
+    asyncio.run(serve(*sys.argv[1:]))

@@ -1,0 +1,105 @@
+"""The task that runs on a worker: solve one chunk and write its parts. It is safe to run twice."""
+
+from __future__ import annotations
+
+import os
+import threading
+import time
+from collections.abc import Sequence
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from distributed import get_worker
+
+from batchopf.errors import BatchOpfError
+from batchopf.execution.isolation import solve_isolated
+from batchopf.execution.sweep import Sweeper
+from batchopf.execution.ticket import Ticket, check_worker
+from batchopf.opf.solver import warm_up
+from batchopf.results.parts import Receipt, audit_chunk, read_part, write_chunk
+from batchopf.results.store import Store
+from batchopf.results.tabulate import Solved, Tabulator
+
+_TICKS = 20  # counting short waits, not the clock, forgives a job that was suspended
+_this_thread = threading.local()
+
+
+class ChunkStuck(BatchOpfError):
+    """A scenario passed its time limit on a worker that batchopf may not end."""
+
+
+class _Bench:
+    """What a worker thread keeps from one chunk to the next."""
+
+    def __init__(self, ticket: Ticket) -> None:
+        check_worker(ticket)  # for workers that joined after the run began
+        warm_up(lambda _message: None)
+        self.ticket = ticket
+        self.store = Store.open(ticket.location)
+        self.sweeper = Sweeper(self.store.space())
+        self.tabulator = Tabulator(self.store.space())
+
+
+def solve_chunk(ticket: Ticket, start: int, *, failed_only: bool, isolated: bool) -> Receipt:
+    bench = getattr(_this_thread, "bench", None)
+    if bench is None or bench.ticket != ticket:
+        bench = _this_thread.bench = _Bench(ticket)
+    began = time.perf_counter()
+    store = bench.store
+    failed_only = failed_only and audit_chunk(store, start) is not None
+    ids = _failed_ids(store, start) if failed_only else store.manifest.chunk(start)
+    if isolated:
+        worker = get_worker()
+        rows = solve_isolated(
+            store, ids, ticket.scenario_timeout, lambda m: worker.log_event(ticket.topic, m)
+        )
+    else:
+        rows = _solve_watched(bench, ids)
+    tables = bench.tabulator.tables(rows)
+    if failed_only:
+        tables = {name: _merge(read_part(store, name, start), new, ids) for name, new in tables.items()}
+    try:
+        return write_chunk(store, start, tables, began)
+    except OSError as error:
+        raise BatchOpfError(f"cannot write to {ticket.location}: {error.strerror or error}") from error
+
+
+def _solve_watched(bench: _Bench, ids: Sequence[int]) -> list[Solved]:
+    """Solve in a second thread, because compiled code that hangs cannot be interrupted."""
+    rows: list[Solved] = []
+    errors: list[Exception] = []
+
+    def solve_all() -> None:
+        try:
+            for scenario_id in ids:
+                rows.append(Solved.of(*bench.sweeper.solve(scenario_id)))
+        except Exception as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=solve_all, daemon=True)
+    thread.start()
+    idle_ticks = 0
+    while thread.is_alive() and idle_ticks < _TICKS:
+        n_before = len(rows)
+        thread.join(bench.ticket.scenario_timeout / _TICKS)
+        idle_ticks = idle_ticks + 1 if len(rows) == n_before else 0
+    if errors:
+        raise errors[0]
+    if len(rows) < len(ids):
+        stuck = f"scenario {ids[len(rows)]} is stuck"
+        if bench.ticket.own_workers:
+            print(stuck, flush=True)
+            os._exit(1)
+        _this_thread.bench = None  # the stuck thread keeps the old one
+        raise ChunkStuck(stuck)
+    return rows
+
+
+def _failed_ids(store: Store, start: int) -> list[int]:
+    scenarios = read_part(store, "scenarios", start, ["scenario_id", "status"])
+    return scenarios.filter(pc.equal(scenarios["status"], "failed"))["scenario_id"].to_pylist()
+
+
+def _merge(stored: pa.Table, new: pa.Table, ids: Sequence[int]) -> pa.Table:
+    kept = stored.filter(pc.invert(pc.is_in(stored["scenario_id"], pa.array(ids, pa.int64()))))
+    return pa.concat_tables([kept.cast(new.schema), new]).sort_by("scenario_id")  # a stable sort

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from pathlib import Path
 
@@ -11,12 +12,14 @@ from batchopf.cases.matlab import read_script
 from batchopf.cases.matlab.constants import BRANCH_COLUMNS, BUS_COLUMNS, CONSTANTS, GEN_COLUMNS
 from batchopf.cases.model import Floats
 from batchopf.errors import InputError
+from batchopf.inputs.text import read_text
 from batchopf.study.contingencies import Contingency
 from batchopf.study.edits import Edit, How, Scope, TableName
 from batchopf.study.elements import Elements
 from batchopf.study.messages import some_of, warn
 
 _LABEL, _PROBABILITY, _TABLE, _ROW, _VALUE = 0, 1, 2, 3, 6
+_ROW_START = re.compile(r"(?:[^%\[]*\[)?\s*(\d+)[\s,]")
 _HOW: dict[int, How] = {CONSTANTS["CT_REP"]: "set", CONSTANTS["CT_REL"]: "scale", CONSTANTS["CT_ADD"]: "add"}
 _KINDS = ("BUS", "GEN", "BRCH", "LOAD", "GENCOST")
 _ROW_TABLES = {CONSTANTS[f"CT_T{kind}"]: kind for kind in _KINDS}
@@ -57,8 +60,10 @@ def read_change_table(path: Path, elements: Elements) -> list[tuple[Contingency,
     has_probabilities = bool(matrix[:, _PROBABILITY].any())  # tables without any write zeros
     edits: dict[int, list[Edit]] = defaultdict(list)
     starts: dict[int, tuple[float | None, str]] = {}
-    for number, (label, probability, *codes, value) in enumerate(matrix.tolist(), 1):
-        where = f"{path}, table row {number} (label {label:.0f})"
+    for place, (label, probability, *codes, value) in zip(
+        _places(path, matrix), matrix.tolist(), strict=True
+    ):
+        where = f"{path}, {place} (label {label:.0f})"
         if not 0 <= probability <= 1:
             raise InputError(f"{where}: the probability {probability:g} is not between 0 and 1")
         starts.setdefault(int(label), (probability if has_probabilities else None, where))
@@ -94,6 +99,15 @@ def _matrix(path: Path) -> Floats:
             "numbers, and no entry may be NaN"
         )
     return matrix
+
+
+def _places(path: Path, matrix: Floats) -> list[str]:
+    """Lines, if the table is written out a row to a line; otherwise rows of the matrix."""
+    starts = [(n, _ROW_START.match(line)) for n, line in enumerate(read_text(path).split("\n"), 1)]
+    labels = {line: float(start[1]) for line, start in starts if start}
+    if list(labels.values()) == matrix[:, _LABEL].tolist():
+        return [f"line {line}" for line in labels]
+    return [f"table row {row + 1}" for row in range(len(matrix))]
 
 
 def _region_scope(matrix: Floats, path: Path, elements: Elements) -> Scope:

@@ -122,7 +122,7 @@ def _edits(action: str, elements: Elements, where: str) -> list[Edit]:
             return [Edit("buses", "one", number, "load fixed reactive", "scale", 0.0)]
         return [Edit("buses", "one", number, field, "set", 0.0) for field in ("gs", "bs", "bs_min", "bs_max")]
     if found := _LOAD.fullmatch(action):
-        return [Edit("buses", "one", bus(found["bus"]), "load fixed reactive", *_load_change(found))]
+        return [Edit("buses", "one", bus(found["bus"]), "load fixed reactive", *_load_change(found, where))]
     raise InputError(
         f"{where}: cannot apply `{action[:80]}`; the actions read are OPEN or CLOSE BRANCH, "
         "REMOVE or ADD UNIT, DISCONNECT BUS, REMOVE LOAD or SHUNT, and SET or CHANGE BUS n LOAD"
@@ -134,10 +134,13 @@ def _switched(table: TableName, rows: list[int], found: re.Match[str]) -> list[E
     return [outage(table, row)._replace(value=float(closes)) for row in rows]
 
 
-def _load_change(found: re.Match[str]) -> tuple[How, float]:
+def _load_change(found: re.Match[str], where: str) -> tuple[How, float]:
     amount, is_total = float(found["amount"]), found["word"].upper() == "TO"
     if not is_total and found["verb"].upper() in ("DECREASE", "REDUCE"):
         amount = -amount
     if found["unit"].upper() == "MW":
         return "set" if is_total else "add", amount
-    return "scale", amount / 100 + (not is_total)
+    factor = amount / 100 + (not is_total)
+    if factor < 0:
+        raise InputError(f"{where}: takes away more than the whole load")
+    return "scale", factor

@@ -24,7 +24,7 @@ def moved(curve: CostCurve, *, output: float = 0.0, cost: float = 0.0) -> CostCu
     if curve.points:
         return CostCurve(points=tuple((x + output, y + cost) for x, y in curve.points))
     given = curve.coefficients or (0.0,)
-    coefficients = (Polynomial(given)(Polynomial([-output, 1.0])) + cost).coef.tolist()
+    coefficients = (Polynomial(given)(Polynomial([-output, 1.0])) + cost).coef.astype(float).tolist()
     return CostCurve((*coefficients, *[0.0] * (len(given) - len(coefficients))))
 
 

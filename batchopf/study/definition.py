@@ -33,14 +33,19 @@ def _printable(name: str) -> str:
     return name
 
 
+def _file_name(value: Any) -> Any:
+    return _printable(value) if isinstance(value, str) else value
+
+
 def _as_list(value: Any) -> Any:
-    """One number stands for a list of one, and an array or range for its items."""
+    """One number stands for a list of one, and an array for its items."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     return [value] if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
 Name = Annotated[str, AfterValidator(_printable)]
+File = Annotated[Path, BeforeValidator(_file_name)]
 Share = Annotated[float, Field(strict=True, ge=0, le=1)]
 Count = Annotated[int, Field(strict=True, ge=1)]
 Rows = Annotated[tuple[Row, ...], BeforeValidator(_as_list)]
@@ -69,7 +74,7 @@ Scale = Annotated[
 
 class Load(Section):
     scale: Scale = (1.0,)
-    profile: Path | None = None
+    profile: File | None = None
     profile_unit: Literal["factor", "mw"] = "factor"
     samples: Annotated[int, Field(strict=True, ge=0)] = 0
     sigma: Share = 0.05
@@ -77,7 +82,7 @@ class Load(Section):
 
 
 class Generation(Section):
-    profile: Path | None = None
+    profile: File | None = None
 
 
 class Filter(Section):
@@ -89,9 +94,10 @@ class Filter(Section):
     zones: Numbers | None = None
 
 
-def _selection_kind(value: Any) -> str:
-    if isinstance(value, str):
-        return "[all]"
+def _selection_kind(value: Any) -> str | None:
+    """The brackets keep these tags from being mistaken for keys in error messages."""
+    if isinstance(value, str | bool):
+        return "[all]" if value == "all" else None
     return "Filter" if isinstance(value, dict | Filter) else "[]"
 
 
@@ -99,7 +105,11 @@ Selection = Annotated[
     Annotated[Literal["all"], Tag("[all]")]
     | Annotated[Numbers, Tag("[]")]
     | Annotated[Filter, Tag("Filter")],
-    Discriminator(_selection_kind),
+    Discriminator(
+        _selection_kind,
+        custom_error_type="selection",
+        custom_error_message='should be "all", a list such as [3, 17], or a filter such as { min_kv = 230 }',
+    ),
 ]
 
 
@@ -126,7 +136,7 @@ class Contingencies(Section):
     depth: Annotated[int, Field(strict=True, ge=1, le=2)] = 1
     sample: Count | None = None
     probability: Share | None = None
-    file: Path | None = None
+    file: File | None = None
     rating: Literal["A", "B", "C"] = "A"
     redispatch: Share | None = None
     named: tuple[NamedContingency, ...] = ()
@@ -150,7 +160,7 @@ class Study(Section):
 
     name: Name = "study"
     case: Any
-    costs: Path | None = None
+    costs: File | None = None
     seed: Whole = 1
     load: Load = Load()
     generation: Generation = Generation()

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from batchopf.cases.model import ISOLATED_BUS, Bools, Case
+from batchopf.cases.three_winding import ThreeWinding, three_winding_transformers
 from batchopf.errors import InputError
 from batchopf.study.edits import Scope, TableName, bus_ends, touching
 from batchopf.study.messages import some_of
@@ -102,23 +103,15 @@ class Elements:
         )
 
     def unit(self, bus: int, name: str | None, where: str) -> int:
-        return _pick(self.units_at(bus), name, "generator", f"at bus {bus}", "unit", where)
-
-    def units_at(self, bus: int) -> dict[int, str]:
-        return self._units.get(bus, {})
+        return _pick(self._units.get(bus, {}), name, "generator", f"at bus {bus}", "unit", where)
 
     def windings(self, ends: tuple[int, ...], circuit: str | None, where: str) -> list[int]:
-        """The rows of a three-winding transformer, which the case holds as a star of three branches."""
-        stars = set.intersection(*(self._neighbours[end] for end in ends))
-        legs = {
-            star: [self._branches[frozenset((end, star))] for end in ends]
-            for star in sorted(stars)
-            if len(self._neighbours[star]) == 3
-        }
-        between = f"between buses {ends[0]}, {ends[1]} and {ends[2]}"
-        names = {star: rows[0][min(rows[0])] for star, rows in legs.items()}
-        star = _pick(names, circuit, "three-winding transformer", between, "circuit", where)
-        return [min(rows) for rows in legs[star]]
+        """The branch rows of a three-winding transformer, in the order of `ends`."""
+        found = [unit for unit in self._three_windings if sorted(unit.buses) == sorted(ends)]
+        circuits = {position: unit.circuit for position, unit in enumerate(found)}
+        between = f"between buses {some_of(ends)}"
+        unit = found[_pick(circuits, circuit, "three-winding transformer", between, "circuit", where)]
+        return [unit.legs[unit.buses.index(end)] + 1 for end in ends]
 
     @cached_property
     def _buses_by_name(self) -> dict[str, set[int]]:
@@ -140,12 +133,8 @@ class Elements:
         return found
 
     @cached_property
-    def _neighbours(self) -> dict[int, set[int]]:
-        found = defaultdict(set)
-        for ends in self._branches:
-            for end in ends:
-                found[end] |= ends - {end}
-        return found
+    def _three_windings(self) -> list[ThreeWinding]:
+        return three_winding_transformers(self.base)
 
     @cached_property
     def _units(self) -> dict[int, dict[int, str]]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from batchopf.cases.costs import piecewise_curve
 from batchopf.cases.model import ISOLATED_BUS, Case, CostCurve
 from batchopf.cases.validate import validate_case
 from batchopf.errors import InputError
@@ -74,7 +75,7 @@ def _set(case: Case, table: TableName, scope: Scope, number: int, values: dict[s
             raise InputError(f"{where}: the case has no costs to change; name a table of them with costs = ")
         if key in ("cost", "cost_polynomial"):
             curves = list(case.generators.p_cost or ())
-            curves[number - 1] = _curve(key, value)
+            curves[number - 1] = _curve(key, value, where)
             case = with_columns(case, table, p_cost=tuple(curves))
         elif key == "cost_scale":
             scaled = [
@@ -90,10 +91,10 @@ def _set(case: Case, table: TableName, scope: Scope, number: int, values: dict[s
     return case
 
 
-def _curve(key: str, value: Any) -> CostCurve:
+def _curve(key: str, value: Any, where: str) -> CostCurve:
     if key == "cost_polynomial":
         return CostCurve(value[::-1])
-    return CostCurve(points=value) if isinstance(value, tuple) else CostCurve((0.0, value))
+    return piecewise_curve(list(value), where) if isinstance(value, tuple) else CostCurve((0.0, value))
 
 
 def _append(case: Case, table: TableName, like: int | None, values: dict[str, Any]) -> Case:

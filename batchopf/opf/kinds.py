@@ -9,6 +9,7 @@ class Kind(NamedTuple):
     unit: str
 
 
+# Only ever append: the ids of stored binding sets are hashes of positions in this table.
 KINDS = (
     Kind("v_min", "bus", "p.u."),
     Kind("v_max", "bus", "p.u."),

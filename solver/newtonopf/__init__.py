@@ -1,1 +1,33 @@
-"""AC optimal power flow by Newton's method."""
+"""AC optimal power flow by Newton's method: arrays in, arrays out, in per unit."""
+
+from newtonopf.model.islands import label_islands
+from newtonopf.preparation import prepare
+from newtonopf.problem import Bounds, Branches, Buses, Control, Coupling, FlowMeasure, Layout, Problem, Role, Sum
+from newtonopf.result import Effort, Point, Result, Status, Values
+from newtonopf.search.progress import LOG_COLUMNS
+from newtonopf.settings import Algorithm, Settings
+from newtonopf.solver import Solver
+
+__all__ = [
+    "LOG_COLUMNS",
+    "Algorithm",
+    "Bounds",
+    "Branches",
+    "Buses",
+    "Control",
+    "Coupling",
+    "Effort",
+    "FlowMeasure",
+    "Layout",
+    "Point",
+    "Problem",
+    "Result",
+    "Role",
+    "Settings",
+    "Solver",
+    "Status",
+    "Sum",
+    "Values",
+    "label_islands",
+    "prepare",
+]

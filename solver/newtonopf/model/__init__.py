@@ -1,0 +1,1 @@
+"""The problem as the iteration sees it: unknowns, equations, limits and their derivatives."""

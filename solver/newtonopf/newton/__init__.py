@@ -1,0 +1,1 @@
+"""One Newton step: the weighted matrix, its factors, and the coupled or decoupled solution."""

@@ -1,0 +1,162 @@
+"""The linear system of a Newton step, with the limits' weights added and the sources eliminated."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from newtonopf.compilation import inlined, kernel
+from newtonopf.model.data import P_PRICE, Q_PRICE, Model
+from newtonopf.model.flows import plus_product
+from newtonopf.model.hessian import add_cross_terms, add_curvature, diagonal_entry
+from newtonopf.model.limits import CURRENT, limit_slope
+from newtonopf.sparse.factors import HalfFactors, Rows, WholeFactors, factor_storage, new_rows
+from newtonopf.sparse.matrix import clear, copy
+from newtonopf.structs import Floats, Struct, Table
+
+# The paper's infinite diagonal, which holds an unknown still.
+HELD_STILL = 1e30
+# These keep flat directions and dependent equations from making W singular.
+LEAST_DAMPING = 1e-9
+EQUATION_DAMPING = 1e-11
+
+
+class Krylov(Struct):
+    """Room for GMRES over the active half of the unknowns."""
+
+    basis: Table
+    triangle: Table
+    cos: Floats
+    sin: Floats
+    target: Floats
+    trial: Floats
+
+
+class System(Struct):
+    unweighted: Floats  # W as `assemble` leaves it
+    blocks: Floats
+    source_curvature: Floats
+    source_compliance: Floats  # 1 / the source's diagonal; zero for a fixed one
+    whole: WholeFactors
+    active: HalfFactors
+    reactive: HalfFactors
+    all_rows: Rows
+    krylov: Krylov
+    right_side: Floats
+    residual: Floats
+    correction: Floats
+    step: Floats
+    may_recouple: bool
+    sweep_budget: int
+    decoupled: bool = False
+    damping: float = 0.0  # added to the Hessian's diagonal
+    last_needed_damping: float = 0.0
+    sweeps: int = 0
+    whole_factorisations: int = 0
+
+
+def new_system(model: Model, may_recouple: bool, sweep_budget: int) -> System:
+    pattern = model.pattern
+    matrix = np.zeros(16 * (pattern.nodes + len(pattern.edge_column)))
+    unknowns, sources, sweeps = np.zeros(len(model.point)), np.zeros(len(model.sources.node)), np.zeros(sweep_budget + 1)
+    return System(
+        unweighted=matrix,
+        blocks=matrix,
+        source_curvature=sources,
+        source_compliance=sources,
+        whole=WholeFactors(**factor_storage(pattern, 4)),
+        active=HalfFactors(**factor_storage(pattern, 2, slot=0)),
+        reactive=HalfFactors(**factor_storage(pattern, 2, slot=2)),
+        all_rows=new_rows(pattern, full=True),
+        krylov=Krylov(
+            basis=np.zeros((sweep_budget + 1, 2 * pattern.nodes)),
+            triangle=np.zeros((sweep_budget + 1, sweep_budget + 1)),
+            cos=sweeps,
+            sin=sweeps,
+            target=sweeps,
+            trial=unknowns,
+        ),
+        right_side=unknowns,
+        residual=unknowns,
+        correction=unknowns,
+        step=unknowns,
+        may_recouple=may_recouple,
+        sweep_budget=sweep_budget,
+    )
+
+
+@kernel
+def weigh(model: Model, system: System) -> None:
+    """Build `blocks` afresh from the present weights and damping: subtracting a hard one would lose digits."""
+    limits, blocks, sources = model.limits, system.blocks, model.sources
+    copy(system.unweighted, blocks, len(blocks))
+    damping = LEAST_DAMPING + system.damping
+    for unknown in range(0, 4 * model.pattern.nodes, 2):
+        blocks[diagonal_entry(unknown)] += damping if model.free[unknown] else HELD_STILL
+        blocks[diagonal_entry(unknown + 1)] -= EQUATION_DAMPING if model.free[unknown + 1] else HELD_STILL
+    for limit in range(limits.on_sources, limits.singles):
+        blocks[diagonal_entry(limits.first[limit])] += limits.weight[limit]
+    for limit in range(limits.singles, limits.linear):
+        weight, first, second = limits.weight[limit], limits.first_weight[limit], limits.second_weight[limit]
+        if weight:
+            blocks[diagonal_entry(limits.first[limit])] += weight * first * first
+            blocks[diagonal_entry(limits.second[limit])] += weight * second * second
+            blocks[model.ranges.cross[limits.range[limit] - model.ranges.kinks_at]] += weight * first * second
+    _weigh_flows(model, blocks)
+    weigh_sources(model, system)
+    for source in range(sources.count):
+        start, compliance = 16 * sources.node[source], system.source_compliance[source]
+        p_share, q_share = sources.p_share[source], sources.q_share[source]
+        blocks[start + 5 * P_PRICE] -= compliance * p_share * p_share
+        blocks[start + 5 * Q_PRICE] -= compliance * q_share * q_share
+        blocks[start + 4 * P_PRICE + Q_PRICE] -= compliance * p_share * q_share
+        blocks[start + 4 * Q_PRICE + P_PRICE] -= compliance * p_share * q_share
+
+
+@inlined
+def _weigh_flows(model: Model, blocks: Floats) -> None:
+    limits = model.limits
+    for line in range(len(model.lines.block)):
+        total, is_weighted = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0), False
+        for side in range(2):
+            limit = model.lines.limit[2 * line + side]
+            if limit >= 0 and limits.weight[limit]:
+                weight, slope, is_weighted = limits.weight[limit], limit_slope(model, limit), True
+                total = plus_product(total, weight, slope, slope)
+                if model.lines.measure == CURRENT:
+                    voltage, direct = limits.second[limit] + 0, limits.second_weight[limit]
+                    add_cross_terms(model, line, voltage, weight * direct, slope, blocks)
+                    blocks[diagonal_entry(voltage)] += weight * direct * direct
+        if is_weighted:
+            add_curvature(model, line, total, blocks)
+
+
+@kernel
+def weigh_sources(model: Model, system: System) -> None:
+    limits, compliance, first = model.limits, system.source_compliance, 4 * model.pattern.nodes
+    clear(compliance, model.sources.count)
+    for limit in range(limits.on_sources):
+        compliance[limits.first[limit] - first] += limits.weight[limit]
+    damping = LEAST_DAMPING + system.damping
+    for source in range(model.sources.count):
+        # A cubic cost may be concave outside its unit's limits, where only Algorithms I to III go.
+        diagonal = max(system.source_curvature[source] + compliance[source], 0.0) + damping
+        compliance[source] = 1.0 / diagonal if model.free[first + source] else 0.0
+
+
+@kernel
+def eliminate_sources(model: Model, system: System, vector: Floats) -> None:
+    """Move the sources' part of a right-hand side onto their buses."""
+    sources, first = model.sources, 4 * model.pattern.nodes
+    for source in range(sources.count):
+        at, moved = 4 * sources.node[source], system.source_compliance[source] * vector[first + source]
+        vector[at + P_PRICE] += sources.p_share[source] * moved
+        vector[at + Q_PRICE] += sources.q_share[source] * moved
+
+
+@kernel
+def recover_sources(model: Model, system: System, right_side: Floats, solution: Floats) -> None:
+    sources, first = model.sources, 4 * model.pattern.nodes
+    for source in range(sources.count):
+        at = 4 * sources.node[source]
+        price = sources.p_share[source] * solution[at + P_PRICE] + sources.q_share[source] * solution[at + Q_PRICE]
+        solution[first + source] = system.source_compliance[source] * (right_side[first + source] + price)

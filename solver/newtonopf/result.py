@@ -1,0 +1,99 @@
+"""What a solve returns, in the problem's own units and numbering."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from newtonopf.model.data import SLACKS_PER_BUS, Model
+from newtonopf.model.limits import measure_ranges
+from newtonopf.structs import Floats, Indices, Table
+
+
+class Status(Enum):
+    OPTIMAL = "every hard limit is kept and the Kuhn-Tucker conditions hold"
+    RELAXED = "the conditions hold, but only with slack or with limits exceeded"
+    FAILED = "no point that meets the conditions was found"
+
+
+class Effort(NamedTuple):
+    decoupled_iterations: int
+    coupled_iterations: int
+    trials: int
+    log: Table  # one row a main iteration, with the columns of `search.progress.LOG_COLUMNS`
+
+
+class Point(NamedTuple):
+    """A solver's own record of where it stood, for warm starts by solvers of the same layout."""
+
+    unknowns: Floats
+    multipliers: Floats
+    weight: float
+
+
+@dataclass(frozen=True, slots=True)
+class Values:
+    """Multipliers are signed: positive where the upper side binds, negative where the lower does."""
+
+    objective: float
+    mismatch: float
+    gradient: float
+    price_floor: float  # a multiplier below this cannot be told from zero
+    angle: Floats  # each island's angles are fixed only up to a constant
+    voltage: Floats
+    p_price: Floats
+    q_price: Floats
+    flows: Table  # pf, qf, pt, qt
+    flow_size: Table  # at the from and to ends, in the problem's measure
+    angle_difference: Floats
+    controls: Floats
+    couplings: Floats
+    slacks: Table  # by bus: shed, surplus, reactive supplied, reactive absorbed
+    voltage_multiplier: Floats
+    control_multiplier: Floats
+    coupling_multiplier: Floats
+    angle_multiplier: Floats
+    flow_multiplier: Table  # from, to
+    point: Point
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    status: Status
+    message: str
+    effort: Effort
+    values: Values | None
+
+
+def read_values(model: Model, node_of_bus: Indices, mismatch: float, gradient: float, price_floor: float) -> Values:
+    ranges, weight, first_source = model.ranges, model.costs.weight, 4 * model.pattern.nodes
+    point = Point(model.point.copy(), ranges.multiplier.copy(), weight)
+    quantities = np.empty(len(ranges.lower))
+    measure_ranges(model, quantities)
+    multipliers = point.multipliers / weight
+    angle, p_price, voltage, q_price = point.unknowns[:first_source].reshape(-1, 4).take(node_of_bus, axis=0).T
+    return Values(
+        objective=model.costs.total / weight,
+        mismatch=mismatch,
+        gradient=gradient,
+        price_floor=price_floor / weight,
+        angle=angle,
+        voltage=voltage,
+        p_price=p_price / weight,
+        q_price=q_price / weight,
+        flows=model.lines.flow.copy(),
+        flow_size=quantities[ranges.flows_at :].reshape(-1, 2),
+        angle_difference=quantities[ranges.angles_at : ranges.flows_at],
+        couplings=quantities[ranges.couplings_at : ranges.angles_at],
+        controls=point.unknowns.take(ranges.of_control),
+        slacks=point.unknowns[first_source + model.sources.controls :].reshape(-1, SLACKS_PER_BUS),
+        voltage_multiplier=multipliers[2:first_source:4].take(node_of_bus),
+        control_multiplier=multipliers.take(ranges.of_control),
+        coupling_multiplier=multipliers[ranges.couplings_at : ranges.angles_at],
+        angle_multiplier=multipliers[ranges.angles_at : ranges.flows_at],
+        flow_multiplier=multipliers[ranges.flows_at :].reshape(-1, 2),
+        point=point,
+    )

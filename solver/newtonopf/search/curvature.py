@@ -1,0 +1,21 @@
+"""The fifth Kuhn-Tucker condition: the point is a minimum, not a saddle."""
+
+from __future__ import annotations
+
+from newtonopf.compilation import entry_point
+from newtonopf.model.data import Model
+from newtonopf.model.hessian import assemble
+from newtonopf.newton.step import has_minimum
+from newtonopf.newton.system import System, weigh
+
+# Curvature down to minus this, relative to the price level, counts as flat.
+CURVATURE_TOLERANCE = 1e-5
+
+
+@entry_point
+def is_minimum(model: Model, system: System, price_level: float) -> bool:
+    """The inertia of W at the evaluated point, with the weights of the last iteration."""
+    assemble(model, system.unweighted, system.source_curvature)
+    system.damping = CURVATURE_TOLERANCE * price_level
+    weigh(model, system)
+    return has_minimum(model, system, system.all_rows)

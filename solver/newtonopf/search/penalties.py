@@ -1,0 +1,121 @@
+"""Quadratic penalties on the limits that are enforced.
+
+A held limit's multiplier is shift + stiffness * h. With no shift that is the paper's penalty, and
+limits that depend on one another share the load in one way only, whatever the start. Once the set
+has settled, the penalties are shifted by their multipliers, which makes them exact without making
+them harder. A soft limit is held until its multiplier reaches its price, and is then exceeded.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from newtonopf.compilation import inlined, kernel
+from newtonopf.model.data import Model
+from newtonopf.model.limits import limit_slope
+from newtonopf.sparse.factors import Rows, new_rows
+from newtonopf.structs import Flags, Floats, Indices, Ints, Struct, Table
+
+# RELEASED is SLACK with a memory: it takes a clear violation to enforce that limit again.
+SLACK, RELEASED, HELD, EXCEEDED, NOT_YET = range(5)
+
+_TOUCHING = 1e-10
+_STIFFEST_ENTRY = 1e4  # a penalty adds at most this times the hardness to any entry of W
+MOST_COMPENSATED = 16
+
+
+class ActiveSet(Struct):
+    state: Ints
+    stiffness: Floats
+    shift: Floats
+    # The last accepted point of the trials: each watched limit's h, and the force that held it there.
+    anchor_value: Floats
+    anchor_force: Floats
+    watched: Indices  # the limits that are monitored between full solutions
+    is_watched: Flags
+    watched_rows: Rows
+    changed: Indices  # the limits that the present trial switches, with the force and weight that adds
+    force_change: Floats
+    weight_change: Floats
+    stale_rows: Rows  # where the factors lag behind the weights
+    changed_rows: Rows
+    compensation: Table
+    compensation_pivot: Floats
+    compensation_multiple: Floats
+    watched_count: int = 0
+    changed_count: int = 0
+    compensated: int = 0
+    hardness: float = 0.0
+    # What the caller asks for.
+    algorithm: int = 3
+    from_cold: bool = False
+    iterations: int = 0
+    trial_budget: int = 0
+    crossover: int = 0  # the most changes that are compensated for, rather than refactorised
+
+
+def new_active_set(model: Model) -> ActiveSet:
+    limits = np.zeros(len(model.limits.value))
+    names = "state stiffness shift anchor_value anchor_force watched is_watched changed force_change weight_change"
+    return ActiveSet(
+        watched_rows=new_rows(model.pattern),
+        stale_rows=new_rows(model.pattern),
+        changed_rows=new_rows(model.pattern),
+        compensation=np.zeros((MOST_COMPENSATED, 4 * model.pattern.nodes)),
+        compensation_pivot=np.zeros(MOST_COMPENSATED),
+        compensation_multiple=np.zeros(MOST_COMPENSATED),
+        **dict.fromkeys(names.split(), limits),
+    )
+
+
+@kernel
+def set_penalties(model: Model, active: ActiveSet, shifted: bool) -> None:
+    limits = model.limits
+    for limit in range(limits.count):
+        stiffness = active.hardness
+        if limit >= limits.linear:
+            d, a, b = limit_slope(model, limit)
+            stiffness /= max(1.0, (d * d + a * a + b * b) / _STIFFEST_ENTRY)
+        active.stiffness[limit] = stiffness
+        active.shift[limit] = limits.multiplier[limit] if shifted else 0.0
+        apply_state(model, active, limit)
+
+
+@inlined
+def apply_state(model: Model, active: ActiveSet, limit: int) -> None:
+    limits = model.limits
+    if active.state[limit] == HELD:
+        limits.weight[limit] = active.stiffness[limit]
+        limits.pull[limit] = active.shift[limit] + active.stiffness[limit] * limits.value[limit]
+    else:
+        limits.weight[limit] = 0.0
+        limits.pull[limit] = limits.price[limit] if active.state[limit] == EXCEEDED else 0.0
+
+
+@inlined
+def predicted(model: Model, limit: int) -> tuple[float, float]:
+    """A limit's h and multiplier after the present step, to first order."""
+    limits = model.limits
+    change = limits.change[limit]
+    return limits.value[limit] + change, limits.pull[limit] + limits.weight[limit] * change
+
+
+@inlined
+def wanted_state(model: Model, active: ActiveSet, limit: int, value: float, force: float) -> int:
+    """Enforce a limit that is violated; release one whose multiplier has the wrong sign."""
+    state, price = active.state[limit], model.limits.price[limit]
+    if state == HELD:
+        return RELEASED if force < -_TOUCHING else EXCEEDED if force > price * (1.0 + _TOUCHING) else HELD
+    if state == SLACK:
+        return HELD if value > -_TOUCHING else SLACK
+    if state == RELEASED:
+        return HELD if value > _TOUCHING else RELEASED
+    if state == EXCEEDED:
+        return HELD if value < (price - active.shift[limit]) / active.stiffness[limit] - _TOUCHING else EXCEEDED
+    return NOT_YET
+
+
+@inlined
+def penalty_force(model: Model, active: ActiveSet, limit: int, value: float) -> float:
+    """The slope of the one-sided penalty, which does not depend on the state."""
+    return min(max(active.shift[limit] + active.stiffness[limit] * value, 0.0), model.limits.price[limit])

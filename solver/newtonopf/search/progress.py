@@ -1,0 +1,114 @@
+"""The Kuhn-Tucker residuals, the iteration log and the counters that every search shares."""
+
+from __future__ import annotations
+
+import math
+
+from newtonopf.compilation import inlined, kernel
+from newtonopf.model.data import ANGLE, P_PRICE, Q_PRICE, VOLTAGE, Model
+from newtonopf.model.gradient import evaluate
+from newtonopf.model.limits import lagrangian_gradient
+from newtonopf.newton.system import System
+from newtonopf.structs import Floats, Struct, Table
+
+# How a search ends.
+CONVERGED, OUT_OF_ITERATIONS, STALLED, DIVERGED, NOT_A_MINIMUM, SLACK_IS_NEEDED = range(6)
+
+# What `optimal` means, in per unit and relative to the price level.
+FEASIBILITY_TOLERANCE = 1e-8
+GRADIENT_TOLERANCE = 1e-7
+
+LOG_COLUMNS = (
+    "trials",
+    "binding",
+    "objective",
+    "p_mismatch",
+    "q_mismatch",
+    "gradient_rms",
+    "voltage_step",
+    "decoupled",
+    "sweeps",
+    "step_length",
+    "damping",
+    "barrier",
+)
+
+
+class Progress(Struct):
+    log: Table
+    tune: Floats
+    p_mismatch: float = 0.0
+    q_mismatch: float = 0.0
+    violation: float = 0.0  # of the hard limits
+    gradient: float = 0.0  # relative to the price level
+    gradient_rms: float = 0.0
+    price_level: float = 1.0  # the largest bus price, and at least 1
+    decoupled_iterations: int = 0
+    coupled_iterations: int = 0
+    trials: int = 0
+    logged_trials: int = 0
+    logged_sweeps: int = 0
+
+
+@kernel
+def measure(model: Model, system: System, progress: Progress) -> bool:
+    """Evaluate the point and the first three Kuhn-Tucker conditions. False if it is not finite."""
+    evaluate(model)
+    limits, residual, size = model.limits, system.residual, 4 * model.pattern.nodes
+    lagrangian_gradient(model, limits.multiplier, 1.0, residual)
+    p_mismatch = q_mismatch = gradient = squares = violation = 0.0
+    level = 1.0
+    for at in range(0, size, 4):
+        p_mismatch = max(p_mismatch, abs(residual[at + P_PRICE]))
+        q_mismatch = max(q_mismatch, abs(residual[at + Q_PRICE]))
+        gradient = max(gradient, max(abs(residual[at + ANGLE]), abs(residual[at + VOLTAGE])))
+        squares += residual[at + ANGLE] ** 2 + residual[at + VOLTAGE] ** 2
+        level = max(level, max(abs(model.point[at + P_PRICE]), abs(model.point[at + Q_PRICE])))
+    for source in range(size, model.size):
+        gradient = max(gradient, abs(residual[source]))
+        squares += residual[source] ** 2
+    for limit in range(limits.count):
+        if limits.value[limit] > violation and limits.price[limit] == math.inf:
+            violation = limits.value[limit]
+    progress.p_mismatch, progress.q_mismatch, progress.violation = p_mismatch, q_mismatch, violation
+    progress.gradient, progress.price_level = gradient / level, level
+    progress.gradient_rms = math.sqrt(squares / (model.size - size // 2))
+    return math.isfinite(squares + model.costs.total)
+
+
+@inlined
+def infeasibility(progress: Progress) -> float:
+    return max(progress.p_mismatch, progress.q_mismatch, progress.violation)
+
+
+@kernel
+def largest_moves(model: Model, step: Floats) -> tuple[float, float]:
+    """A step's largest change in a voltage or tap, and in the angle across a branch."""
+    lines, voltage, angle = model.lines, 0.0, 0.0
+    for node in model.nodes.of_bus:
+        voltage = max(voltage, abs(step[4 * node + VOLTAGE]))
+    for line in lines.controlled:
+        voltage = max(voltage, abs(step[4 * lines.control_node[line] + VOLTAGE]))
+    for line in range(len(lines.block)):
+        if lines.admittance[line, 1] or lines.admittance[line, 0]:
+            angle = max(angle, abs(step[4 * lines.from_node[line] + ANGLE] - step[4 * lines.to_node[line] + ANGLE]))
+    return voltage, angle
+
+
+@kernel
+def record(
+    model: Model, system: System, progress: Progress, binding: int, move: float, length: float, barrier: float
+) -> None:
+    """Count a main iteration and log it, with the residuals that it started from."""
+    iteration = progress.decoupled_iterations + progress.coupled_iterations
+    if system.decoupled:
+        progress.decoupled_iterations += 1
+    else:
+        progress.coupled_iterations += 1
+    if iteration < len(progress.log):
+        row, weight = progress.log[iteration], model.costs.weight
+        row[0], row[1], row[2] = progress.trials - progress.logged_trials, binding, model.costs.total / weight
+        row[3], row[4], row[5] = progress.p_mismatch, progress.q_mismatch, progress.gradient_rms
+        row[6], row[7], row[8] = move * length, system.decoupled, system.sweeps - progress.logged_sweeps
+        row[9], row[10], row[11] = length, system.damping, barrier
+    progress.logged_trials, progress.logged_sweeps = progress.trials, system.sweeps

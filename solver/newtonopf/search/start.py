@@ -1,0 +1,91 @@
+"""The cold start: a point that drives no current through taps and phase shifters."""
+
+from __future__ import annotations
+
+import math
+
+from newtonopf.compilation import entry_point, inlined, kernel
+from newtonopf.model.data import ANGLE, P_PRICE, Q_PRICE, VOLTAGE, Model
+from newtonopf.newton.system import System
+from newtonopf.sparse.factors import factorise, substitute
+from newtonopf.sparse.matrix import clear
+
+# The pull of each voltage towards the middle of its range, against the branch admittances.
+_CENTRING = 1.0
+_MARGIN = 0.1
+
+
+@entry_point
+def start_cold(model: Model, system: System) -> None:
+    _start_controls(model)
+    _start_voltages(model, system)
+    for limit in range(model.limits.count):
+        model.limits.multiplier[limit] = 0.0
+
+
+@inlined
+def inside(value: float, lower: float, upper: float, margin: float) -> float:
+    """The nearest value that keeps a share `margin` of the range, or of 1 if less, from each side."""
+    gap = margin * min(upper - lower, 1.0)
+    return min(max(value, lower + gap), upper - gap)
+
+
+@kernel
+def _start_controls(model: Model) -> None:
+    """Every unit runs at the same share of its range, which meets the demand; the rest are centred."""
+    ranges, point, sources, first = model.ranges, model.point, model.sources, 4 * model.pattern.nodes
+    demand = spare = 0.0
+    for node in range(model.pattern.nodes):
+        demand += model.nodes.p_demand[node]
+    widest = 2.0 * abs(demand) + 1.0
+    for source in range(sources.controls):
+        lower = max(ranges.lower[first + source], -widest)
+        demand -= sources.p_share[source] * lower
+        spare += sources.p_share[source] * (min(ranges.upper[first + source], widest) - lower)
+    share = min(max(demand / spare, _MARGIN), 1.0 - _MARGIN) if spare > 0.0 else 0.5
+    for unknown in ranges.of_control:
+        lower, upper = ranges.lower[unknown], ranges.upper[unknown]
+        if unknown >= first and sources.p_share[unknown - first]:
+            value = (1.0 - share) * max(lower, -widest) + share * min(upper, widest)
+        else:
+            value = 0.5 * (lower + upper) if upper - lower < widest else 0.0
+        point[unknown] = inside(value, lower, upper, _MARGIN)
+    for slack in range(first + sources.controls, model.size):
+        point[slack] = min(0.5 * ranges.upper[slack], 0.01)
+    for equation in model.terms.sum_equation:
+        point[equation] = 0.0
+
+
+@kernel
+def _start_voltages(model: Model, system: System) -> None:
+    """Two Laplacian least-squares problems, for angles and log voltages, solved as one 2x2 system."""
+    lines, ranges, blocks, vector = model.lines, model.ranges, system.blocks, system.step
+    clear(blocks, len(blocks))
+    clear(vector, len(vector))
+    for node in range(model.pattern.nodes):
+        blocks[16 * node] = 1e-8 if model.free[4 * node + ANGLE] else 1e8
+        blocks[16 * node + 5] = _CENTRING
+    for node in model.nodes.of_bus:
+        lower, upper = ranges.lower[4 * node + VOLTAGE], ranges.upper[4 * node + VOLTAGE]
+        middle = 0.5 * (lower + upper) if 0.0 < upper < lower + 0.5 else 1.0
+        vector[4 * node + 1] = _CENTRING * math.log(middle)
+    for line in range(len(lines.block)):
+        near, far, control = lines.from_node[line], lines.to_node[line], 4 * lines.control_node[line]
+        weight = math.hypot(lines.admittance[line, 0], lines.admittance[line, 1])
+        if control >= 0:
+            offsets = model.point[control + ANGLE], math.log(model.point[control + VOLTAGE])
+        else:
+            offsets = math.atan2(lines.turns[line, 2], lines.turns[line, 1]), -math.log(lines.turns[line, 0])
+        for slot in range(2):
+            blocks[16 * near + 5 * slot] += weight
+            blocks[16 * far + 5 * slot] += weight
+            blocks[16 * lines.block[line] + 5 * slot] -= weight
+            vector[4 * near + slot] += weight * offsets[slot]
+            vector[4 * far + slot] -= weight * offsets[slot]
+    factorise(system.active, blocks, system.all_rows)
+    substitute(system.active, vector, system.all_rows)
+    for node in model.nodes.of_bus:
+        at = 4 * node
+        voltage = inside(math.exp(vector[at + 1]), ranges.lower[at + VOLTAGE], ranges.upper[at + VOLTAGE], _MARGIN)
+        model.point[at + ANGLE], model.point[at + VOLTAGE] = vector[at], voltage
+        model.point[at + P_PRICE], model.point[at + Q_PRICE] = 1.0 * model.free[at + P_PRICE], 0.0

@@ -1,0 +1,1 @@
+"""Symmetric indefinite block-sparse matrices: ordering, factors and their updates."""

@@ -13,6 +13,7 @@ import typer
 from batchopf.cli.init import init
 from batchopf.cli.plan import plan
 from batchopf.cli.run import run
+from batchopf.cli.solve import solve
 from batchopf.cli.status import status
 from batchopf.cli.submit import submit
 from batchopf.errors import BatchOpfError, InputError, InputWarning
@@ -26,6 +27,7 @@ app = typer.Typer(
 )
 for command in (
     init,
+    solve,
     plan,
     run,
     submit,

@@ -75,9 +75,9 @@ class Details(NamedTuple):
     violations: Violations
 
 
-@dataclass(slots=True)
-class Outcome:
-    """A failed outcome has no details, and None for every result."""
+@dataclass
+class Summary:
+    """The result columns of `scenarios`. After a failure, every result is None."""
 
     status: Status
     message: str = ""
@@ -96,4 +96,8 @@ class Outcome:
     max_mismatch: float | None = None  # MW or MVAr
     max_gradient: float | None = None  # of the Lagrangian, relative to the prices
     solve_seconds: float = 0.0
+
+
+@dataclass
+class Outcome(Summary):
     details: Details | None = field(default=None, repr=False)

@@ -17,7 +17,7 @@ from batchopf.errors import InputError, InputWarning
 NO_ANGLE_LIMIT = 360.0
 
 _REQUIRED = ("baseMVA", "bus", "gen", "branch")
-_READ = (*_REQUIRED, "gencost", "dcline", "dclinecost", "bus_name", "gen_name", "branch_name")
+MODELLED = (*_REQUIRED, "gencost", "dcline", "dclinecost", "bus_name", "gen_name", "branch_name")
 # Descriptions and stored results, which have no bearing on a solution.
 _DESCRIPTIVE = (
     *("version", "name", "areas", "area_name", "zone_name", "gentype", "genfuel", "bus_coords", "order"),
@@ -239,7 +239,9 @@ def _warn_of_unmodelled(matrices: Mapping[str, Any], where: str) -> None:
     ignored = [
         f"{key} ({_HINTS[key]})" if key in _HINTS else str(key)
         for key, value in matrices.items()
-        if key not in (*_READ, *_DESCRIPTIVE) and not isinstance(value, str) and getattr(value, "size", 1)
+        if key not in (*MODELLED, *_DESCRIPTIVE)
+        and not isinstance(value, str)
+        and getattr(value, "size", None) != 0
     ]
     if ignored:
         warnings.warn(

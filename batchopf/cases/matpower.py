@@ -8,14 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from batchopf.cases.build import case_from_matrices
+from batchopf.cases.build import MODELLED, case_from_matrices
 from batchopf.cases.matlab import read_script
 from batchopf.cases.matlab.constants import BRANCH_COLUMNS, GEN_COLUMNS
 from batchopf.cases.model import Case
 from batchopf.errors import InputError
 from batchopf.inputs.text import read_bytes
-
-_VERSION_1_VARIABLES = ("baseMVA", "bus", "gen", "branch", "gencost")
 
 
 def read_m_file(path: Path) -> Case:
@@ -55,8 +53,8 @@ def _case_from_variables(variables: dict[str, Any], path: Path) -> Case:
     elif "mpc" in variables and isinstance(variables["mpc"], dict):
         matrices = variables["mpc"]
     else:
-        matrices = {name: variables[name] for name in _VERSION_1_VARIABLES if name in variables}
-        if np.shape(matrices.get("gen"))[1:] < (len(GEN_COLUMNS),):
+        matrices = {name: variables[name] for name in MODELLED if name in variables}
+        if np.shape(matrices.get("gen", []))[1:] < (len(GEN_COLUMNS),):
             matrices["version"] = "1"
     if str(np.squeeze(matrices.get("version", "2"))) in ("1", "1.0"):
         matrices = _without_version_1_results(matrices)
@@ -67,5 +65,5 @@ def _without_version_1_results(matrices: dict[str, Any]) -> dict[str, Any]:
     """Version 1 keeps flows and multipliers where version 2 has angle limits and capability curves."""
     inputs = {"gen": GEN_COLUMNS["PMIN"], "branch": BRANCH_COLUMNS["BR_STATUS"]}
     return matrices | {
-        key: matrices[key][:, :width] for key, width in inputs.items() if np.ndim(matrices.get(key)) == 2
+        key: matrices[key][:, :width] for key, width in inputs.items() if np.ndim(matrices.get(key, [])) == 2
     }

@@ -20,6 +20,11 @@ _NO_BEARING = re.compile(
 
 def parse_text(text: str, format_name: str | None, where: str) -> dict[str, Any]:
     """Without a format, powerio goes by the suffix of `where` and by the content."""
+    if where.lower().endswith(".json"):
+        try:
+            json.loads(text)
+        except json.JSONDecodeError as error:  # powerio would only say that it knows no such format
+            raise InputError(f"{where}, line {error.lineno}: not valid JSON: {error.msg}") from None
     return _parse(io.StringIO(text), where, format=format_name, name=Path(where).name.lower())
 
 
@@ -40,6 +45,8 @@ def _parse(source: io.StringIO | Path, where: str, **options: Any) -> dict[str, 
         raise InputError(f"{where}: {error}") from None
     _surface(module.diagnostics, where)
     network: dict[str, Any] = json.loads(document)["value"]["data"]
+    if not (network["generators"] and (network["branches"] or network["transformers_3w"])):
+        raise InputError(f"{where}: no generators or no branches were found; is the file damaged?")
     return network
 
 

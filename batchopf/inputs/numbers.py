@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from unicodedata import normalize
 
-_NOISE = str.maketrans({"\u2212": "-", "\u2013": "-", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+_NOISE = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 _CURRENCY = re.compile(r"^([-+(]?) ?[$€£] ?| ?[$€£]$")
 _SPELLINGS = {
     mark: re.compile(
@@ -19,9 +20,11 @@ _SPELLINGS = {
 
 def readings(text: str) -> dict[str, float]:
     """The value of `text` under each decimal mark that fits it: "1,234" has two, "abc" none."""
-    text = _CURRENCY.sub(r"\1", text.translate(_NOISE)).removeprefix("'")
+    text = _CURRENCY.sub(r"\1", normalize("NFKC", text).translate(_NOISE)).removeprefix("'")
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1].strip()}"
+    elif text.endswith("-"):
+        text = f"-{text[:-1]}"
     values = {}
     for mark, spelling in _SPELLINGS.items():
         parts = spelling.fullmatch(text)
@@ -34,6 +37,11 @@ def readings(text: str) -> dict[str, float]:
 
 def is_ambiguous(text: str) -> bool:
     return len(set(readings(text).values())) > 1
+
+
+def shows_grouping(text: str) -> bool:
+    """Whether this has a point or a comma that can only group thousands, as in "1,234.5"."""
+    return text.count(".") + text.count(",") > 1 and bool(readings(text))
 
 
 def marks_shown(cells: Iterable[str]) -> set[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from datetime import datetime
 from functools import cached_property
@@ -10,14 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from batchopf.errors import InputError
+from batchopf.errors import InputError, InputWarning
 from batchopf.inputs.grids import cell_text
-from batchopf.inputs.numbers import marks_shown, readings
+from batchopf.inputs.numbers import marks_shown, readings, shows_grouping
 from batchopf.inputs.times import read_times
 
 Cells = NDArray[Any]  # text, or floats with NaN for an empty cell
 
-_CELLS_SAMPLED_FOR_MARK = 200_000
+_CELLS_SAMPLED = 50_000
 
 
 class Table:
@@ -32,6 +33,7 @@ class Table:
         """`usual_mark` is the decimal mark to assume where no cell shows one, or "" to assume none."""
         self.columns, self.header_place = list(cells), header_place
         self._cells, self._place, self._lines, self._usual_mark = cells, place, lines, usual_mark
+        self._grouping_is_settled = False
 
     def __len__(self) -> int:
         return len(self._lines)
@@ -49,41 +51,59 @@ class Table:
 
     def numbers(self, column: str, empty: float | None = None) -> NDArray[np.float64]:
         """Finite numbers. An empty cell is an error unless `empty` gives its value."""
-        cells = self._cells[column]
-        if cells.dtype == float or self._marks == {"."}:
-            try:
-                values = cells.astype(float)
-                if np.isfinite(values).all():
-                    return values
-            except ValueError:
-                pass
-        return np.array(
-            [self._number(text, row, column, empty) for row, text in enumerate(self.texts(column))]
-        )
+        values = self._plain_numbers(self._cells[column])
+        if values is not None and np.isfinite(values).all():
+            return values
+        texts = self.texts(column)
+        return np.array([self._number(text, row, column, empty) for row, text in enumerate(texts)])
+
+    def _plain_numbers(self, cells: Cells) -> NDArray[np.float64] | None:
+        """The fast path, for a column with nothing but digits and the table's decimal mark."""
+        if cells.dtype != float and self._marks != {"."}:
+            if (np.strings.find(cells, ".") >= 0).any():
+                return None
+            cells = np.strings.replace(cells, ",", ".") if self._marks == {","} else cells
+        try:
+            return cells.astype(float)
+        except ValueError:
+            return None
 
     def _number(self, text: str, row: int, column: str, empty: float | None) -> float:
         if not text and empty is not None:
             return empty
-        values = readings(text)
+        values, where = readings(text), f"{self.place(row)}, column {column}"
         if len(set(values.values())) > 1:
-            # A comma is never taken to group thousands unless another cell shows a decimal point.
-            if len(self._marks) == 1 and (self._shown_marks or self._usual_mark in text):
-                return values[min(self._marks)]
-            small, large = sorted(values.values(), key=abs)
-            raise InputError(
-                f"{self.place(row)}, column {column}: {text!r} is ambiguous: it could be {small:g} or "
-                f"{large:g}; write {text}0 for the first, or {large:g} for the second"
-            )
+            return self._settle(text, values, where)
         if values and np.isfinite(value := min(values.values())):
             return value
         cause = f"{text!r} is not a number" if text else "the cell is empty; write 0 if that is meant"
-        raise InputError(f"{self.place(row)}, column {column}: {cause}")
+        raise InputError(f"{where}: {cause}")
+
+    def _settle(self, text: str, values: dict[str, float], where: str) -> float:
+        """Choose between 1.234 and 1234 by how the table's other cells are written."""
+        small, large = sorted(values.values(), key=abs)
+        if len(self._marks) != 1 or not (self._shown_marks or self._usual_mark in text):
+            raise InputError(
+                f"{where}: {text!r} is ambiguous: it could be {small:g} or {large:g}; "
+                f"write {small:.4f} for the first, or {large:g} for the second"
+            )
+        value = values[min(self._marks)]
+        if value == large and not self._grouping_is_settled:
+            self._grouping_is_settled = True
+            if not any(map(shows_grouping, self._sample)):
+                note = f"{text!r} is read as {large:g}, since other cells have the other decimal mark"
+                warnings.warn(f"{where}: {note}", InputWarning, stacklevel=2)
+        return value
+
+    @cached_property
+    def _sample(self) -> set[str]:
+        rows = _CELLS_SAMPLED // len(self._cells) + 1
+        text_columns = (cells for cells in self._cells.values() if cells.dtype != float)
+        return {cell for cells in text_columns for cell in cells[:rows].tolist()}
 
     @cached_property
     def _shown_marks(self) -> set[str]:
-        rows = _CELLS_SAMPLED_FOR_MARK // len(self.columns) + 1
-        text_columns = (cells for cells in self._cells.values() if cells.dtype != float)
-        return marks_shown({cell for cells in text_columns for cell in cells[:rows].tolist()})
+        return marks_shown(self._sample)
 
     @property
     def _marks(self) -> set[str]:

@@ -14,25 +14,30 @@ import numpy as np
 from numpy.dtypes import StringDType
 
 from batchopf.errors import InputError, InputWarning
-from batchopf.inputs.grids import Grid, Rows, cell_text, text_grids, workbook_grids
+from batchopf.inputs.grids import Grid, Rows, cell_text, check_cell_count, text_grids, workbook_grids
 from batchopf.inputs.table import Cells, Table
 from batchopf.inputs.text import decode, read_bytes
 
 __all__ = ["Table", "read_table"]
 
-MAX_CELLS = 100_000_000
-
 _ROWS_SEARCHED_FOR_HEADER = 100
 _CELLS_PER_BLOCK = 200_000
+_REMARKS = re.compile(r"(remark|note|comment|description)s?")
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_table(path: str | Path, is_known_column: Callable[[str], bool], expected: str = "") -> Table:
     """The table under the row with the most known column names, which are trimmed and in lower case.
 
-    Unknown columns are kept, for the caller to refuse. `expected` describes the known ones.
+    A column of remarks is dropped; other unknown ones are kept, for the caller to refuse.
+    `expected` describes the known ones.
     """
-    path = Path(path)
+    table = _read(Path(path), is_known_column, expected)
+    table.columns = [name for name in table.columns if is_known_column(name) or not _REMARKS.fullmatch(name)]
+    return table
+
+
+def _read(path: Path, is_known_column: Callable[[str], bool], expected: str) -> Table:
     data = read_bytes(path)
     if data.startswith(b"PAR1"):
         return _read_parquet(data, path)
@@ -82,6 +87,8 @@ def _find_header(grid: Grid, is_known_column: Callable[[str], bool]) -> _Header 
     ]
     at = scores.index(max(scores))
     line, cells = top[at]
+    if grid.delimiter == " " and scores[at] < len(set(cells) - {""}):
+        return None  # a title, more likely than a header
     below = top[at + 1 :]
     fits = not any(any(row[len(cells) :]) for _, row in below)
     return _Header(replace(grid, rows=chain(below, grid.rows)), line, cells, scores[at], fits)
@@ -94,7 +101,7 @@ def _read_body(header: _Header) -> Table:
     rows, lines, blocks = _data_rows(header), [], []
     while block := list(islice(rows, _CELLS_PER_BLOCK // len(names) + 1)):
         lines += [line for line, _ in block]
-        _check_size(len(lines) * len(names), where)
+        check_cell_count(len(lines) * len(names), where)
         blocks.append(np.array([cells for _, cells in block], dtype=StringDType()))
     if not lines:
         raise InputError(f"{where}: there are no rows under the header")
@@ -136,18 +143,13 @@ def _check_distinct(names: list[str], where: str) -> None:
             raise InputError(f"{where}: the column {name} appears {count} times")
 
 
-def _check_size(cells: int, where: str) -> None:
-    if cells > MAX_CELLS:
-        raise InputError(f"{where}: the table has more than {MAX_CELLS:,} cells, which is the limit")
-
-
 def _read_parquet(data: bytes, path: Path) -> Table:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     try:
         file = pq.ParquetFile(pa.BufferReader(data))
-        _check_size(file.metadata.num_rows * file.metadata.num_columns, str(path))
+        check_cell_count(file.metadata.num_rows * file.metadata.num_columns, str(path))
         stored = file.read()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path}: cannot be read as Parquet: {error}") from None
@@ -161,7 +163,9 @@ def _read_parquet(data: bytes, path: Path) -> Table:
             if not pa.types.is_temporal(column.type) or "time" in names:
                 continue
             name = "time"
-        if (
+        if column.type == pa.float32():  # by way of text, so that 0.95 stays 0.95
+            columns[name] = column.cast(pa.string()).cast(pa.float64()).to_numpy()
+        elif (
             pa.types.is_floating(column.type)
             or pa.types.is_integer(column.type)
             or pa.types.is_decimal(column.type)

@@ -86,7 +86,7 @@ def _marked_encoding(data: bytes) -> str | None:
 
 def _decode_legacy(data: bytes, first_bad_byte: int, where: str) -> str:
     """A code page cannot be told from its bytes. All agree on digits, so only names are at stake."""
-    text = data.decode("cp1252", errors="replace")
+    text = "".join(map(_decode_line, data.splitlines(keepends=True)))
     if "\0" not in text:
         line = len(data[: first_bad_byte + 1].splitlines())
         warnings.warn(
@@ -96,6 +96,13 @@ def _decode_legacy(data: bytes, first_bad_byte: int, where: str) -> str:
             stacklevel=2,
         )
     return text
+
+
+def _decode_line(line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace")
 
 
 def _unreadable(path: str | Path, error: Exception) -> InputError:

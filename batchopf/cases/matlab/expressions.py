@@ -21,7 +21,8 @@ _SEPARATORS = re.compile(r"(?:[\s;,]+|[%#][^\n]*)*+")
 _NUMBER = re.compile(r"(?:\d+(?:\.(?![*/^']|\.\.)\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?(?!\w|\.\d)", re.ASCII)
 _TEXT = re.compile(r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\"""")
 _FIELD = re.compile(r"\.[A-Za-z]\w*", re.ASCII)
-_PREFIX = re.compile(r"[-+~!]")
+_UNWANTED_OUTPUT = re.compile(r"~(?=\s*[,\]])")
+_PREFIX = re.compile(r"[-+!]|~(?!\s*[,\]])")
 _TRANSPOSE = re.compile(r"\.?'")
 _WHOLE_AXIS = re.compile(r":(?=\s*[,)}])")
 _INFIX = re.compile(r"\|\|?|&&?|[<>=~!]=|[<>:+-]|\.?[*/^]")
@@ -100,7 +101,7 @@ class ExpressionParser:
     def _primary(self) -> Expression:
         if number := self.take(_NUMBER):
             return float(number.lower().replace("d", "e"))
-        if name := self.take(NAME):
+        if name := self.take(NAME) or self.take(_UNWANTED_OUTPUT):
             return Name(name)
         if text := self.take(_TEXT):
             return Text(text[1:-1].replace(text[0] * 2, text[0]))

@@ -1,0 +1,60 @@
+"""However a file is damaged, it loads or gets an InputError."""
+
+import random
+import re
+
+import pytest
+
+from batchopf.cases.load import load_case
+from batchopf.errors import InputError
+from tests.cases.samples import FIVE_BUS, MATPOWER, five_bus_with
+
+SLIPS = [
+    "",
+    "0",
+    "-1",
+    "1e400",
+    "1e300",
+    "2.5",
+    "NaN",
+    "x",
+    "'",
+    '"',
+    ",",
+    ";",
+    "\n",
+    "[",
+    "]",
+    "(",
+    "{}",
+    "[]",
+    ":",
+    "é",
+]
+EVERY_DEVICE = (MATPOWER / "lib/t/t_psse_case3.raw").read_text()
+SAMPLES = {
+    "grid.m": five_bus_with(
+        "k = find(mpc.bus(:, PD) > 55);\nif 1, mpc.bus(k, [PD QD]) = mpc.bus(k, 3:4) / 2; end"
+    ),
+    "grid.raw": EVERY_DEVICE.replace(" 1, 4, 5, 4, 1,", " 1, 4, 5, 4, 0,").replace(
+        "153,   155,1,", "153,   155,0,"
+    ),
+    "costs.csv": "generator,c1,mw,cost\n1,21.5,,\n2,,0,0\n2,,10,300\n",
+}
+TRIALS = 100
+
+
+@pytest.mark.filterwarnings("ignore::batchopf.errors.InputWarning")
+@pytest.mark.parametrize("name", SAMPLES)
+def test_slips_never_crash_a_reader(tmp_path, name):
+    chance, path, refused = random.Random(1), tmp_path / name, 0
+    for _ in range(TRIALS):
+        tokens = re.findall(r"[\w.]+|[ \t]+|.|\n", SAMPLES[name])
+        tokens[chance.randrange(len(tokens))] = chance.choice(SLIPS)
+        path.write_text("".join(tokens), encoding="utf-8")
+        try:
+            load_case(FIVE_BUS, path) if name == "costs.csv" else load_case(path)
+        except InputError as error:
+            assert name in str(error)
+            refused += 1
+    assert 0 < refused < TRIALS

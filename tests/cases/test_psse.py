@@ -1,0 +1,208 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import powerio
+import pytest
+
+from batchopf.cases.labels import branch_label, generator_label
+from batchopf.cases.load import load_case
+from batchopf.cases.storage import case_to_bytes
+from batchopf.cases.three_winding import three_winding_transformers
+from batchopf.errors import InputError, InputWarning
+from tests.cases.balance import surplus
+from tests.cases.samples import MATPOWER
+
+pytestmark = pytest.mark.filterwarnings("error::batchopf.errors.InputWarning")
+
+PUBLIC_FILES = Path(__file__).parents[3] / "shared" / "data" / "psse"
+needs_public_files = pytest.mark.skipif(not PUBLIC_FILES.is_dir(), reason="../shared/data/psse is absent")
+
+SECTIONS = {
+    "bus": "1,'WEST, A/B',230.0,3,1,1,1,1.02,0.0,1.06,0.94\n2,'EAST',115.0,1,2,3,1,0.98,-3.0\n3,'AUX',13.8",
+    "load": "2,'1',1,1,1,40.0,10.0\n2,'2',0,1,1,99.0,99.0",
+    "fixed": "2,'1',1,1.0,5.0\n2,'2',0,9.0,9.0",
+    "generator": "1,'G1',41.0,3.0,30.0,-20.0,1.02,0,100.0,0.0,1.0,0.0,0.0,1.0,1,100.0,90.0,10.0",
+    "branch": "1,-2,'A',0.01,0.1,0.02,50.0,60.0,70.0,0.001,0.0,0.0,0.004,1",
+    "transformer": "2,3,0,'T',1,1,1,0.0,0.0,2,'',1\n0,0.1,100.0\n1.05,0.0,0.0,20.0,0.0,0.0,1,3,1.2,0.8\n1.0",
+    **dict.fromkeys(
+        ["area", "dc", "vsc", "table", "mtdc", "multi", "zone", "transfer", "owner", "facts"], ""
+    ),
+    "switched": "2,1,0,1,1.05,0.95,0,100.0,'',10.0,2,-5.0,3,10.0",
+    "gne": "",
+    "induction": "",
+}
+
+
+def raw(**changes):
+    body = "".join(f"{records}\n0 / the end\n".lstrip() for records in (SECTIONS | changes).values())
+    return f"0,100.0,33,0,0,60.0\ntitle\n\n{body}Q\n"
+
+
+@pytest.fixture
+def load_raw(load_text):
+    return lambda text: load_text(text, "grid.raw")
+
+
+def test_the_records(load_raw):
+    case = load_raw(raw())
+    buses, units, branches = case.buses, case.generators, case.branches
+    assert (buses.pd[1], buses.qd[1], buses.gs[1], buses.bs[1]) == (40, 10, 1, 15)
+    np.testing.assert_equal([buses.bs_min, buses.bs_max], [[np.nan, -5, np.nan], [np.nan, 35, np.nan]])
+    assert (buses.v_max.tolist(), buses.area.tolist()) == ([1.06, 1.1, 1.1], [1, 2, 1])
+    assert (units.p_min[0], units.p_max[0], units.q_min[0], units.p_cost) == (10, 90, -20, None)
+    assert (branches.b[0], branches.g_from[0], branches.b_to[0]) == pytest.approx((0.02, 0.001, 0.004))
+    assert (branches.rate_c.tolist(), branches.is_transformer.tolist()) == ([70, np.inf], [False, True])
+    assert (branches.tap[1], branches.tap_min[1], branches.tap_max[1]) == (1.05, 0.8, 1.2)
+    assert branch_label(case, 0) == "branch 1 (1 WEST, A/B - 2 EAST, circuit A)"
+    assert generator_label(case, 0) == "gen 1 'G1' at bus 1 (WEST, A/B)"
+
+
+@pytest.mark.parametrize(
+    "respell",
+    [
+        lambda text: re.sub(r"(?<=\d),", " ", text).replace("',", "'\t, "),
+        lambda text: text.removesuffix("Q\n"),
+        lambda text: text.replace(" / the end", "").replace("'G1'", '"G1 "'),
+        lambda text: text.replace("0,100.0,33,", "0,100.0,32,").replace("0 / the end\nQ", "Q"),
+        lambda text: text.replace("2,'1',1,1,1,40", "@! a comment\n\n2,,,,,40"),
+    ],
+    ids=["mixed delimiters", "no closing Q", "bare zeros", "revision 32", "omitted fields"],
+)
+def test_other_spellings_give_the_same_case(load_raw, respell):
+    assert case_to_bytes(load_raw(respell(raw()))) == case_to_bytes(load_raw(raw()))
+
+
+def test_no_revision_field(load_raw):
+    with pytest.warns(InputWarning, match="look like revision 33"):
+        case = load_raw(raw().replace(",33,0,0,60.0", ""))
+    assert case_to_bytes(case) == case_to_bytes(load_raw(raw()))
+    old = (MATPOWER / "lib/t/t_psse_case2.raw").read_text().replace("PSS/E-29.0", "")
+    with pytest.warns(InputWarning, match="look like revision 30"):
+        assert load_raw(old).buses.vm[0] == 1.04
+
+
+@pytest.mark.parametrize("revision", ["psse34", "psse35"])
+def test_newer_revisions(tmp_path, revision):
+    powerio.emit(powerio.parse(MATPOWER / "data/case14.m"), revision, tmp_path / "ieee.raw")
+    assert surplus(load_case(tmp_path / "ieee.raw")) == pytest.approx(
+        surplus(load_case(MATPOWER / "data/case14.m"))
+    )
+
+
+def test_revision_35_as_psse_writes_it(load_raw):
+    ratings = ",".join(["50.0", "60.0"] + ["0.0"] * 10)
+    case = load_raw(f"""@!IC,SBASE,REV
+        0,100.0,35,0,1,50.0 / PSS(R)E-35
+        \n
+        GENERAL, THRSHZ=0.0001
+        0 / END OF SYSTEM-WIDE DATA, BEGIN BUS DATA
+        {SECTIONS["bus"]}\n0
+        2,'1',1,1,1,40.0,10.0,0,0,0,0,1,1,0,15.0,1.0,1,''\n0\n0
+        1,'W',40.0,0,99,-99,1.0,0,0,100.0,0,1,0,0,1,1,100,90.0,10.0,0,1,1.0,0,1.0,0,1.0,0,1.0,2,0.8\n0
+        1,2,'1',0.01,0.1,0.0,'a name',{ratings},0,0,0,0,0\n0
+        2,3,'@1',0.0002,{ratings},1\n0
+        1,3,0,'1'\n0,0.1\n1.05,0,0,{ratings},0,0,0,1.1,0.9,1.1,0.9,33,7\n1.0\n0\n0\n0\n0
+        7,0.9,1.0,0.0,1.0,1.0,0.0,1.1,3.0,0.0,1.2,3.0,0.0,1.3,3.0,0.0,1.4,3.0,0.0
+        0.0,0.0,0.0\n0 / BEGIN SWITCHED SHUNT DATA
+        3,'1',1,0,1,1.05,0.95,0,0,100.0,'',4.0,1,2,4.0\nQ""")
+    units, branches = case.generators, case.branches
+    assert (case.buses.pd[1], case.buses.bs[2], case.buses.bs_max[2]) == (25, 4, 8)
+    assert (units.p_max[0], units.q_min[0], units.q_max[0]) == pytest.approx((90, -30, 30))
+    assert (branches.name.tolist(), branches.in_service.tolist()) == (["1", "@1", "1"], [False, True, True])
+    assert branches.x.tolist() == pytest.approx([0.1, 0.0002, 0.2])
+    assert branches.rate_b.tolist() == [60] * 3
+
+
+@pytest.mark.parametrize(
+    "transformer",
+    [
+        "2,3,0,'T',1,1,1\n0.005,0.05\n1.05\n0.95",
+        "2,3,0,'T',2,2,1\n0.01,0.1,200.0\n120.75\n13.11",
+        "2,3,0,'T',3,3,1\n2000000.0,0.1004987562,200.0\n1.05,115.0\n0.95,13.8",
+    ],
+)
+def test_transformer_units(load_raw, transformer):
+    branches = load_raw(raw(transformer=transformer)).branches
+    assert (branches.r[1], branches.x[1]) == pytest.approx((0.005 * 0.95**2, 0.05 * 0.95**2))
+    assert branches.tap[1] == pytest.approx(1.05 / 0.95)
+
+
+def three_winding(status):
+    return f"1,2,3,'B',1,1,1,0,0,2,'',{status}\n0,0.3,100,0,0.5,100,0,0.4,100,1.01,-2.0\n1.1\n1.0\n1.0,0,30.0"
+
+
+@pytest.mark.parametrize(("status", "on"), [(0, "---"), (1, "123"), (2, "1-3"), (3, "12-"), (4, "-23")])
+def test_three_winding_transformers(load_raw, status, on):
+    case = load_raw(raw(transformer=three_winding(status)))
+    branches = case.branches
+    assert three_winding_transformers(case) == [((1, 2, 3), "B", (1, 2, 3), 11)]
+    assert branches.in_service[1:].tolist() == [winding != "-" for winding in on]
+    assert branches.x[1:] == pytest.approx([0.1, 0.2, 0.3])
+    assert (branches.tap[1], branches.shift[3], case.buses.vm[3]) == (1.1, 30, 1.01)
+    assert case.buses.kind[3] == (1 if status else 4)
+
+
+def test_a_statcom_is_a_unit_without_active_power(load_raw):
+    units = load_raw(raw(facts="'SVC',2,0,1,0,0,1.0,50.0")).generators
+    assert (units.bus[1], units.name[1], units.p_max[1], units.q_min[1], units.q_max[1]) == (
+        2,
+        "SVC",
+        0,
+        -50,
+        50,
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (raw(load="2,'1',1,1,1,4O.0"), r"line 8: value 6 \(PL\) is 4O.0"),
+        (raw(load="9,'1'"), "line 8: this load names bus 9"),
+        (raw(bus="1\n2\n3\n2"), "line 7: bus 2 is already defined in line 5"),
+        (raw(facts="'UPFC',1,2,1"), "series FACTS devices are not modelled"),
+        (raw(mtdc="'M',0,0,0,1"), "multi-terminal DC lines are not modelled"),
+        (raw(induction="2,'1',1"), "induction machines are not modelled"),
+        (raw(gne="'X','MODEL',1,2"), "GNE devices are not modelled"),
+        (raw(transformer="2,3,0,'T',7\n0,0.1\n1.0\n1.0"), "cannot be read in full"),
+        (raw().replace(",33,", ",36,"), "revision 36 is not read"),
+        (raw().replace("0,100.0,33", "1,100.0,33"), "changes to a case"),
+        (raw().partition("1.05,0.0")[0], "ends inside its transformer data"),
+        (raw().partition("1,-2")[0], "ends before its branch data"),
+    ],
+    ids=lambda value: value if len(value) < 60 else "",
+)
+def test_refusals(load_raw, text, message):
+    with pytest.raises(InputError, match=f"grid.raw.*{message}"):
+        load_raw(text)
+
+
+def test_a_stored_solution_with_150_degree_shifts_balances():
+    case = load_case(MATPOWER / "lib/t/t_psse_case2.raw")
+    assert case.branches.shift[-3:].tolist() == [150] * 3
+    assert max(map(abs, surplus(case).values())) < 0.05
+
+
+def test_the_stored_solution_of_a_case_with_every_device_balances(load_raw):
+    text = (MATPOWER / "lib/t/t_psse_case3.raw").read_text()
+    text = text.replace(" 1, 4, 5, 4, 1,", " 1, 4, 5, 4, 0,").replace("153,   155,1,", "153,   155,0,")
+    with pytest.warns(InputWarning, match="voltage-dependent loads|commutating capacitors"):
+        left = surplus(load_raw(text))
+    at_devices_switched_off = {212, 213, 401, 402, 153, 155}
+    across_a_zero_impedance_line = {3006}
+    q_not_stored = {203, 205, 3008, 301, 3021}  # voltage-holding and capacitor-commutated converters
+    checked = set(left) - at_devices_switched_off - across_a_zero_impedance_line
+    assert len(checked) == 39
+    assert max(abs(left[bus].real) for bus in checked) < 1
+    assert max(abs(left[bus].imag) for bus in checked - q_not_stored) < 2
+
+
+@needs_public_files
+def test_the_stored_solution_of_the_reliability_test_system_balances():
+    assert max(map(abs, surplus(load_case(PUBLIC_FILES / "case24.raw")).values())) < 0.1
+
+
+@needs_public_files
+def test_sections_closed_with_other_comments():
+    case = load_case(PUBLIC_FILES / "go500.raw")
+    assert (len(case.buses.number), len(case.generators.bus), len(case.branches.r)) == (500, 90, 599)

@@ -22,8 +22,8 @@ from batchopf.inputs.text import check_file, read_text
 CaseSource = str | PathLike[str] | Mapping[str, Any] | Case
 
 _OWN_READERS = {".m": read_m_file, ".mat": read_mat_file, ".raw": read_raw}
-_POWERIO_TEXT = (".rawx", ".aux", ".epc", ".json", ".xiidm", ".jiidm", ".uct")
-_POWERIO_UNTESTED = (".pwb", ".cdf", ".xml", ".zip")
+_POWERIO_TEXT = (".rawx", ".aux", ".epc", ".json", ".xiidm", ".jiidm")
+_POWERIO_UNTESTED = (".uct", ".pwb", ".cdf", ".xml", ".zip")
 
 
 def load_case(source: CaseSource, costs: str | PathLike[str] | None = None) -> Case:

@@ -64,10 +64,10 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f'; did you mean "{by_folded[close[0]]}"?' if close else ""
 
 
-def _models_in(annotation: Any) -> Models:
+def models_in(annotation: Any) -> Models:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [annotation]
-    return [model for argument in get_args(annotation) for model in _models_in(argument)]
+    return [model for argument in get_args(annotation) for model in models_in(argument)]
 
 
 def _keys(models: Models) -> dict[str, Any]:
@@ -90,7 +90,7 @@ def _follow(location: KeyPath, root: type[BaseModel]) -> tuple[KeyPath, Models]:
             inside = members
         elif part in _keys(inside) or (inside and position == len(location) - 1 and "[" not in part):
             path.append(part)
-            owners, inside = inside, _models_in(_keys(inside).get(part))
+            owners, inside = inside, models_in(_keys(inside).get(part))
         else:
             inside = []
     return tuple(path), owners
@@ -127,5 +127,5 @@ def _sections(model: type[BaseModel], name: str) -> Iterator[tuple[str, list[str
     """The keys of the top level and of each plain section in it."""
     yield name, list(_keys([model]))
     for key, annotation in _keys([model]).items():
-        if not name and _models_in(annotation) == [annotation]:
+        if not name and models_in(annotation) == [annotation]:
             yield from _sections(annotation, key)

@@ -7,38 +7,14 @@ import pytest
 
 from batchopf.cases.load import load_case
 from batchopf.errors import InputError
-from tests.cases.samples import FIVE_BUS, MATPOWER, five_bus_with
+from tests.cases.samples import FIVE_BUS, five_bus_with, raw_with_every_device
 
-SLIPS = [
-    "",
-    "0",
-    "-1",
-    "1e400",
-    "1e300",
-    "2.5",
-    "NaN",
-    "x",
-    "'",
-    '"',
-    ",",
-    ";",
-    "\n",
-    "[",
-    "]",
-    "(",
-    "{}",
-    "[]",
-    ":",
-    "é",
-]
-EVERY_DEVICE = (MATPOWER / "lib/t/t_psse_case3.raw").read_text()
+SLIPS = ["", "-1", "1e400", "1e300", "2.5", "NaN", "{}", "[]", *"0x'\",;\n[](:é"]
 SAMPLES = {
     "grid.m": five_bus_with(
         "k = find(mpc.bus(:, PD) > 55);\nif 1, mpc.bus(k, [PD QD]) = mpc.bus(k, 3:4) / 2; end"
     ),
-    "grid.raw": EVERY_DEVICE.replace(" 1, 4, 5, 4, 1,", " 1, 4, 5, 4, 0,").replace(
-        "153,   155,1,", "153,   155,0,"
-    ),
+    "grid.raw": raw_with_every_device(),
     "costs.csv": "generator,c1,mw,cost\n1,21.5,,\n2,,0,0\n2,,10,300\n",
 }
 TRIALS = 100

@@ -1,9 +1,11 @@
 import copy
 import subprocess
 import sys
+import warnings
 from dataclasses import replace
 
 import numpy as np
+import powerio
 import pytest
 from pypower import api as pypower
 from scipy.io import savemat
@@ -205,14 +207,15 @@ def test_a_small_case_loads_without_heavy_imports():
     assert not {"pandas", "pyarrow", "scipy", "powerio"} & set(modules)
 
 
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*Q is left free")
-@pytest.mark.parametrize(
-    "path", sorted([*PGLIB.rglob("*.m"), *MATPOWER.glob("data/case*.m")]), ids=lambda path: path.stem
-)
-def test_every_packaged_case_agrees_with_powerio(path):
-    import powerio
+# PGLib's large api and sad cases differ from the typical ones only in their numbers.
+PACKAGED = [path for path in PGLIB.rglob("*.m") if path.parent == PGLIB or path.stat().st_size < 1e6]
+PACKAGED += MATPOWER.glob("data/case*.m")
 
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted(PACKAGED), ids=lambda path: path.stem)
+def test_packaged_cases_agree_with_powerio(path):
+    warnings.filterwarnings("ignore", ".*Q is left free")
     case = load_case(path)
     if path.stem in ("case141", "case533mt_hi", "case533mt_lo"):
         pytest.skip("it loads, but powerio cannot read it for comparison")

@@ -11,7 +11,7 @@ from batchopf.cases.storage import case_to_bytes
 from batchopf.cases.three_winding import three_winding_transformers
 from batchopf.errors import InputError, InputWarning
 from tests.cases.balance import surplus
-from tests.cases.samples import MATPOWER
+from tests.cases.samples import MATPOWER, raw_with_every_device
 
 pytestmark = pytest.mark.filterwarnings("error::batchopf.errors.InputWarning")
 
@@ -159,6 +159,7 @@ def test_a_statcom_is_a_unit_without_active_power(load_raw):
     [
         (raw(load="2,'1',1,1,1,4O.0"), r"line 8: value 6 \(PL\) is 4O.0"),
         (raw(load="9,'1'"), "line 8: this load names bus 9"),
+        (raw(branch="1,0"), "value 2 must be a bus, not 0"),
         (raw(bus="1\n2\n3\n2"), "line 7: bus 2 is already defined in line 5"),
         (raw(facts="'UPFC',1,2,1"), "series FACTS devices are not modelled"),
         (raw(mtdc="'M',0,0,0,1"), "multi-terminal DC lines are not modelled"),
@@ -184,10 +185,8 @@ def test_a_stored_solution_with_150_degree_shifts_balances():
 
 
 def test_the_stored_solution_of_a_case_with_every_device_balances(load_raw):
-    text = (MATPOWER / "lib/t/t_psse_case3.raw").read_text()
-    text = text.replace(" 1, 4, 5, 4, 1,", " 1, 4, 5, 4, 0,").replace("153,   155,1,", "153,   155,0,")
     with pytest.warns(InputWarning, match="voltage-dependent loads|commutating capacitors"):
-        left = surplus(load_raw(text))
+        left = surplus(load_raw(raw_with_every_device()))
     at_devices_switched_off = {212, 213, 401, 402, 153, 155}
     across_a_zero_impedance_line = {3006}
     q_not_stored = {203, 205, 3008, 301, 3021}  # voltage-holding and capacitor-commutated converters

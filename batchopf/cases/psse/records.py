@@ -116,6 +116,8 @@ def _parse(line: _Line, layout: list[Field], where: str) -> Record:
                     f"{where}, line {line.number}: value {position + 1} ({name.upper()}) is "
                     f"{text or 'missing'}, where a {'whole ' * whole}number is needed"
                 )
+            if default is None and not value:
+                raise InputError(f"{where}, line {line.number}: value {position + 1} must be a bus, not 0")
             # A minus sign on a bus only marks the metered end.
             record[name] = abs(int(value)) if default is None else int(value) if whole else value
     return record

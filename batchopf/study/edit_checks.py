@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from batchopf.cases.model import Case
 from batchopf.cases.validate import validate_case
 from batchopf.errors import InputError
+from batchopf.opf.checks import check_options
 from batchopf.study.contingencies import ContingencyList
 from batchopf.study.definition import BASE_VARIANT, Study, place
 from batchopf.study.edits import Edit, apply_edits, load_totals, rows_of
@@ -25,6 +26,8 @@ def check_edits(study: Study, variants: dict[str, Case], points: Points, outages
             if not all(edit.is_outage or edit.is_load_change for edit in edits):
                 changed = apply_edits(case, edits)
                 validate_case(changed, where + variant)
+                if any("cost" in edit.field for edit in edits):
+                    check_options(changed, study.opf, where + variant)
     sets_load = any(e.how == "set" and e.is_load_change and e.value for c in outages.listed for e in c.edits)
     if sets_load and points.count > 1:
         warn(

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from batchopf.errors import InputError
 from batchopf.inputs.tables import Table, read_table
-from batchopf.inputs.validation import suggestion
+from batchopf.study.columns import pass_over_column
 from batchopf.study.contingencies import Contingency
 from batchopf.study.edits import Edit, TableName, outage, outage_label
 from batchopf.study.elements import Elements
@@ -24,10 +24,10 @@ _SPELLINGS = {
     "to_bus": ("to",),
     "circuit": ("ckt",),
     "unit": (),
-    "comment": ("comments", "description", "note", "notes"),
 }
 _MEANINGS = {spelling: name for name, others in _SPELLINGS.items() for spelling in (name, *others)}
 _ROW_COLUMNS: tuple[TableName, ...] = ("branches", "generators", "dc_lines")
+_KIND_COLUMNS = ("type", "kind", "element", "action")  # words in these could change what a row means
 _EXPECTED = ", ".join(_SPELLINGS)
 
 
@@ -41,6 +41,8 @@ def read_outage_table(path: Path, elements: Elements) -> list[tuple[Contingency,
     for row in range(len(table)):
         where = table.place(row)
         record = {meaning: texts[row] for meaning, texts in cells.items() if texts[row]}
+        if row == len(table) - 1 and record.get("name", "").lower().rstrip(":") in ("total", "totals", "sum"):
+            raise InputError(f"{where}: this looks like a row of totals; delete it, or give it another name")
         edits = _outages(record, elements, where)
         if "name" in columns and "name" not in record:
             raise InputError(f"{where}: the name is empty; repeat it on every row of a contingency")
@@ -59,10 +61,14 @@ def _columns(table: Table) -> dict[str, str]:
     columns: dict[str, str] = {}
     for column in table.columns:
         meaning = _meaning(column)
+        if column in _KIND_COLUMNS:
+            raise InputError(
+                f'{table.header_place}: in place of "{column}", give each kind of element its own column'
+            )
         if meaning is None:
-            advice = suggestion(column, _MEANINGS) or f"; the columns are {_EXPECTED}"
-            raise InputError(f'{table.header_place}: unknown column "{column}"{advice}')
-        if meaning in columns and meaning != "comment":
+            pass_over_column(table, column, _MEANINGS, _EXPECTED)
+            continue
+        if meaning in columns:
             raise InputError(f"{table.header_place}: columns {columns[meaning]} and {column} mean the same")
         columns[meaning] = column
     return columns

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from batchopf.cases.model import Floats
 from batchopf.errors import InputError
 from batchopf.inputs.tables import Table, read_table
-from batchopf.inputs.validation import suggestion
 from batchopf.study.change_table import read_change_table
+from batchopf.study.columns import pass_over_column
 from batchopf.study.definition import ScaleRange, Study, place
 from batchopf.study.edits import Scope
 from batchopf.study.elements import Elements
@@ -103,8 +103,7 @@ def _read(path: Path) -> Table:
                 "system",
                 *(f"{k}:{number}" for k in ("area", "zone", "bus", "gen")),
             ]
-            advice = suggestion(column, spellings) or f"; a column is {known}"
-            raise InputError(f'{table.header_place}: unknown column "{column}"{advice}')
+            pass_over_column(table, column, spellings, known)
     return table
 
 

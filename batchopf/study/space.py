@@ -9,6 +9,7 @@ from typing import Any
 from batchopf.cases.load import load_case
 from batchopf.cases.model import Case
 from batchopf.errors import InputError
+from batchopf.opf.checks import check_options
 from batchopf.opf.options import OpfOptions
 from batchopf.study import wording
 from batchopf.study.contingencies import INTACT, Contingency
@@ -126,6 +127,8 @@ def expand(study: Study) -> ScenarioSpace:
     """Read and check every input. The time and memory taken do not depend on the number of scenarios."""
     base = load_case(study.case, costs=study.costs)
     variants = build_variants(study, base)
+    for name, case in variants.items():
+        check_options(case, study.opf, place(study) + ("" if case is base else f', variant "{name}"'))
     elements = Elements(variants.values())
     points = build_points(study, elements)
     contingencies = build_contingencies(study, elements)

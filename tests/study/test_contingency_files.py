@@ -149,7 +149,7 @@ def test_every_contingency_of_go500_takes_out_the_element_it_names():
 def test_table_of_rows(listed):
     space = listed(
         "list.csv",
-        'Name,Branches,Gen,Bus,Probability,Comment\na,1+3,,,0.01,\nb,"2, 4",1,,0.02,why\na,6.0,,,,\nc,,,Works,0,\n',
+        'Name,Branches,Gen,Bus,Probability\na,1+3,,,0.01\nb,"2, 4",1,,0.02\na,6.0,,,\nc,,,Works,0\n',
     )
     assert [(s.contingency, s.weight, *taken_out(s.case)) for s in space] == [
         ("a", 0.01, [1, 3, 6], []),
@@ -161,6 +161,11 @@ def test_table_of_rows(listed):
 def test_table_of_buses_and_ids_without_names(listed):
     space = listed("list.csv", "Outages\nFrom Bus;To Bus;Ckt;bus;unit\n2;1;B;;\n\n4;5;;;\n;;;3;G2\n")
     assert names(space) == ["branch:7", "branch:6", "gen:3"]
+
+
+def test_a_column_of_other_text_is_passed_over(listed):
+    with pytest.warns(InputWarning, match='"history" is not used'):
+        assert names(listed("list.csv", "branch,History\n2,rebuilt in 2019\n")) == ["branch:2"]
 
 
 def test_workbook(tmp_path):
@@ -182,6 +187,8 @@ def test_workbook(tmp_path):
         ("name,brnch\na,1\n", 'line 1: unknown column "brnch"; did you mean "branch"?'),
         ("from_bus,to_bus\n1,2\n", "more than one branch between buses 1 and 2; give the circuit: 1, B"),
         ("from_bus,to_bus\n1,\n", "needs both from_bus and to_bus"),
+        ("name,branch\na,1\nb,2\nTotal,3\n", "line 4: this looks like a row of totals"),
+        ("type,bus\ngenerator,3\n", "give each kind of element its own column"),
         ("name,unit\na,1\n", "a unit needs its bus"),
         ("name,branch,probability\na,1,2\n", "not between 0 and 1"),
         ("name,branch,probability\na,1,0.1\na,2,0.2\n", "has probability 0.1 on an earlier row"),

@@ -88,7 +88,7 @@ def test_every_form_of_table_gives_the_same_points(write, tmp_path, form):
     frame = pd.read_csv(write("clean.csv", HOURS), parse_dates=["time"])
     path = tmp_path / f"load.{form}"
     if form == "semicolons":
-        text = "Lastgang\r\n\r\nTIME;Weight;SYSTEM\r\n2025-03-01 00:00;2;0,5\r\n;;\r\n2025-03-01T01:00;6;1,25\r\n"
+        text = "Load\r\n\r\nTIME;Weight;SYSTEM\r\n2025-03-01 00:00;2;0,5\r\n;;\r\n2025-03-01T01:00;6;1,25\r\n"
         path = write("load.csv", text, "utf-16")
     else:
         getattr(frame, "to_excel" if form == "xlsx" else "to_parquet")(path, index=False)
@@ -110,6 +110,7 @@ def test_a_repeated_hour_is_two_points(profiled):
         ("Title\nsystem,bus:9\n1,1\n", "factor", "load.csv, line 2, column bus:9: the case has no bus 9"),
         ("area:3\n1\n", "factor", "no area 3; its areas are 1, 2"),
         ("system,aera:2\n1,1\n", "factor", 'unknown column "aera:2"; did you mean "area:2"?'),
+        ("system,north\n1,1\n", "factor", 'unknown column "north"; expected time'),
         ("bus:4,bus:town\n1,1\n", "factor", "means the same as column bus:4"),
         ("system,area:1\n1,1\n1,\n", "factor", "line 3, column area:1: the cell is empty"),
         ("system\n1\n-0.5\n", "factor", "line 3, column system: -0.5 is a negative factor"),
@@ -130,6 +131,7 @@ def test_a_wrong_profile_is_refused(profiled, text, unit, message):
     [
         ("system\n200\n", "factor", "200 is taken as a factor"),
         ("system\n0.9\n", "mw", "is taken as MW"),
+        ("system,season\n1,cold day\n", "factor", '"season" is not used'),
         ("bus:1\n2\n", "factor", "it has no load"),
         ("system,area:1,area:2\n2,1,1\n", "factor", "narrower columns cover all its load"),
     ],

@@ -143,6 +143,22 @@ def test_identity_names_what_differs(everything, tmp_path, file, old, new, diffe
     assert {key for key, value in everything.identity.items() if changed[key] != value} == differing
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[opf]\ncontrols = ['taps']\ntaps = [9]", "study.toml: opf.taps names branch 9"),
+        (
+            "[[variant]]\nname = 'v'\nchanges = [{ generator = 1, cost_polynomial = [-1, 9, 0] }]",
+            'variant "v": the cost',
+        ),
+        ("[contingencies]\nfile = 'costs.m'", 'costs.m, "4": the cost curve of gen 2'),
+    ],
+)
+def test_what_the_solver_would_refuse_is_refused_first(expand_text, write, text, message):
+    write("costs.m", "chgtab = [4 0 9 2 -1 2 -1];")
+    assert message in refusal(expand_text, text)
+
+
 def test_a_case_may_be_given_in_python():
     matrices = five_bus_matrices()
     first = space_of(matrices)

@@ -32,8 +32,8 @@ def plan(study: StudyFile) -> None:
     workers = min(workers, needs.n_chunks)
     print(f"Solved a sample of {needs.counts.total()}: {describe_counts(needs.counts)}")
     print(
-        f"Time: about {duration(needs.core_seconds / workers)} on {plural(workers, 'worker')}, once they have "
-        f"started ({1000 * needs.core_seconds / len(space):,.2f} ms a scenario on one core here)"
+        f"Time: about {duration(needs.core_seconds / workers)} on {plural(workers, 'worker')}, after "
+        f"start-up ({1000 * needs.core_seconds / len(space):,.2f} ms a scenario on one core here)"
     )
     print(
         f"Disk: about {decimal(round(needs.disk_bytes))}, in {plural(needs.n_chunks, 'part')} for each table"

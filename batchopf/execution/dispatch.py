@@ -6,6 +6,7 @@ import itertools
 import queue
 import time
 from collections.abc import Callable
+from typing import Any
 
 from distributed import Future, KilledWorker
 
@@ -13,9 +14,10 @@ from batchopf.errors import BatchOpfError
 from batchopf.execution.clusters import Cluster
 from batchopf.execution.journal import Journal
 from batchopf.execution.ledger import Chunk, Ledger
-from batchopf.execution.task import ChunkStuck, solve_chunk
+from batchopf.execution.task import ChunkStuck, run_task
 from batchopf.execution.ticket import Ticket
 from batchopf.execution.wording import duration
+from batchopf.results.parts import Receipt
 
 _CHUNKS_A_THREAD = 2  # one to solve and one to hand, so that no worker waits for the driver
 _MOST_LOSSES = 10
@@ -32,8 +34,8 @@ class Dispatcher:
         self._ticket = ticket
         self._ledger = ledger
         self._journal = journal
-        self._running: dict[Future, Chunk] = {}
-        self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._running: dict[int, tuple[Chunk, Future]] = {}  # by task number
+        self._inbox: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
         self._numbers = itertools.count()
         self._given_up: list[int] = []
         self._threads = 0
@@ -42,8 +44,7 @@ class Dispatcher:
 
     def run(self, on_turn: Callable[[int], None]) -> None:
         """Solve every waiting chunk. `on_turn` gets the number of worker threads, about once a second."""
-        client = self._cluster.client
-        client.subscribe_topic(self._ticket.topic, self._on_isolated_scenario)
+        self._cluster.client.subscribe_topic(self._ticket.topic, lambda event: self._inbox.put(event[1]))
         try:
             while self._ledger.waiting or self._running:
                 self._look_at_workers()
@@ -52,7 +53,7 @@ class Dispatcher:
                 self._watch_for_stall()
                 on_turn(self._threads)
         finally:
-            self._cluster.withdraw(self._ticket.topic, list(self._running))
+            self._cluster.withdraw(self._ticket.topic, [future for _, future in self._running.values()])
         if self._given_up:
             raise BatchOpfError(
                 f"the chunks from scenario {', '.join(map(str, self._given_up))} lost their worker "
@@ -72,36 +73,45 @@ class Dispatcher:
 
     def _submit(self) -> None:
         while self._ledger.waiting and len(self._running) < _CHUNKS_A_THREAD * self._threads:
-            chunk = self._ledger.waiting.popleft()
+            chunk, number = self._ledger.waiting.popleft(), next(self._numbers)
             future = self._cluster.client.submit(
-                solve_chunk,
+                run_task,
                 self._ticket,
+                number,
                 chunk.start,
                 failed_only=chunk.failed_before is not None,
                 isolated=chunk.losses > 0,
-                key=(self._ticket.topic, next(self._numbers)),
+                key=(self._ticket.topic, number),
             )
-            self._running[future] = chunk
-            future.add_done_callback(self._finished.put)
+            self._running[number] = chunk, future
+            future.add_done_callback(lambda done: self._inbox.put({"task": done.key[1]}))
 
     def _collect(self) -> None:
+        """A task's receipt arrives before the news that it ended, so that news alone means trouble."""
         try:
-            future = self._finished.get(timeout=max(self._look_due - time.monotonic(), 0))
+            message = self._inbox.get(timeout=max(self._look_due - time.monotonic(), 0))
         except queue.Empty:
             return
-        chunk = self._running.pop(future)
-        try:
-            self._ledger.enter(chunk, future.result(timeout=_FIRST_WARNING_SECONDS))
+        if "note" in message:
+            self._journal.say(message["note"])
             self._note_progress()
-        except (KilledWorker, ChunkStuck, TimeoutError) as error:
-            self._after_loss(chunk._replace(losses=chunk.losses + 1), error)
-        except Exception as error:
-            self._after_error(chunk._replace(errors=chunk.errors + 1), error)
-        finally:
+        elif message["task"] in self._running:
+            chunk, future = self._running.pop(message["task"])
+            if "receipt" in message:
+                self._ledger.enter(chunk, Receipt.model_validate(message["receipt"]))
+                self._note_progress()
+            else:
+                self._try_again(chunk, future.exception() if future.status == "error" else None)
             future.release()
 
+    def _try_again(self, chunk: Chunk, error: Exception | None) -> None:
+        self._look_due = 0.0  # a worker may need replacing, or the scheduler be gone
+        if isinstance(error, KilledWorker | ChunkStuck):
+            self._after_loss(chunk._replace(losses=chunk.losses + 1), error)
+        else:
+            self._after_error(chunk._replace(errors=chunk.errors + 1), error)
+
     def _after_loss(self, chunk: Chunk, error: Exception) -> None:
-        self._look_due = 0.0
         cause = str(error) if isinstance(error, ChunkStuck) else "its worker is gone"
         if chunk.losses == _MOST_LOSSES:
             self._given_up.append(chunk.start)
@@ -109,17 +119,14 @@ class Dispatcher:
             self._journal.say(f"The chunk from scenario {chunk.start} is solved again in isolation: {cause}.")
             self._ledger.waiting.appendleft(chunk)
 
-    def _after_error(self, chunk: Chunk, error: Exception) -> None:
-        self._look_due = 0.0  # if the scheduler has gone, the next look says so
-        cause = str(error) if isinstance(error, BatchOpfError) else f"a worker raised {error!r}"
+    def _after_error(self, chunk: Chunk, error: Exception | None) -> None:
+        cause = f"a worker raised {error!r}" if error else "the scheduler dropped a task"
+        if isinstance(error, BatchOpfError):
+            cause = str(error)
         if chunk.errors == _MOST_ERRORS:
             raise BatchOpfError(cause) from error
         self._journal.log(f"The chunk from scenario {chunk.start} is tried again: {cause}")
         self._ledger.waiting.appendleft(chunk)
-
-    def _on_isolated_scenario(self, event: tuple[float, str]) -> None:
-        self._journal.say(event[1])
-        self._note_progress()
 
     def _note_progress(self) -> None:
         self._progressed = time.monotonic()

@@ -144,7 +144,7 @@ def _solve(store: Store, placement: Placement, ledger: Ledger, lease: Lease, jou
             location=store.folder.location,
             run_id=lease.record.run_id,
             version=version("batchopf"),
-            identity=store.manifest.fingerprint,
+            fingerprint=store.manifest.fingerprint,
             scenario_timeout=placement.settings.scenario_timeout,
             own_workers=cluster.pool is not None,
         )

@@ -25,6 +25,7 @@ from batchopf.opf.solver import warm_up
 from batchopf.results.store import Store
 from batchopf.results.tabulate import Solved
 
+TICKS = 20  # a time limit is counted in short waits, not by the clock, in case the job is suspended
 _READY = "ready"
 _ENDED = "ended"
 
@@ -65,11 +66,18 @@ def _run_child(store: Store, ids: Sequence[int], timeout: float, keep: Callable[
                 child.stdin.flush()
             if inbox.get() != _READY:
                 raise BatchOpfError(f"a worker cannot start a child process:\n{last_output(output)}")
-            while (row := inbox.get(timeout=timeout)) != _ENDED:
+            while (row := _next_message(inbox, timeout)) != _ENDED:
                 keep(row)
             return child.wait()
         finally:
             stop_child(child)
+
+
+def _next_message(inbox: queue.SimpleQueue[Any], timeout: float) -> Any:
+    for _ in range(TICKS):
+        with suppress(queue.Empty):
+            return inbox.get(timeout=timeout / TICKS)
+    raise queue.Empty
 
 
 def _receive(pipe: IO[bytes], inbox: queue.SimpleQueue[Any]) -> None:

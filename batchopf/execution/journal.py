@@ -88,7 +88,7 @@ class Meter:
         ]
         line = ", ".join(filter(None, facts))
         self._bar.update(self._task, completed=done, description=line, refresh=True)
-        if final or now >= self._line_due:
+        if final or (now >= self._line_due and done < self._total):
             self._interval = min(2 * self._interval, _LAST_LINE_SECONDS)
             self._line_due = now + self._interval
             self._journal.log(line)

@@ -1,6 +1,7 @@
 """One Dask worker on loopback: `python -m batchopf.execution.local_worker SCHEDULER NAME SCRATCH`."""
 
 import asyncio
+import logging
 import os
 import sys
 
@@ -13,6 +14,7 @@ async def serve(scheduler: str, name: str, scratch: str) -> None:
     from distributed import Worker
 
     dask.config.set(WORKER_CONFIG)
+    logging.disable(logging.INFO)  # what it prints goes into the run log if it dies
     worker = Worker(
         scheduler,
         name=name,

@@ -6,13 +6,14 @@ import os
 import threading
 import time
 from collections.abc import Sequence
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
 from distributed import get_worker
 
 from batchopf.errors import BatchOpfError
-from batchopf.execution.isolation import solve_isolated
+from batchopf.execution.isolation import TICKS, solve_isolated
 from batchopf.execution.sweep import Sweeper
 from batchopf.execution.ticket import Ticket, check_worker
 from batchopf.opf.solver import warm_up
@@ -20,7 +21,6 @@ from batchopf.results.parts import Receipt, audit_chunk, read_part, write_chunk
 from batchopf.results.store import Store
 from batchopf.results.tabulate import Solved, Tabulator
 
-_TICKS = 20  # counting short waits, not the clock, forgives a job that was suspended
 _this_thread = threading.local()
 
 
@@ -40,19 +40,25 @@ class _Bench:
         self.tabulator = Tabulator(self.store.space())
 
 
-def solve_chunk(ticket: Ticket, start: int, *, failed_only: bool, isolated: bool) -> Receipt:
+def run_task(ticket: Ticket, number: int, start: int, *, failed_only: bool, isolated: bool) -> None:
+    """The receipt goes back as an event. A result would have to be fetched from a worker that may die."""
+    receipt = _solve_chunk(ticket, start, failed_only, isolated)
+    get_worker().log_event(ticket.topic, {"task": number, "receipt": receipt.model_dump()})
+
+
+def _solve_chunk(ticket: Ticket, start: int, failed_only: bool, isolated: bool) -> Receipt:
     bench = getattr(_this_thread, "bench", None)
     if bench is None or bench.ticket != ticket:
         bench = _this_thread.bench = _Bench(ticket)
     began = time.perf_counter()
     store = bench.store
-    failed_only = failed_only and audit_chunk(store, start) is not None
+    stored = audit_chunk(store, start) if failed_only or isolated else None
+    if stored is not None and not failed_only:
+        return stored  # its worker died between committing it and saying so
+    failed_only = stored is not None
     ids = _failed_ids(store, start) if failed_only else store.manifest.chunk(start)
     if isolated:
-        worker = get_worker()
-        rows = solve_isolated(
-            store, ids, ticket.scenario_timeout, lambda m: worker.log_event(ticket.topic, m)
-        )
+        rows = solve_isolated(store, ids, ticket.scenario_timeout, partial(_report, ticket))
     else:
         rows = _solve_watched(bench, ids)
     tables = bench.tabulator.tables(rows)
@@ -62,6 +68,10 @@ def solve_chunk(ticket: Ticket, start: int, *, failed_only: bool, isolated: bool
         return write_chunk(store, start, tables, began)
     except OSError as error:
         raise BatchOpfError(f"cannot write to {ticket.location}: {error.strerror or error}") from error
+
+
+def _report(ticket: Ticket, note: str) -> None:
+    get_worker().log_event(ticket.topic, {"note": note})
 
 
 def _solve_watched(bench: _Bench, ids: Sequence[int]) -> list[Solved]:
@@ -79,9 +89,9 @@ def _solve_watched(bench: _Bench, ids: Sequence[int]) -> list[Solved]:
     thread = threading.Thread(target=solve_all, daemon=True)
     thread.start()
     idle_ticks = 0
-    while thread.is_alive() and idle_ticks < _TICKS:
+    while thread.is_alive() and idle_ticks < TICKS:
         n_before = len(rows)
-        thread.join(bench.ticket.scenario_timeout / _TICKS)
+        thread.join(bench.ticket.scenario_timeout / TICKS)
         idle_ticks = idle_ticks + 1 if len(rows) == n_before else 0
     if errors:
         raise errors[0]

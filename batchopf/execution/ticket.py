@@ -18,7 +18,7 @@ class Ticket:
     location: str
     run_id: str
     version: str
-    identity: str  # the manifest's fingerprint
+    fingerprint: str  # of the manifest
     scenario_timeout: float
     own_workers: bool  # batchopf started them and replaces them, so a stuck one may simply exit
 
@@ -37,7 +37,7 @@ def check_worker(ticket: Ticket) -> None:
         )
     try:
         store = Store.open(ticket.location)
-        if store.manifest.fingerprint != ticket.identity:
+        if store.manifest.fingerprint != ticket.fingerprint:
             raise BatchOpfError("it sees another run's folder at that place")
         probe = f".probe-{uuid.uuid4().hex}"
         store.folder.write(probe, b"")

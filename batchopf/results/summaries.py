@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -56,8 +57,8 @@ def _fold(pieces: Iterator[pa.Table], keys: list[str], how: dict[str, str]) -> p
 
 def _read(store: Store, table: str, columns: list[str]) -> Iterator[pa.Table]:
     """Each part in turn, with a column of ones to count by."""
-    for start in store.committed or [None]:
-        rows = SCHEMAS[table].empty_table() if start is None else read_part(store, table, start, columns)
+    parts = (read_part(store, table, start, columns) for start in store.committed)
+    for rows in chain([SCHEMAS[table].empty_table()], parts):
         yield rows.select(columns).append_column("n_scenarios", pa.array(np.ones(len(rows), np.int64)))
 
 

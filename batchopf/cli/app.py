@@ -10,12 +10,16 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
+from batchopf.cli.compare import compare
 from batchopf.cli.init import init
 from batchopf.cli.plan import plan
+from batchopf.cli.report import report
 from batchopf.cli.run import run
+from batchopf.cli.show import show
 from batchopf.cli.solve import solve
 from batchopf.cli.status import status
 from batchopf.cli.submit import submit
+from batchopf.cli.verify import verify
 from batchopf.errors import BatchOpfError, InputError, InputWarning
 
 app = typer.Typer(
@@ -32,6 +36,10 @@ for command in (
     run,
     submit,
     status,
+    show,
+    verify,
+    report,
+    compare,
 ):
     app.command()(command)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import operator
 import os
-import warnings
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
@@ -12,12 +11,20 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 import pyarrow as pa
 
-from batchopf.errors import InputError, InputWarning
+from batchopf.errors import InputError
 from batchopf.results import queries
 from batchopf.results.parts import read_part
 from batchopf.results.schemas import SCHEMAS, SUMMARY_TABLES
 from batchopf.results.store import Store
-from batchopf.results.streaming import Selection, as_list, check_columns, check_ids, fetch, naming_damage
+from batchopf.results.streaming import (
+    Selection,
+    as_list,
+    check_columns,
+    check_ids,
+    fetch,
+    naming_damage,
+    warn_if_partial,
+)
 from batchopf.results.summaries import summarise
 
 if TYPE_CHECKING:
@@ -143,7 +150,7 @@ class Results:
 
         second = self if other is None else other if isinstance(other, Results) else Results(other)
         for results in dict.fromkeys([self, second]):
-            results._warn_if_partial()
+            warn_if_partial(results._store)
         return compare(self._store, second._store, variants)
 
     def verify(self) -> Verification:
@@ -166,14 +173,9 @@ class Results:
         return rows.sort_by([("n_scenarios", "descending")])
 
     def _marked(self, answer: pd.DataFrame) -> pd.DataFrame:
-        self._warn_if_partial()
+        warn_if_partial(self._store)
         answer.attrs["partial"] = not self.complete
         return answer
-
-    def _warn_if_partial(self) -> None:
-        if not self.complete:
-            message = f"{self.path}: partial results, from {self.done:,} of {self.total:,} scenarios"
-            warnings.warn(message, InputWarning, stacklevel=4)
 
 
 def _partition(start: int, store: Store, table: str, columns: list[str] | None = None) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -11,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchopf.errors import BatchOpfError, InputError
+from batchopf.errors import BatchOpfError, InputError, InputWarning
 from batchopf.results.parts import read_part
 from batchopf.results.schemas import SCHEMAS
 from batchopf.results.store import REPAIR_HINT, Store
@@ -31,6 +32,14 @@ def check_ids(store: Store, ids: Iterable[int]) -> None:
         if not 0 <= scenario_id < store.total:
             location, last = store.folder.location, store.total - 1
             raise InputError(f"{location}: there is no scenario {scenario_id}; ids run from 0 to {last}")
+
+
+def warn_if_partial(store: Store) -> None:
+    if not store.complete:
+        message = (
+            f"{store.folder.location}: partial results, from {store.done():,} of {store.total:,} scenarios"
+        )
+        warnings.warn(message, InputWarning, stacklevel=4)
 
 
 def as_list(value: Any) -> list[Any]:
@@ -146,6 +155,19 @@ def fetch(store: Store, table: str, ids: Iterable[int], columns: Sequence[str] |
             with naming_damage(store, table):
                 pieces.append(part.to_table(dataset.schema, columns and list(columns), chosen))
     return pa.concat_tables(pieces)
+
+
+def scenario_row(store: Store, scenario_id: int) -> Any:
+    """One row of `scenarios` with its columns as attributes, or None if it is not finished."""
+    return next(fetch(store, "scenarios", [scenario_id]).to_pandas().itertuples(), None)
+
+
+def finished_row(store: Store, scenario_id: int) -> Any:
+    check_ids(store, [scenario_id])
+    row = scenario_row(store, scenario_id)
+    if row is None:
+        raise BatchOpfError(f"{store.folder.location}: scenario {scenario_id} has not been solved yet")
+    return row
 
 
 def ratio(numerator: pd.Series, denominator: pd.Series) -> pd.Series:

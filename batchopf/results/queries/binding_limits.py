@@ -9,6 +9,7 @@ from batchopf.results.streaming import Selection, fold, lowest, ratio
 from batchopf.study.contingencies import INTACT
 
 LIMIT = ["variant", "kind", "element"]
+TRANSFER_KINDS = [kind.name for kind in KINDS if kind.name.startswith(("flow", "angle", "interface", "dc_p"))]
 _FLOW_UNITS = {"mw": "MW", "current": "MVA at 1 p.u."}
 
 

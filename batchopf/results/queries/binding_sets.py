@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import pandas as pd
 
+from batchopf.results.display import limit_name
 from batchopf.results.streaming import Selection, fetch, fold, ratio
 
 
@@ -32,12 +35,17 @@ def count_regimes(selection: Selection) -> pd.DataFrame:
 
 def describe_regimes(selection: Selection, counted: pd.DataFrame) -> pd.DataFrame:
     """Add each regime's limits, and how they differ from those of its variant's commonest regime."""
-    bindings = fetch(selection.store, "bindings", counted.first_scenario, ["scenario_id", "label"])
-    grouped = bindings.group_by("scenario_id", use_threads=False).aggregate([("label", "list")])
-    labels = dict(zip(grouped["scenario_id"].to_pylist(), grouped["label_list"].to_pylist(), strict=True))
+    bindings = fetch(selection.store, "bindings", counted.first_scenario, ["scenario_id", "kind", "label"])
+    name = cache(limit_name)  # so that the lists share their strings
+    labels: dict[int, list[str]] = {}
+    for batch in bindings.to_batches():
+        for scenario_id, kind, label in zip(*(column.to_pylist() for column in batch.columns), strict=True):
+            labels.setdefault(scenario_id, []).append(name(kind, label))
     members = [labels.get(first, []) for first in counted.first_scenario]
     commonest: dict[str, list[str]] = {}
-    usual = [commonest.setdefault(name, own) for name, own in zip(counted.variant, members, strict=True)]
+    usual = [
+        commonest.setdefault(variant, own) for variant, own in zip(counted.variant, members, strict=True)
+    ]
     return counted.assign(
         n_binding=[len(own) for own in members],
         limits=pd.Series(members, counted.index, object),

@@ -1,0 +1,27 @@
+"""`batchopf report`: one offline HTML page."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from batchopf.cli.arguments import ResultsFolder
+
+_NAME = "report.html"
+
+
+def report(
+    directory: ResultsFolder,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help=f"By default DIR/{_NAME}.")] = None,
+) -> None:
+    """Write a report as one HTML file that opens without a network."""
+    from batchopf.results.folder import Folder
+    from batchopf.results.output_file import check_target
+    from batchopf.results.report import SIGNATURE, render_report
+    from batchopf.results.store import Store
+
+    store = Store.open(directory)
+    folder, name = (store.folder, _NAME) if out is None else (Folder(out.parent), out.name)
+    check_target(folder, name, SIGNATURE)
+    folder.write(name, render_report(store).encode())
+    print(f"Wrote {folder.location}/{name}")

@@ -1,0 +1,30 @@
+"""`batchopf show`: one scenario, explained or exported."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from batchopf.cli.arguments import ResultsFolder
+
+
+def show(
+    directory: ResultsFolder,
+    scenario_id: Annotated[int, typer.Argument(metavar="ID", help="A scenario_id.")],
+    export: Annotated[
+        Path | None, typer.Option(metavar="FILE.m", help="Also write the scenario as a MATPOWER case.")
+    ] = None,
+    in_full: Annotated[bool, typer.Option("--all", help="List every change, violation and limit.")] = False,
+) -> None:
+    """Explain one scenario: what changed, what gave way, what binds and at what price."""
+    from batchopf.results.explanation import explain
+    from batchopf.results.store import Store
+
+    store = Store.open(directory)
+    text = explain(store, scenario_id, in_full)
+    if export is not None:
+        from batchopf.execution.export import export_scenario
+
+        export_scenario(store, scenario_id, export)
+        text += f"\nWrote {export}"
+    print(text)

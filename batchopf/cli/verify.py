@@ -1,0 +1,36 @@
+"""`batchopf verify`: the stored results, rechecked."""
+
+import typer
+
+from batchopf.cli.arguments import ResultsFolder
+
+_FINDINGS_PER_CHECK = 5
+
+
+def verify(directory: ResultsFolder) -> None:
+    """Recheck stored results against the network equations, the limits and the costs."""
+    import pandas as pd
+
+    from batchopf.results import verification
+    from batchopf.results.display import columns, counted, plain
+
+    found = verification.verify(directory)
+    rows = [
+        [row.check, f"{row.n_values:,}", f"{row.n_wrong:,}", f"{row.largest_error:.1e}".replace("nan", "")]
+        for row in found.checks.itertuples()
+    ]
+    lines = columns([["check", "values", "wrong", "largest error"], *rows], "<>>>")
+    if not found.passed:
+        lines += ["", f"The first {_FINDINGS_PER_CHECK} faults of each check:"]
+    for row in found.findings.groupby("check").head(_FINDINGS_PER_CHECK).itertuples():
+        place = "" if pd.isna(row.scenario_id) else f"scenario {row.scenario_id}: "
+        lines.append(f"  {row.check}: {place}{plain(row.problem)}")
+    lines += ["", *(f"Not checked: {what}." for what in found.unchecked)]
+    scenarios = counted(found.n_scenarios, "scenario")
+    if found.passed:
+        lines.append(f"Passed: {scenarios}, to within {verification.TOLERANCE:g} per unit.")
+    else:
+        lines.append(f"FAILED: {counted(found.checks.n_wrong.sum(), 'fault')} in {scenarios}.")
+    print("\n".join(lines))
+    if not found.passed:
+        raise typer.Exit(1)

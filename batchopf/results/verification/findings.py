@@ -1,0 +1,85 @@
+"""What `verify` found, and the tally that collects it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+TOLERANCE = 1e-6
+_KEPT_PER_CHECK = 100
+
+
+@dataclass(frozen=True, repr=False)
+class Verification:
+    """True if every check passed. That includes the check that no scenario is missing."""
+
+    n_scenarios: int  # rows in `scenarios`
+    n_failed: int  # of those, the ones with no results to check
+    checks: pd.DataFrame  # check, n_values, n_wrong, largest_error (per unit, or relative for money)
+    findings: pd.DataFrame  # check, scenario_id, problem: the first hundred of each check
+    unchecked: list[str]  # what the stored tables did not allow, and why
+
+    @property
+    def passed(self) -> bool:
+        return self.findings.empty
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        return f"<Verification: {self.n_scenarios:,} scenarios, {self.checks.n_wrong.sum():,} wrong values>"
+
+
+class Tally:
+    def __init__(self) -> None:
+        self._values: Counter[str] = Counter()
+        self._wrong: Counter[str] = Counter()
+        self._largest: dict[str, float] = {}
+        self._findings: list[tuple[str, int | None, str]] = []
+        self._unchecked: dict[str, None] = {}
+
+    def measure(self, check: str, errors: ArrayLike, describe: Callable[..., tuple[int | None, str]]) -> None:
+        """Errors must be within the tolerance, and not NaN. `describe` is given a wrong one's indices."""
+        sizes = np.abs(errors)
+        if sizes.size:
+            largest = float(sizes.max())
+            self._largest[check] = float(np.fmax(largest, self._largest.get(check, 0.0)))
+            if largest <= TOLERANCE:
+                self._values[check] += sizes.size
+            else:
+                self.require(check, sizes <= TOLERANCE, describe)
+
+    def require(self, check: str, holds: ArrayLike, describe: Callable[..., tuple[int | None, str]]) -> None:
+        holds = np.atleast_1d(holds)
+        self._values[check] += holds.size
+        if not holds.all():
+            wrong = np.argwhere(~holds)
+            room = max(_KEPT_PER_CHECK - self._wrong[check], 0)
+            self._findings += [(check, *describe(*place)) for place in wrong[:room]]
+            self._wrong[check] += len(wrong)
+
+    def fail(self, check: str, problem: str, scenario_id: int | None = None) -> None:
+        self.require(check, False, lambda _: (scenario_id, problem))
+
+    def skip(self, what: str) -> None:
+        self._unchecked[what] = None
+
+    def result(self, n_scenarios: int, n_failed: int) -> Verification:
+        checks = [
+            (check, count, self._wrong[check], self._largest.get(check, np.nan))
+            for check, count in self._values.items()
+            if count
+        ]
+        findings = pd.DataFrame(self._findings, columns=["check", "scenario_id", "problem"])
+        return Verification(
+            n_scenarios,
+            n_failed,
+            pd.DataFrame(checks, columns=["check", "n_values", "n_wrong", "largest_error"]),
+            findings.astype({"scenario_id": "Int64"}),
+            list(self._unchecked),
+        )

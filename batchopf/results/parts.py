@@ -38,9 +38,8 @@ class Receipt(BaseModel):
 
 def encode(table: str, pieces: Iterable[pa.Table], footer: dict[str, str] | None = None) -> memoryview:
     schema = SCHEMAS[table]
-    # Solved values barely compress, so only the columns that repeat get a dictionary.
+    # Solved values seldom repeat, so looking for a dictionary of them is time lost.
     repeating = [field.name for field in schema if field.type != pa.float64()] + ["members.list.element"]
-    repeating += ["pd", "qd", "bs", "tap", "shift", "limit", "load_scale", "weight"]
     sink = pa.BufferOutputStream()
     with pq.ParquetWriter(
         sink,

@@ -27,6 +27,8 @@ generators = [2]
 """
 TOTAL = 28
 CHUNK = 4
+# Kernels that this process has just compiled round differently from those that workers load.
+ROUNDING = 1e-6
 PATIENCE = 240  # seconds; only a failing test waits this long
 
 
@@ -52,7 +54,7 @@ def read_tables(out):
     return tables
 
 
-def assert_same_tables(out, expected, failed=()):
+def assert_same_tables(out, expected, failed=(), tolerance=0):
     """One row for each scenario, and each table exactly as expected but for the scenarios that `failed`."""
     tables = read_tables(out)
     scenarios = tables["scenarios"]
@@ -66,7 +68,8 @@ def assert_same_tables(out, expected, failed=()):
             wanted = wanted[~wanted.scenario_id.isin(failed)].reset_index(drop=True)
         if failed and name == "scenarios":
             table = table[table.status != "failed"].reset_index(drop=True)
-        pd.testing.assert_frame_equal(table, wanted, check_exact=True, check_dtype=not failed, obj=name)
+        closeness = {"rtol": tolerance, "atol": tolerance} if tolerance else {"check_exact": True}
+        pd.testing.assert_frame_equal(table, wanted, check_dtype=not failed, obj=name, **closeness)
 
 
 class Rig:

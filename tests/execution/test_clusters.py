@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 from batchopf.errors import InputError
 from batchopf.execution.driver import run
 from batchopf.study.load import load_study
-from tests.execution.rig import CHUNK, TOTAL, assert_same_tables, wait_until
+from tests.execution.rig import CHUNK, ROUNDING, TOTAL, assert_same_tables, wait_until
 
 slow = pytest.mark.slow
 LOOPBACK_ONLY = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -69,7 +69,7 @@ def test_the_callers_client_is_used_and_left_open_and_clean(rig, expected):
         wait_until(lambda: not cluster.scheduler.tasks)
         assert client.submit(abs, -1).result() == 1
     assert results.complete
-    assert_same_tables(rig.out, expected)
+    assert_same_tables(rig.out, expected, tolerance=ROUNDING)
 
 
 @slow

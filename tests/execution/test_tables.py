@@ -25,7 +25,7 @@ from batchopf.results.tabulate import Solved, Tabulator
 from batchopf.study.definition import Study
 from batchopf.study.load import load_study
 from batchopf.study.space import expand
-from tests.execution.rig import CHUNK, TOTAL
+from tests.execution.rig import CHUNK, ROUNDING, TOTAL
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "tables.md").read_text()
 
@@ -64,12 +64,15 @@ def test_every_stored_value_is_the_solvers(clean_run, expected):
         scenario, outcome = sweeper.solve(scenario_id)
         row = expected["scenarios"].iloc[scenario_id]
         assert (row.contingency, row.load_scale) == (scenario.contingency, scenario.load_scale)
-        assert (row.status, row.cost, row.binding_set) == (outcome.status, outcome.cost, outcome.binding_set)
+        assert (row.status, row.binding_set) == (outcome.status, outcome.binding_set)
+        assert row.cost == pytest.approx(outcome.cost)
         for name, results in outcome.details._asdict().items():
             stored = expected[name][expected[name].scenario_id == scenario_id]
             for column, values in results._asdict().items():
-                wanted = [KINDS[code].name for code in values] if column == "kind" else values
-                np.testing.assert_array_equal(stored[column].to_numpy(), wanted)
+                if column == "kind":
+                    assert stored.kind.tolist() == [KINDS[code].name for code in values]
+                else:
+                    np.testing.assert_allclose(stored[column], values, rtol=ROUNDING, atol=ROUNDING)
 
 
 def test_a_chunk_can_span_variants_with_different_rows(rig):

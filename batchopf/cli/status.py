@@ -10,7 +10,7 @@ import typer
 from batchopf.cli.arguments import ResultsFolder
 
 _ADVICE = {
-    "waiting": "No driver has started yet.",
+    "waiting": "No driver has started yet. If its job has left the queue, its log in jobs/ says why.",
     "stopped": "The same `run` or `submit` command resumes it.",
 }
 

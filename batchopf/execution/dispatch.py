@@ -82,6 +82,7 @@ class Dispatcher:
                 failed_only=chunk.failed_before is not None,
                 isolated=chunk.losses > 0,
                 key=(self._ticket.topic, number),
+                fifo_timeout="0ms",  # in order, even when submitted together
             )
             self._running[number] = chunk, future
             future.add_done_callback(lambda done: self._inbox.put({"task": done.key[1]}))

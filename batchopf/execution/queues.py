@@ -19,6 +19,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
+from urllib.parse import urlsplit
 
 from batchopf.errors import BatchOpfError, InputError
 from batchopf.execution.children import ONE_THREAD
@@ -30,6 +31,7 @@ from batchopf.study.cluster import ClusterSettings
 _COMMAND_SECONDS = 120
 _DRIVER_MEMORY = "4GB"
 _GB_A_CORE = 2
+_PRINT_OWN_ADDRESS = "import sys, distributed.utils as u; print(u.get_ip(sys.argv[1]))"
 
 
 class _Dialect(NamedTuple):
@@ -76,10 +78,8 @@ class BatchQueue:
     def worker_script(self, scheduler: str, name: str, keys: Path | None) -> str:
         """`keys` is a folder with the key and certificate for TLS."""
         arguments = ["--no-dashboard", "--dashboard-address", NO_DASHBOARD["dashboard_address"]]
-        if self.settings.interface:
-            arguments += ["--interface", self.settings.interface]
         if keys is not None:
-            arguments += ["--protocol", "tls://", "--tls-key", str(keys / "key.pem")]
+            arguments += ["--tls-key", str(keys / "key.pem")]
             arguments += ["--tls-cert", str(keys / "cert.pem"), "--tls-ca-file", str(keys / "cert.pem")]
         config = {
             "DASK_" + key.upper().replace(".", "__").replace("-", "_"): str(value)
@@ -97,7 +97,7 @@ class BatchQueue:
             memory=self.settings.memory or f"{_GB_A_CORE * cores}GB",
             python=f"exec {shlex.quote(sys.executable)} -P",
             worker_command="distributed.cli.dask_worker",
-            worker_extra_args=list(map(shlex.quote, arguments)),
+            worker_extra_args=[*map(shlex.quote, arguments), self._listening_option(scheduler)],
             job_script_prologue=[*self._preamble(), *exports],
         ).job_script()
 
@@ -111,7 +111,7 @@ class BatchQueue:
         """Queue a job, and return its number."""
         self.folder.mkdir(parents=True, exist_ok=True)
         command = self._job_class.submit_command
-        answer = self._call([command], script)
+        answer = self._call([command, *self._log_options()], script)
         numbers = re.findall(r"(?im)(?:job <?|^)(\d+)", answer.stdout)  # a site may print a banner first
         if answer.returncode or not numbers:
             raise BatchOpfError(f"{command} refused the job: {(answer.stderr + answer.stdout).strip()}")
@@ -129,6 +129,28 @@ class BatchQueue:
     def cancel(self, jobs: Collection[str]) -> None:
         if jobs:
             self._call([self._job_class.cancel_command, *jobs])
+
+    def _listening_option(self, scheduler: str) -> str:
+        """Unless it is given one address, a worker listens on all of them."""
+        if self.settings.interface:
+            return shlex.join(["--interface", self.settings.interface])
+        facing_scheduler = [
+            sys.executable,
+            "-P",
+            "-c",
+            _PRINT_OWN_ADDRESS,
+            urlsplit(scheduler).hostname or "",
+        ]
+        return f'--host "$({shlex.join(facing_scheduler)})"'
+
+    def _log_options(self) -> list[str]:
+        """SLURM reads % and backslash as a pattern, even in the name of the folder that a job starts in."""
+        folder = str(self.folder)
+        if self.settings.kind != "slurm" or not re.search(r"[%\\]", folder):
+            return []
+        special = "\\" if "\\" in folder else "%"  # a backslash turns every % off
+        log = folder.replace(special, 2 * special) + "/%x-%j"
+        return [f"--output={log}.out", f"--error={log}.err", "--open-mode=append"]
 
     def _preamble(self) -> list[str]:
         return [f"cd {shlex.quote(str(Path.cwd()))}", *self.settings.setup]

@@ -29,7 +29,7 @@ TOTAL = 28
 CHUNK = 4
 # Kernels that this process has just compiled round differently from those that workers load.
 ROUNDING = 1e-6
-PATIENCE = 240  # seconds; only a failing test waits this long
+PATIENCE = 180  # seconds; only a failing test waits this long
 
 
 def write_study(folder, more=""):

@@ -10,15 +10,17 @@ from typing import Any, get_type_hints
 import numpy as np
 
 from batchopf.cases.export import to_matpower
+from batchopf.cases.model import ISOLATED_BUS, Case
 from batchopf.errors import InputError, InputWarning
 from batchopf.execution.sweep import Sweeper, redispatch_band
-from batchopf.opf.kinds import KIND_CODES, KINDS
+from batchopf.opf.kinds import KIND_CODES
 from batchopf.opf.outcome import Details, Outcome
+from batchopf.opf.posing import Band
 from batchopf.opf.solver import CaseSolver
 from batchopf.results.display import plain
 from batchopf.results.folder import Folder
 from batchopf.results.output_file import check_target
-from batchopf.results.standalone import standalone_case
+from batchopf.results.standalone import holds_dispatch, standalone_case
 from batchopf.results.store import Store
 from batchopf.results.streaming import fetch, finished_row, scenario_row
 from batchopf.study.scenario import Scenario
@@ -36,7 +38,7 @@ def export_scenario(store: Store, scenario_id: int, path: Path) -> None:
     scenario = space[scenario_id]
     details = None if row.status == "failed" else _details(store, scenario_id)
     case = standalone_case(scenario.case, space.options, details, _band(store, scenario))
-    caveats = _caveats(store, scenario, details)
+    caveats = _caveats(store, case, details)
     for caveat in caveats:
         warnings.warn(f"{path}: {caveat}", InputWarning, stacklevel=2)
 
@@ -46,9 +48,7 @@ def export_scenario(store: Store, scenario_id: int, path: Path) -> None:
     elif details is not None:
         notes.append(f"The costs are set so that its OPF's objective is the losses, {row.losses_mw:.4f} MW.")
     if len(case.generators.bus) > len(scenario.case.generators.bus):
-        notes.append(
-            "The last units stand for what gave way. They are priced, and cost nothing as dispatched."
-        )
+        notes.append("The last units stand for DC lines and for what gave way, as their names say.")
     function, body = to_matpower(replace(case, name=path.stem)).split("\n", 1)
     comments = [f"% {plain(note)}" for note in [*notes, *caveats]]
     folder.write(path.name, "\n".join([function, _SIGNATURE, *comments, body]).encode())
@@ -67,7 +67,7 @@ def _details(store: Store, scenario_id: int) -> Details | None:
     return Details(**found)
 
 
-def _band(store: Store, scenario: Scenario) -> Any:
+def _band(store: Store, scenario: Scenario) -> Band | None:
     if scenario.redispatch is None:
         return None
     space = store.space()
@@ -82,18 +82,20 @@ def _band(store: Store, scenario: Scenario) -> Any:
     )
 
 
-def _caveats(store: Store, scenario: Scenario, details: Details | None) -> list[str]:
+def _caveats(store: Store, case: Case, details: Details | None) -> list[str]:
     """What another tool must be told, or cannot be."""
     caveats, flow_limit = [], store.space().options.flow_limit
     if flow_limit in _MATPOWER_FLOW_LIMITS:
         caveats.append(
             f"set MATPOWER's opf.flow_lim to '{_MATPOWER_FLOW_LIMITS[flow_limit]}' for the same cost"
         )
-    if scenario.case.dc_lines.in_service.any():
+    if (case.buses.kind == ISOLATED_BUS).all():
+        caveats.append("no bus has supply in this scenario, so there is nothing to solve")
+    if case.dc_lines.in_service.any():
         caveats.append("MATPOWER ignores the DC lines unless you call toggle_dcline(mpc, 'on')")
-    kinds = [] if details is None else [*details.bindings.kind, *details.violations.kind]
-    if any(KINDS[kind].element in ("interface", "reserve") for kind in kinds):
+    if details is not None and holds_dispatch(details):
         caveats.append(
-            "an interface or reserve binds, and a case file has no place for it: its OPF will cost less"
+            "the units are held at their solved MW, since a case file has no place for interfaces, "
+            "reserves, or the price of what gave way here"
         )
     return caveats

@@ -12,7 +12,7 @@ from batchopf.cases.model import Ints
 from batchopf.errors import InputError
 from batchopf.results.matching import SAME_SCENARIO, Identities, limit_identities, scenario_keys
 from batchopf.results.store import Store
-from batchopf.results.streaming import Selection, fold, ratio
+from batchopf.results.streaming import Selection, fold, join, ratio
 
 _WHAT = ["load_scale", "time", "sample", "contingency"]
 _AMOUNTS = ["cost", "penalty_cost", "losses_mw", "shed_mw"]
@@ -33,13 +33,14 @@ class Comparison:
         return f"<Comparison: {matched:,} scenarios matched, {only_a:,} only in a, {only_b:,} only in b>"
 
 
-def compare(store_a: Store, store_b: Store, variants: tuple[str, str] | None = None) -> Comparison:
+def compare(store_a: Store, other: Store | None, variants: tuple[str, str] | None) -> Comparison:
     """Without `variants`, like is paired with like; within one run, the base case with each variant."""
+    store_b, one_run = other or store_a, other is None
     names_a, names_b = (list(store.space().variants) for store in (store_a, store_b))
     pairs: list[tuple[str, str]]
     if variants is not None:
         pairs, names_a, names_b = [_checked(variants, store_a, store_b)], [], []
-    elif store_a is not store_b:
+    elif not one_run:
         pairs = [(name, name) for name in names_a if name in names_b]
     elif len(names_a) > 1:
         pairs, names_a, names_b = [(names_a[0], name) for name in names_a[1:]], [], []
@@ -48,7 +49,10 @@ def compare(store_a: Store, store_b: Store, variants: tuple[str, str] | None = N
             f"{store_a.folder.location}: the study has no variants; give a second run to compare"
         )
     identities = Identities()
-    compared = [_compare(_Side(store_a, a, identities), _Side(store_b, b, identities)) for a, b in pairs]
+    compared = [
+        _compare(_Side(store_a, a, identities, one_run), _Side(store_b, b, identities, one_run))
+        for a, b in pairs
+    ]
     only_a = [each.only_a for each in compared] + _of_variants(store_a, set(names_a) - set(names_b))
     only_b = [each.only_b for each in compared] + _of_variants(store_b, set(names_b) - set(names_a))
     tables = [each.scenarios for each in compared], [each.limits for each in compared], only_a, only_b
@@ -72,13 +76,15 @@ def _of_variants(store: Store, names: set[str]) -> list[pd.DataFrame]:
 class _Side:
     """One variant of one run."""
 
-    def __init__(self, store: Store, variant: str, identities: Identities) -> None:
+    def __init__(self, store: Store, variant: str, identities: Identities, one_run: bool) -> None:
         space = store.space()
         self.variant = variant
         self._selection = Selection(store, variant=variant)
         self._numbers = identities.by_row(space.variants[variant], space.options)
         pieces = self._selection.scenarios("variant", "point", *_WHAT, "weight", "status", *_AMOUNTS)
-        self.scenarios = scenario_keys(pd.concat(pieces, ignore_index=True), space, self._numbers)
+        # All variants of a run have the same contingencies, even those of elements that only some have.
+        numbers = {} if one_run else self._numbers
+        self.scenarios = scenario_keys(pd.concat(pieces, ignore_index=True), space, numbers)
 
     def bindings(self, ids: Ints) -> tuple[pd.DataFrame, np.ndarray]:
         """How each limit binds in these scenarios, and a fingerprint of each one's binding set."""
@@ -106,7 +112,7 @@ class _Side:
 
 
 def _compare(a: _Side, b: _Side) -> Comparison:
-    both = a.scenarios.merge(b.scenarios, on=[*SAME_SCENARIO, "repeat"], suffixes=_SIDES)
+    both = join(a.scenarios, b.scenarios, "inner", [*SAME_SCENARIO, "repeat"], suffixes=_SIDES)
     both = both.rename(columns={f"{name}_a": name for name in ("load_scale", "contingency", "weight")})
     paired = [f"{name}{side}" for name in ("scenario_id", "status", "cost") for side in _SIDES]
     scenarios = both[["variant_a", "variant_b", *_WHAT, "weight", *paired]].assign(
@@ -127,7 +133,7 @@ def _compare(a: _Side, b: _Side) -> Comparison:
 
 
 def _limit_changes(limits_a: pd.DataFrame, limits_b: pd.DataFrame) -> pd.DataFrame:
-    both = limits_a.merge(limits_b, "outer", ["kind", "identity"], suffixes=_SIDES)
+    both = join(limits_a, limits_b, "outer", ["kind", "identity"], suffixes=_SIDES)
     n_a, n_b = both.n_a.fillna(0).astype(int), both.n_b.fillna(0).astype(int)
     changes = both[["kind"]].assign(
         element=both.element_a.fillna(both.element_b).astype(int),

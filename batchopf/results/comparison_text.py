@@ -53,7 +53,8 @@ def _statuses(matched: pd.DataFrame) -> list[str]:
     rows = []
     for (before, after), group in changed.groupby(["status_a", "status_b"]):
         first = next(group.itertuples())
-        example = f"such as a {first.scenario_id_a}, b {first.scenario_id_b}: {first.contingency}, {situation(first)}"
+        ids = f"ids {first.scenario_id_a} and {first.scenario_id_b}"
+        example = f"such as {first.contingency}, {situation(first)} ({ids})"
         rows.append([f"{before} -> {after}", f"{len(group):,}", example])
     return [f"Status changed in {counted(len(changed), 'scenario')}", *columns(rows, "<><")]
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from batchopf.cases.labels import branch_label, bus_label
-from batchopf.results.display import columns, counted, limit_names, listed, number, percent, plain
+from batchopf.results.display import columns, limit_names, listed, number, percent, plain
 from batchopf.results.queries.binding_limits import TRANSFER_KINDS, units_by_kind
 from batchopf.results.store import Store
 from batchopf.results.streaming import fetch, finished_row, scenario_row
@@ -42,8 +42,9 @@ class _Explanation:
             sections["What binds"] = self._bindings()
         for title, body in sections.items():
             lines += ["", title, *body] if body else []
-        steps = f"{row.iterations_decoupled} decoupled, {row.iterations_coupled} coupled and {row.iterations_trial}"
-        return [*lines, "", f"{steps} trial iterations in {number(1000 * row.solve_seconds)} ms"]
+        steps = f"{row.iterations_decoupled} decoupled, {row.iterations_coupled} coupled"
+        milliseconds = number(1000 * row.solve_seconds)
+        return [*lines, "", f"{steps} and {row.iterations_trial} trial iterations in {milliseconds} ms"]
 
     def _solved_intact(self) -> Any:
         intact_id = self.id - self.id % self.space.n_contingencies
@@ -75,9 +76,8 @@ class _Explanation:
             value = getattr(self.row, column)
             if not pd.isna(value) and (always or value):
                 change = value - getattr(self.intact, column) if self.intact else 0
-                against = (
-                    f"{number(change, True)} on intact scenario {self.intact.scenario_id}" if change else ""
-                )
+                telling = round(change, 2) and change != value
+                against = f"{change:+,.2f} on intact scenario {self.intact.scenario_id}" if telling else ""
                 rows.append([name, f"{value:,.2f}", unit, against])
         if self.row.islands > 1:
             rows.append(["islands", f"{self.row.islands:.0f}", "", ""])
@@ -93,12 +93,9 @@ class _Explanation:
                     for row in (column.idxmin(), column.idxmax())
                 )
                 lines.append(f"{name} ({unit}) from {low} to {high}")
-        if "branches" in self.store.manifest.tables and len(
-            loading := self._rows("branches").loading.dropna()
-        ):
-            lines.append(
-                f"heaviest loading {percent(loading.max())} on {branch_label(case, int(loading.idxmax()))}"
-            )
+        if "branches" in self.store.manifest.tables and (loading := self._rows("branches").loading).count():
+            heaviest = branch_label(case, int(loading.idxmax()))
+            lines.append(f"heaviest loading {percent(round(loading.max(), 5))} on {heaviest}")
         return [f"  {plain(line)}" for line in lines]
 
     def _violations(self) -> list[str]:
@@ -111,7 +108,8 @@ class _Explanation:
         found = self._rows("bindings")
         before = self._rows("bindings", self.intact.scenario_id) if self.intact else found
         found = found.assign(transfer=found.kind.isin(TRANSFER_KINDS), new=~found.name.isin(before.name))
-        found = found.sort_values(["transfer", "new", "shadow_price"], ascending=False)
+        found = found.assign(early=found.transfer | found.new)
+        found = found.sort_values(["transfer", "early", "shadow_price"], ascending=False)
         rows = [
             [
                 *(row.name, number(row.limit), self.units[row.kind], number(row.shadow_price)),
@@ -123,8 +121,6 @@ class _Explanation:
         lines = self._first(lines, _MOST_BINDINGS + 1)
         freed = list(before.name[~before.name.isin(found.name)])
         if freed:
-            names = listed(freed, len(freed) if self.in_full else 1)
-            lines.append(
-                f"  {counted(len(freed), 'limit')} bound only when intact: {plain(names, len(names))}"
-            )
+            names = plain("; ".join(freed), 1_000_000) if self.in_full else plain(listed(freed, 2))
+            lines.append(f"  no longer binding: {names}")
         return lines

@@ -148,10 +148,10 @@ class Results:
         """What changes from this run to `other`, or from the first of two `variants` to the second."""
         from batchopf.results.comparison import compare
 
-        second = self if other is None else other if isinstance(other, Results) else Results(other)
-        for results in dict.fromkeys([self, second]):
+        second = other if other is None or isinstance(other, Results) else Results(other)
+        for results in filter(None, [self, second]):
             warn_if_partial(results._store)
-        return compare(self._store, second._store, variants)
+        return compare(self._store, second._store if second else None, variants)
 
     def verify(self) -> Verification:
         """Recheck the stored results against the network equations, the limits and the costs."""

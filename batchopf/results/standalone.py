@@ -1,21 +1,19 @@
 """A solved scenario as a plain case, whose ordinary OPF has the same solution and objective.
 
 What a case file cannot say is said in its terms: a control's setting becomes a fixed value, a redispatch
-band becomes P limits, and what had to give becomes a priced unit or a wider limit.
+band becomes P limits, and what had to give becomes an extra unit or a wider limit.
 """
 
 from __future__ import annotations
 
-from dataclasses import fields, replace
-from typing import Any
-
 import numpy as np
 
-from batchopf.cases.model import ISOLATED_BUS, REFERENCE_BUS, Case, CostCurve, Floats, Ints
-from batchopf.opf.kinds import KIND_CODES, KINDS
+from batchopf.cases.model import ISOLATED_BUS, REFERENCE_BUS, Bools, Case, CostCurve, Floats
+from batchopf.opf.kinds import KINDS
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.outcome import Details, Violations
 from batchopf.opf.topology import Topology, Wiring
+from batchopf.results.stand_ins import SLACK_KINDS, dc_terminals, slack_units, with_stand_ins
 from batchopf.study.edits import TableName, with_columns, with_values
 
 _LOAD_BUS, _GENERATOR_BUS = 1, 2
@@ -34,7 +32,6 @@ _WIDENED_COLUMNS = {
     "capability_min": ["qc1_min", "qc2_min"],
     "capability_max": ["qc1_max", "qc2_max"],
 }
-_SHED, _SURPLUS, _SUPPORT = (KIND_CODES[kind] for kind in ("load_shed", "surplus", "reactive_support"))
 
 
 def standalone_case(
@@ -54,7 +51,29 @@ def standalone_case(
     if details is None:
         return case
     case = _with_state(_widened(case, details.violations), details, wiring)
-    return _with_slack_units(case, details, options.shed_price)
+    held = holds_dispatch(details)
+    if held:
+        case = _with_held_dispatch(case, wiring.balancing_units(case, topology))
+    stand_ins = [*dc_terminals(case, details), *slack_units(case, details, options.shed_price, held)]
+    return with_stand_ins(case, stand_ins)
+
+
+def holds_dispatch(details: Details) -> bool:
+    """Whether the solution rests on more than a case file can price: it can only price load shed."""
+    binding = {KINDS[code].element for code in details.bindings.kind}
+    return not binding <= _TABLES.keys() or any(
+        KINDS[code].name != "load_shed" for code in details.violations.kind
+    )
+
+
+def _with_held_dispatch(case: Case, balances: Bools) -> Case:
+    """No unit can make the cost lower than it was. Those that balance can still rise."""
+    units = case.generators
+    is_load = units.is_dispatchable_load()
+    p_max = np.where(balances | is_load, np.maximum(units.p_max, units.pg), units.pg)
+    case = with_columns(case, "generators", p_min=units.pg, p_max=p_max)
+    qg = units.qg[is_load]  # a load's Q limit sets its power factor
+    return with_values(case, "generators", is_load, q_min=np.minimum(qg, 0), q_max=np.maximum(qg, 0))
 
 
 def _with_p_limits(
@@ -112,8 +131,7 @@ def _with_state(case: Case, details: Details, wiring: Wiring) -> Case:
     vm = np.where(buses.vm > 0, buses.vm, case.buses.vm)
     case = with_columns(case, "buses", vm=vm, va=buses.va, bs=buses.bs)
     case = with_columns(case, "generators", pg=units.pg, qg=units.qg, vg=vm[wiring.unit_bus])
-    case = with_columns(case, "branches", tap=branches.tap, shift=branches.shift)
-    return with_columns(case, "dc_lines", pf=details.dc_lines.pf)
+    return with_columns(case, "branches", tap=branches.tap, shift=branches.shift)
 
 
 def _widened(case: Case, violations: Violations) -> Case:
@@ -121,7 +139,7 @@ def _widened(case: Case, violations: Violations) -> Case:
     original = case
     for code, element, amount in zip(violations.kind, violations.element, violations.amount, strict=True):
         kind = KINDS[code]
-        if kind.element not in _TABLES or code in (_SHED, _SURPLUS, _SUPPORT):
+        if kind.element not in _TABLES or code in SLACK_KINDS:
             continue
         table = _TABLES[kind.element]
         row = case.bus_rows(np.array([element])) if table == "buses" else np.array([element - 1])
@@ -132,58 +150,3 @@ def _widened(case: Case, violations: Violations) -> Case:
                 case, table, row, **{column: side * np.maximum(side * now, side * before + amount)}
             )
     return case
-
-
-def _with_slack_units(case: Case, details: Details, price: float) -> Case:
-    """Fixing the amounts would leave one feasible point, which other solvers fail to find.
-
-    So each stays free at the shed price, less what it cost here: at the solution it adds nothing.
-    """
-    violations, free = details.violations, CostCurve()
-    for code, bus, amount, _, mvar in zip(*(column.tolist() for column in violations), strict=True):
-        if code not in (_SHED, _SURPLUS, _SUPPORT):
-            continue
-        row = case.bus_rows(np.array([bus]))
-        if case.buses.kind[row[0]] == ISOLATED_BUS:
-            continue
-        most = 2 * amount + case.base_mva
-        if code == _SHED:  # the whole load becomes a dispatchable one
-            pd, qd = float(case.buses.pd[row[0]]), float(case.buses.qd[row[0]])
-            case = with_values(case, "buses", row, pd=0.0, qd=0.0)
-            costs = CostCurve((price * (pd - amount), price)), free
-            values = {
-                "pg": amount - pd,
-                "qg": mvar - qd,
-                "p_min": -pd,
-                "q_min": min(-qd, 0),
-                "q_max": max(-qd, 0),
-            }
-        elif code == _SURPLUS:
-            costs, values = (CostCurve((-price * amount, -price)), free), {"pg": -amount, "p_min": -most}
-        else:
-            costs = free, CostCurve((-price * amount, float(np.copysign(price, mvar))))
-            values = {"qg": mvar, "q_max": most} if mvar > 0 else {"qg": mvar, "q_min": -most}
-        case = _with_unit(case, row, KINDS[code].name, *costs, **values)
-    return case
-
-
-def _with_unit(
-    case: Case, bus_row: Ints, name: str, p_cost: CostCurve, q_cost: CostCurve, **values: Any
-) -> Case:
-    units = case.generators
-    values |= {
-        "bus": case.buses.number[bus_row],
-        "vg": case.buses.vm[bus_row],
-        "in_service": True,
-        "name": name,
-    }
-    columns: dict[str, Any] = {
-        field.name: np.append(getattr(units, field.name), values.get(field.name, 0.0))
-        for field in fields(units)
-        if not field.name.endswith("_cost")
-    }
-    free = (CostCurve(),) * len(units.bus)
-    columns["p_cost"] = (*(units.p_cost or free), p_cost)
-    if units.q_cost or q_cost.coefficients:
-        columns["q_cost"] = (*(units.q_cost or free), q_cost)
-    return replace(case, generators=replace(units, **columns))

@@ -170,6 +170,13 @@ def finished_row(store: Store, scenario_id: int) -> Any:
     return row
 
 
+def join(left: pd.DataFrame, right: pd.DataFrame, how: Any, keys: list[str], **options: Any) -> pd.DataFrame:
+    """`merge`, which pandas cannot do for two empty frames whose keys are Arrow strings."""
+    if left.empty and right.empty:
+        left, right = (rows.astype(dict.fromkeys(keys, object)) for rows in (left, right))
+    return left.merge(right, how, keys, **options)
+
+
 def ratio(numerator: pd.Series, denominator: pd.Series) -> pd.Series:
     """A mean from its two sums; missing where nothing was counted."""
     return numerator / denominator.where(denominator > 0)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from batchopf.opf.kinds import KINDS
-from batchopf.results.streaming import Selection, fold, lowest, ratio
+from batchopf.results.streaming import Selection, fold, join, lowest, ratio
 from batchopf.study.contingencies import INTACT
 
 LIMIT = ["variant", "kind", "element"]
@@ -48,7 +48,7 @@ def first_binding(selection: Selection) -> pd.DataFrame:
     intact = found.loc[found.intact, [*LIMIT, "load_mw", "load_scale"]]
     intact = intact.rename(columns={"load_mw": "intact_load_mw", "load_scale": "intact_load_scale"})
     first = found.sort_values(["load_mw", "scenario_id"]).drop_duplicates(LIMIT)
-    return first[[*LIMIT, "label", *where[1:], "scenario_id"]].merge(intact, "left", LIMIT)
+    return join(first[[*LIMIT, "label", *where[1:], "scenario_id"]], intact, "left", LIMIT)
 
 
 def shortfalls(selection: Selection) -> pd.DataFrame:

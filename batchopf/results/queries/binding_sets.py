@@ -5,9 +5,14 @@ from __future__ import annotations
 from functools import cache
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from batchopf.results.display import limit_name
+from batchopf.results.queries.binding_limits import TRANSFER_KINDS
 from batchopf.results.streaming import Selection, fetch, fold, ratio
+
+_ROWS_AT_ONCE = 100_000
 
 
 def regimes(selection: Selection, top: int | None) -> pd.DataFrame:
@@ -34,11 +39,12 @@ def count_regimes(selection: Selection) -> pd.DataFrame:
 
 
 def describe_regimes(selection: Selection, counted: pd.DataFrame) -> pd.DataFrame:
-    """Add each regime's limits, and how they differ from those of its variant's commonest regime."""
+    """Add each regime's limits, bottlenecks first, and how they differ from its variant's commonest."""
     bindings = fetch(selection.store, "bindings", counted.first_scenario, ["scenario_id", "kind", "label"])
     name = cache(limit_name)  # so that the lists share their strings
     labels: dict[int, list[str]] = {}
-    for batch in bindings.to_batches():
+    is_transfer = pc.is_in(bindings["kind"], pa.array(TRANSFER_KINDS))
+    for batch in bindings.take(pc.sort_indices(pc.invert(is_transfer))).to_batches(_ROWS_AT_ONCE):
         for scenario_id, kind, label in zip(*(column.to_pylist() for column in batch.columns), strict=True):
             labels.setdefault(scenario_id, []).append(name(kind, label))
     members = [labels.get(first, []) for first in counted.first_scenario]

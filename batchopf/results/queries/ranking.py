@@ -9,7 +9,7 @@ import pandas as pd
 from batchopf.errors import InputError
 from batchopf.results.outage_names import contingency_labeller
 from batchopf.results.queries.totals import STATUSES, status_marks
-from batchopf.results.streaming import Selection, fold, ratio
+from batchopf.results.streaming import Selection, fold, join, ratio
 from batchopf.study.contingencies import INTACT
 
 _RANKINGS = {
@@ -54,7 +54,7 @@ def _increases(selection: Selection) -> Iterator[pd.DataFrame]:
     for rows, more in zip(selection.scenarios(*columns), baselines, strict=True):
         # A point's intact scenario comes first, so only the last one can matter to the next part.
         intact = more if intact is None else pd.concat([intact.tail(1), more])
-        rows = rows[rows.contingency != INTACT].merge(intact, "left", _POINT, suffixes=("", "_intact"))
+        rows = join(rows[rows.contingency != INTACT], intact, "left", _POINT, suffixes=("", "_intact"))
         cost, penalty, losses = (rows[name] - rows[f"{name}_intact"] for name in _RESULTS)
         yield rows.assign(
             **status_marks(rows),

@@ -7,10 +7,11 @@ from importlib.resources import files
 import jinja2
 from plotly.offline import get_plotlyjs
 
-from batchopf.results.report.attention import attention, headlines, tiles
+from batchopf.results.report.attention import attention
 from batchopf.results.report.buses import bus_spreads
 from batchopf.results.report.costs import costs
 from batchopf.results.report.limits import binding_limits, regimes
+from batchopf.results.report.overview import headlines, tiles
 from batchopf.results.report.run import Run
 from batchopf.results.report.solver import solver_statistics
 from batchopf.results.store import Store

@@ -1,4 +1,4 @@
-"""The top of the report: the totals, and what needs looking into."""
+"""What needs looking into: failed and relaxed scenarios, and the worst contingencies."""
 
 from __future__ import annotations
 
@@ -6,89 +6,74 @@ import pandas as pd
 
 from batchopf.results import queries
 from batchopf.results.display import (
-    counted,
     limit_name,
     limit_names,
     listed,
     number,
-    percent,
-    plain,
     situation,
 )
-from batchopf.results.queries.binding_limits import TRANSFER_KINDS, units_by_kind
-from batchopf.results.report.items import Chart, Column, Section, Table, table
+from batchopf.results.queries.binding_limits import units_by_kind
+from batchopf.results.report.items import (
+    AMBER,
+    BLUE,
+    Chart,
+    Column,
+    Section,
+    Table,
+    chart,
+    label,
+    table,
+    ticks,
+    values,
+)
 from batchopf.results.report.run import MOST_ROWS, Run
 from batchopf.results.streaming import Selection, fetch, fold
 
-
-def tiles(run: Run) -> list[tuple[str, str, str, str]]:
-    """Each has a caption, a figure, a remark and a style."""
-    done = run.store.done()
-    found = [
-        (
-            "Scenarios",
-            f"{done:,}",
-            "all finished" if run.store.complete else f"of {run.store.total:,} planned",
-            "",
-        )
-    ]
-    for status, count in run.counts.items():
-        found.append((status.title(), f"{count:,}", percent(count / max(done, 1)), status if count else ""))
-    if run.n_solved:
-        first = run.expected.iloc[0]
-        whose = f", {plain(first.variant, 20)}" if len(run.space.variants) > 1 else ""
-        if run.minimises_cost:
-            found.append(("Expected cost", number(first.cost), f"$/h{whose}", ""))
-        else:
-            found.append(("Expected losses", number(first.losses_mw), f"MW{whose}", ""))
-        found.append(("Expected load shed", number(first.shed_mw), f"MW{whose}", ""))
-    return found
-
-
-def headlines(run: Run) -> list[tuple[str, str, str]]:
-    """Each has a style, a bold opening and the rest of its text."""
-    lines = []
-    if run.counts["failed"]:
-        rest = "They have no results, and are left out of every mean on this page."
-        lines.append(("failed", f"{counted(run.counts['failed'], 'scenario')} failed.", rest))
-    if run.counts["relaxed"]:
-        worst = next(run.worst_relaxed.itertuples())
-        what = f"{plain(run.label(worst.variant, worst.contingency), 120)} at {situation(worst)}"
-        effect = f", which sheds {number(worst.shed_mw)} MW" if worst.shed_mw > 0 else ""
-        opening = f"{counted(run.counts['relaxed'], 'scenario')} could not keep every limit."
-        lines.append(
-            (
-                "relaxed",
-                opening,
-                f"The worst is scenario {worst.scenario_id}: {what}{run.within(worst.variant)}{effect}.",
-            )
-        )
-    elif run.n_solved and not run.counts["failed"]:
-        lines.append(("optimal", "Every finished scenario keeps every limit.", ""))
-    increase = "max_cost_increase" if run.minimises_cost else "max_losses_increase_mw"
-    survived = run.contingencies[(run.contingencies.n_relaxed == 0) & (run.contingencies[increase] > 0)]
-    if len(survived):
-        worst = survived.loc[survived[increase].idxmax()]
-        rest = f"{plain(worst.label, 120)}, which adds as much as {number(worst[increase])} {run.objective_unit}{run.within(worst.variant)}."
-        lines.append(("", "The costliest contingency within limits", f"is {rest}"))
-    congested = run.limits[run.limits.kind.isin(TRANSFER_KINDS)]
-    if len(congested):
-        first = congested.iloc[0]
-        rest = f"is {plain(limit_name(first.kind, first.label), 120)}, in {percent(first.share)} of {run.priced_status} scenarios{run.within(first.variant)}."
-        lines.append(("", "The most frequent bottleneck", rest))
-    return lines
+_MOST_BARS = 8
 
 
 def attention(run: Run) -> Section:
     items: list[Table | Chart] = []
     if run.counts["failed"]:
         items.append(_failed(run))
+    items += _rankings(run)
     if run.counts["relaxed"]:
         items += [_relaxed(run), _shortfalls(run)]
     if len(run.contingencies):
         items.append(_contingencies(run))
     lead = "Run “batchopf show DIR ID” to have any one scenario explained. Click a heading to sort a table."
     return Section("Needs attention", lead if items else "Nothing so far.", items)
+
+
+def _rankings(run: Run) -> list[Chart]:
+    rise = "cost" if run.minimises_cost else "losses"
+    measures = [
+        ("max_shed_mw", "Contingencies that shed most load", "Most load shed (MW)", AMBER),
+        (
+            f"max_{run.increase}",
+            f"Contingencies that raise {rise} most",
+            f"Highest rise over intact ({run.objective_unit})",
+            BLUE,
+        ),
+    ]
+    charts = []
+    for column, title, axis, colour in measures:
+        worst = run.contingencies[run.contingencies[column] > 0].nlargest(_MOST_BARS, column)
+        names = [row.label + run.within(row.variant) for row in worst.itertuples()]
+        several = len(run.space.variants) > 1
+        short = [label(row.label, 34) + several * f", {label(row.variant, 14)}" for row in worst.itertuples()]
+        bars = {
+            **{"type": "bar", "orientation": "h", "x": values(worst[column]), "width": 0.7},
+            "marker": {"color": colour},
+            "customdata": [label(name) for name in names],
+            "hovertemplate": "%{customdata}: %{x:,.2f}<extra></extra>",
+        }
+        y = ticks("Contingency", short) | {"range": [_MOST_BARS - 0.4, -0.6]}
+        if names:
+            charts.append(
+                chart(title, "", [bars], {"title": axis, "tickformat": ",~r", "nticks": 6}, y, height=270)
+            )
+    return [each._replace(half=len(charts) > 1) for each in charts]
 
 
 def _failed(run: Run) -> Table:
@@ -151,15 +136,14 @@ def _shortfalls(run: Run) -> Table:
 
 def _contingencies(run: Run) -> Table:
     found = run.contingencies
-    measure = "cost_increase" if run.minimises_cost else "losses_increase_mw"
     noun = "cost" if run.minimises_cost else "loss"
     columns = [
         Column("Contingency", found.label, "text"),
         Column("Scenarios", found.n_scenarios, "count"),
         Column("Relaxed", found.n_relaxed, "count"),
         Column("Most shed", found.max_shed_mw, unit="MW"),
-        Column(f"Mean {noun} rise", found[f"mean_{measure}"], "change", run.objective_unit),
-        Column(f"Highest {noun} rise", found[f"max_{measure}"], "change", run.objective_unit),
+        Column(f"Mean {noun} rise", found[f"mean_{run.increase}"], "change", run.objective_unit),
+        Column(f"Highest {noun} rise", found[f"max_{run.increase}"], "change", run.objective_unit),
     ]
     if run.minimises_cost and run.counts["relaxed"]:
         columns.append(Column("Highest with penalty", found.max_total_increase, "change", "$/h"))

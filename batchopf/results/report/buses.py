@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 
 from batchopf.results import queries
+from batchopf.results.display import number
 from batchopf.results.report.items import BLUE, Chart, Column, Section, Table, chart, label, table, values
 from batchopf.results.report.run import Run
+from batchopf.results.streaming import join
 
 _MOST_BARS, _MOST_TICKS = 150, 30
+_REACH = 4  # the axis ends at this many times the highest mean
 _TITLE = "Prices and voltages"
 
 
@@ -19,7 +22,7 @@ def bus_spreads(run: Run) -> Section:
     price_unit = "$/MWh" if run.minimises_cost else "MW/MW"
     prices, voltages = (queries.by_bus(run.priced, column) for column in ("price_p", "vm"))
     items: list[Table | Chart] = [_spread(prices, "Price", price_unit), _spread(voltages, "Voltage", "p.u.")]
-    both = prices.merge(voltages, on=["variant", "bus", "name"], suffixes=("", "_vm"))
+    both = join(prices, voltages, "inner", ["variant", "bus", "name"], suffixes=("", "_vm"))
     both = both.sort_values("std", ascending=False, kind="stable")
     columns = [
         Column("Bus", both.bus, "id"),
@@ -64,10 +67,17 @@ def _spread(by_variant: pd.DataFrame, quantity: str, unit: str) -> Chart:
         "y": values(bars["mean"]),
         "text": names,
         "customdata": list(zip(values(bars["min"]), values(bars["max"]), strict=True)),
-        "hovertemplate": "%{text}<br>mean %{y:.4g}, from %{customdata[0]:.4g} to %{customdata[1]:.4g}<extra></extra>",
+        "hovertemplate": "%{text}<br>mean %{y:.4g}<br>"
+        "from %{customdata[0]:.4g} to %{customdata[1]:.4g}<extra></extra>",
         "marker": {"color": BLUE, "size": 8 if len(buses) <= _MOST_TICKS else 4},
     }
     x: dict[str, object] = {"title": f"Buses in order of mean {quantity.lower()} (count)", "showgrid": False}
     if len(buses) <= _MOST_TICKS:
         x |= {"title": "Bus number", "tickvals": ranges["x"], "ticktext": values(bars.bus)}
-    return chart(f"{quantity} by bus", "", [ranges, means], x, {"title": f"{quantity} ({unit})"}, half=True)
+    y: dict[str, object] = {"title": f"{quantity} ({unit})"}
+    note = f"From {number(bars['min'].min())} to {number(bars['max'].max())} {unit}."
+    reach = _REACH * bars["mean"].abs().max()
+    if max(bars["max"].max(), -bars["min"].min()) > reach > 0:  # or a few spikes would flatten the rest
+        y["range"] = [max(min(bars["min"].min(), 0), -reach / _REACH), reach]
+        note += " Double-click to see the bars that leave the chart."
+    return chart(f"{quantity} by bus", note, [ranges, means], x, y, half=True)

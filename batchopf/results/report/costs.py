@@ -135,10 +135,10 @@ def _variants(run: Run) -> Table:
     columns = [
         Column("Relaxed", found.n_relaxed, "count"),
         Column("Failed", found.n_failed, "count"),
-        Column("Expected cost", found.cost, unit="$/h"),
+        Column("Mean cost", found.cost, unit="$/h"),
         Column("Change from first", found.cost - found.cost.iloc[0], "change", "$/h"),
-        Column("Expected penalty", found.penalty_cost, unit="$/h"),
-        Column("Expected losses", found.losses_mw, unit="MW"),
-        Column("Expected shed", found.shed_mw, unit="MW"),
+        Column("Mean penalty", found.penalty_cost, unit="$/h"),
+        Column("Mean losses", found.losses_mw, unit="MW"),
+        Column("Mean shed", found.shed_mw, unit="MW"),
     ]
     return table("Variants", "Means over each variant's scenarios, by their weights.", found, columns)

@@ -20,7 +20,7 @@ STATUS_COLOURS = {"optimal": BLUE, "relaxed": AMBER, "failed": RED}
 class Column(NamedTuple):
     title: str
     values: Iterable[Any]
-    style: str = "number"  # or "count", "id", "share", "change" or "text"
+    style: str = "number"  # or "count", "id", "share", "change", "tiny" or "text"
     unit: str = ""
 
 
@@ -54,6 +54,7 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
     "number": number,
     "change": lambda value: number(value, signed=True),
     "count": lambda value: f"{int(value):,}",
+    "tiny": lambda value: number(value) if pd.isna(value) else f"{value:.1e}",
     "id": str,
     "share": percent,
     "text": lambda value: plain(value, 400),
@@ -85,6 +86,17 @@ def label(text: Any, longest: int = 120) -> str:
 def values(series: Any) -> list[Any]:
     """As JSON takes them: gaps become null, times become text and numbers lose their noise."""
     return json.loads(pd.Series(series).to_json(orient="values", double_precision=6, date_format="iso"))
+
+
+def ticks(title: str, texts: list[str]) -> dict[str, Any]:
+    """By position, since two shortened names may be the same."""
+    return {
+        "title": title,
+        "tickvals": list(range(len(texts))),
+        "ticktext": texts,
+        "showgrid": False,
+        "ticklabelstandoff": 6,
+    }
 
 
 def chart(

@@ -9,9 +9,9 @@ from batchopf.results import queries
 from batchopf.results.display import counted, limit_name, limit_names, listed, percent
 from batchopf.results.queries.binding_limits import LIMIT, TRANSFER_KINDS
 from batchopf.results.queries.binding_sets import count_regimes, describe_regimes
-from batchopf.results.report.items import Chart, Column, Section, Table, chart, label, table, values
+from batchopf.results.report.items import Chart, Column, Section, Table, chart, label, table, ticks, values
 from batchopf.results.report.run import Run
-from batchopf.results.streaming import Selection, fold
+from batchopf.results.streaming import Selection, fold, join
 from batchopf.study.contingencies import INTACT
 
 _UNIT_KINDS = [kind.name for kind in KINDS if kind.element in ("generator", "reserve")]
@@ -20,7 +20,7 @@ _MOST_LIMITS, _MOST_TRANSFERS, _MOST_CONTINGENCIES, _MOST_REGIMES = 24, 16, 36, 
 
 def binding_limits(run: Run) -> Section:
     first = queries.first_binding(run.priced)[[*LIMIT, "load_mw", "intact_load_mw"]]
-    found = run.limits.merge(first, "left", LIMIT)
+    found = join(run.limits, first, "left", LIMIT)
     transfers, units = found.kind.isin(TRANSFER_KINDS), found.kind.isin(_UNIT_KINDS)
     families = {
         "Branch and interface limits": found[transfers],
@@ -72,29 +72,18 @@ def _heat_map(run: Run) -> list[Chart]:
         ],
         "hovertemplate": "%{text}<br>binds in %{z:.3g}% of these scenarios<extra></extra>",
         "colorscale": [[0, "#f4f6f8"], [1e-6, "#dbe9f6"], [0.5, "#6ba3d6"], [1, "#123f73"]],
-        "colorbar": {"title": {"text": "Scenarios in which it binds (%)", "side": "right"}, "thickness": 12},
+        "colorbar": {"title": {"text": "Binds in (% of scenarios)", "side": "right"}, "thickness": 12},
         **{"zmin": 0, "zmax": 100, "xgap": 2, "ygap": 2},
     }
-    x = _ticks("Contingency, the worst first", [label(name, 24) for name in shown]) | {"tickangle": -50}
-    y = _ticks("Limit", [label(limit, 52) for limit in limits]) | {"autorange": "reversed"}
+    x = ticks("Contingency, the worst first", [label(name, 24) for name in shown]) | {"tickangle": -50}
+    y = ticks("Limit", [label(limit, 52) for limit in limits]) | {"autorange": "reversed"}
     note = (
-        f"The worst {counted(len(worst), 'contingency', 'contingencies')}, and the {counted(len(shown), 'limit')} "
-        "that they affect most, branches and interfaces first."
+        f"The worst {counted(len(worst), 'contingency', 'contingencies')}, and the "
+        f"{counted(len(shown), 'limit')} that they affect most, branches and interfaces first."
     )
     return [
         chart("Limits against contingencies", note, [trace], x, y, height=max(170 + 20 * len(shown), 320))
     ]
-
-
-def _ticks(title: str, texts: list[str]) -> dict[str, object]:
-    """By position, since two shortened names may be the same."""
-    return {
-        "title": title,
-        "tickvals": list(range(len(texts))),
-        "ticktext": texts,
-        "showgrid": False,
-        "ticklabelstandoff": 6,
-    }
 
 
 def _shares(selection: Selection) -> pd.DataFrame:
@@ -116,20 +105,22 @@ def regimes(run: Run) -> Section:
         if len(found) < len(every)
         else "."
     )
-    differences = [
-        " ".join(
-            f"{verb} {listed(labels, 3)}." for verb, labels in (("Also", gained), ("Not", lost)) if labels
-        )
-        or f"The commonest: {listed(limits, 3) or 'no limit binds'}."
-        for limits, gained, lost in zip(found.limits, found.gained, found.lost, strict=True)
+    gained = [
+        listed(more, 2) if more or fewer else f"(the commonest: {listed(limits, 2) or 'nothing binds'})"
+        for limits, more, fewer in zip(found.limits, found.gained, found.lost, strict=True)
     ]
     columns = [
         Column("Share", found.share, "share"),
         Column("Scenarios", found.n_scenarios, "count"),
-        Column("First", found.first_scenario, "id"),
+        Column("Example", found.first_scenario, "id"),
         Column("Load from", found.min_load_mw, unit="MW"),
         Column("Load to", found.max_load_mw, unit="MW"),
         Column("Limits", found.n_binding, "count"),
-        Column("What binds, against the commonest regime", differences, "text"),
+        Column("Binds as well", gained, "text"),
+        Column("Does not bind", [listed(names, 2) for names in found.lost], "text"),
     ]
-    return Section("Regimes", lead, [table("The commonest regimes", "", found, columns)])
+    return Section(
+        "Regimes",
+        lead,
+        [table("The commonest regimes", "Each against the commonest of its variant.", found, columns)],
+    )

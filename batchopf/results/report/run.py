@@ -30,6 +30,7 @@ class Run:
         self.priced = Selection(store, status=self.priced_status)
         self.minimises_cost = self.space.options.objective == "cost"
         self.objective_unit = "$/h" if self.minimises_cost else "MW"
+        self.increase = "cost_increase" if self.minimises_cost else "losses_increase_mw"
         self._labellers = {name: contingency_labeller(case) for name, case in self.space.variants.items()}
 
     @property

@@ -36,7 +36,7 @@ def solver_statistics(run: Run) -> Section:
             Column(name.split("_")[1].title(), sums[name] / sums.n, unit="mean iterations")
             for name in _ITERATIONS
         ),
-        Column("Largest mismatch", sums.max_mismatch, unit="MW or MVAr"),
+        Column("Largest mismatch", sums.max_mismatch, "tiny", unit="MW or MVAr"),
     ]
     decades = range(-2, 8)
     time_axis = {

@@ -93,13 +93,13 @@ class Block:
         links = coo_array((np.ones(len(ends[0])), ends), shape=(self.exists.size,) * 2)
         return connected_components(links, directed=False)[1].reshape(self.shape)
 
-    def island_sum(self, by_bus: np.ndarray) -> Floats:
+    def island_sum(self, by_bus: np.ndarray) -> np.ndarray:
         """At each bus, the total over its island."""
         return np.bincount(self.island.ravel(), by_bus.ravel())[self.island]
 
     @cached_property
     def live(self) -> Bools:
-        """Buses with supply. Without stored voltages, those of islands with a unit or DC line to feed them."""
+        """Buses with supply. Without stored voltages, those that a unit or a DC line can feed."""
         if self.has("buses"):
             return self.stored["buses"]["vm"] != 0
         links = self.stored["dc_lines"]

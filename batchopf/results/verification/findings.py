@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from numpy.typing import ArrayLike
 
 TOLERANCE = 1e-6
 _KEPT_PER_CHECK = 100
+
+Describer = Callable[..., tuple[Any, str]]  # from a wrong value's indices to its scenario id and problem
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,8 +46,8 @@ class Tally:
         self._findings: list[tuple[str, int | None, str]] = []
         self._unchecked: dict[str, None] = {}
 
-    def measure(self, check: str, errors: ArrayLike, describe: Callable[..., tuple[int | None, str]]) -> None:
-        """Errors must be within the tolerance, and not NaN. `describe` is given a wrong one's indices."""
+    def measure(self, check: str, errors: ArrayLike, describe: Describer) -> None:
+        """Errors must be within the tolerance, and not NaN."""
         sizes = np.abs(errors)
         if sizes.size:
             largest = float(sizes.max())
@@ -54,7 +57,7 @@ class Tally:
             else:
                 self.require(check, sizes <= TOLERANCE, describe)
 
-    def require(self, check: str, holds: ArrayLike, describe: Callable[..., tuple[int | None, str]]) -> None:
+    def require(self, check: str, holds: ArrayLike, describe: Describer) -> None:
         holds = np.atleast_1d(holds)
         self._values[check] += holds.size
         if not holds.all():

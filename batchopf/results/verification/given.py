@@ -26,6 +26,9 @@ def check_statuses(rows: Columns, tally: Tally) -> None:
     tally.require("status", known, lambda at: (ids[at], f"{status[at]!r} is not a status"))
     explained = ~failed | (rows["message"].astype(bool))
     tally.require("status", explained, lambda at: (ids[at], "it failed, but has no message"))
+    tally.require(
+        "status", ~failed | np.isnan(rows["cost"]), lambda at: (ids[at], "it failed, but has a cost")
+    )
     nulls = np.column_stack([_is_null(rows[name]) for name in _RESULTS])
     tally.require(
         "status",

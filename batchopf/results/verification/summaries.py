@@ -11,6 +11,7 @@ from batchopf.errors import BatchOpfError
 from batchopf.results.parts import read_part
 from batchopf.results.schemas import SUMMARY_TABLES
 from batchopf.results.store import REPAIR_HINT, Store
+from batchopf.results.streaming import join
 from batchopf.results.summaries import summarise
 from batchopf.results.verification.block import Block
 from batchopf.results.verification.findings import Tally
@@ -52,7 +53,7 @@ def check_summaries(store: Store, tally: Tally) -> None:
 
 def _compare(table: str, stored: pd.DataFrame, fresh: pd.DataFrame, tally: Tally) -> None:
     keys = _KEYS[table]
-    both = fresh.merge(stored, "outer", keys, suffixes=("", "_stored"))
+    both = join(fresh, stored, "outer", keys, suffixes=("", "_stored"))
     if len(stored) != len(fresh):
         tally.fail("summaries", f"{table} has {len(stored):,} rows, and should have {len(fresh):,}")
     for name in fresh.columns.drop(keys):

@@ -7,6 +7,7 @@ import typer
 
 from batchopf.cli.arguments import OutFolder, RetryFailed, StudyFile
 from batchopf.cli.status import describe_counts
+from batchopf.execution.startup import loading_for_good
 
 
 def run(
@@ -22,9 +23,10 @@ def run(
     retry_failed: RetryFailed = False,
 ) -> None:
     """Run a study on Dask. The same command again resumes it."""
-    from batchopf.execution import driver
-    from batchopf.execution.status import read_status
-    from batchopf.execution.wording import plural
+    with loading_for_good():
+        from batchopf.execution import driver
+        from batchopf.execution.status import read_status
+        from batchopf.execution.wording import plural
 
     status = read_status(driver.run(study, out, workers, scheduler, retry_failed=retry_failed).path)
     print(f"{status.name}: {plural(status.total, 'scenario')}: {describe_counts(status.counts)}")

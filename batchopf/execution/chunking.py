@@ -8,7 +8,7 @@ from batchopf.study.space import ScenarioSpace
 
 # Time, memory and disk all grow about as the rows that a scenario stores, plus a fixed part.
 _FIXED_ROWS = 100
-_FEWEST_ROWS = 200_000  # below this, the cost of writing the files shows
+_FEWEST_ROWS = 400_000  # below this, the cost of writing the files shows
 _MOST_ROWS = 2_000_000  # some seconds of work, and a few hundred MB
 _CHUNKS_TO_BALANCE = 64
 _FEWEST_CHUNKS = 8

@@ -6,6 +6,7 @@ import logging
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Protocol
 
 import dask
@@ -84,8 +85,10 @@ class Placement:
         given = [name for name in ("workers", "scheduler", "client") if getattr(self, name) is not None]
         if len(given) > 1:
             raise InputError(f"give either {' or '.join(given)}: each says where the study runs")
-        if self.workers is not None and (type(self.workers) is not int or self.workers < 1):
+        if self.workers is not None and not (isinstance(self.workers, Integral) and self.workers >= 1):
             raise InputError(f"workers must be a whole number, 1 or more, not {self.workers!r}")
+        if self.client is not None and (self.client.status != "running" or self.client.asynchronous):
+            raise InputError("client must be an open dask.distributed.Client, and not an asynchronous one")
 
     @contextmanager
     def connect(self, store: Store, journal: Journal) -> Iterator[Cluster]:
@@ -93,7 +96,7 @@ class Placement:
             if self.client is not None or self.scheduler is not None:
                 client = self.client or stack.enter_context(_dial(str(self.scheduler)))
                 journal.say(f"Using the Dask scheduler at {client.scheduler.address}.")
-                yield Cluster(client, self.settings.stall_timeout or _HOUR)
+                yield Cluster(client, self._stall_timeout(_HOUR))
                 return
             on_queue = self.workers is None and self.settings.kind != "local"
             cluster = (
@@ -103,12 +106,16 @@ class Placement:
             stack.callback(cluster.pool.close)
             yield cluster
 
+    def _stall_timeout(self, usual: float) -> float:
+        """By default, long enough for a hung scenario to time out twice."""
+        return self.settings.stall_timeout or max(usual, 3 * self.settings.scenario_timeout)
+
     def _start_local(self, stack: ExitStack, journal: Journal) -> Cluster:
         size = self.workers or self.settings.cores or CPU_COUNT
         client = self._start_scheduler(stack, LOOPBACK, None)
         journal.say(f"Using {plural(size, 'worker')} on this machine.")
         pool = LocalPool(client.scheduler.address, size, journal.say)
-        return Cluster(client, self.settings.stall_timeout or _HOUR, pool, size)
+        return Cluster(client, self._stall_timeout(_HOUR), pool, size)
 
     def _start_queue(self, stack: ExitStack, store: Store, journal: Journal) -> Cluster:
         settings = self.settings
@@ -121,7 +128,7 @@ class Placement:
             f"with the scheduler at {client.scheduler.address} and job logs in {batch_queue.folder}."
         )
         pool = QueuePool(batch_queue, client.scheduler.address, security, journal.say)
-        return Cluster(client, settings.stall_timeout or 24 * _HOUR, pool)
+        return Cluster(client, self._stall_timeout(24 * _HOUR), pool)
 
     def _start_scheduler(self, stack: ExitStack, host: str, security: Security | None) -> Client:
         """A scheduler in this process. The pools start its workers, because Dask does not replace them."""

@@ -23,8 +23,7 @@ from batchopf.execution.wording import duration, plural
 from batchopf.opf.solver import warm_up
 from batchopf.results.creation import check_folder, create_store
 from batchopf.results.folder import Folder
-from batchopf.results.schemas import SCHEMAS
-from batchopf.results.store import INPUTS, Store
+from batchopf.results.store import Store
 from batchopf.results.summaries import remove_summaries, write_summaries
 from batchopf.study.definition import Study
 from batchopf.study.load import load_study
@@ -118,10 +117,10 @@ def _finish(store: Store, placement: Placement, lease: Lease, journal: Journal, 
     )
     if ledger.waiting:
         remove_summaries(store)
+        store.remove_unfinished()  # first, in case the disk was full
         warm_up(journal.say)  # here first, so that workers find the kernels compiled
         _solve(store, placement, ledger, lease, journal)
-    for subfolder in (INPUTS, *SCHEMAS):
-        store.folder.remove_unfinished(subfolder)
+    store.remove_unfinished()
     finished = Store(store.folder, store.manifest)
     for table in store.manifest.tables:
         if len(finished.parts(table)) < len(store.manifest.chunk_starts):

@@ -7,11 +7,18 @@ import sys
 
 from batchopf.execution.children import exit_with_parent
 from batchopf.execution.dask_settings import LOOPBACK, NO_DASHBOARD, WORKER_CONFIG
+from batchopf.execution.startup import loading_for_good
 
 
 async def serve(scheduler: str, name: str, scratch: str) -> None:
-    import dask
-    from distributed import Worker
+    with loading_for_good():
+        import dask
+        from distributed import Worker
+
+        import batchopf.execution.task  # noqa: F401
+        from batchopf.opf.solver import warm_up
+
+        warm_up(print)
 
     dask.config.set(WORKER_CONFIG)
     logging.disable(logging.INFO)  # what it prints goes into the run log if it dies

@@ -14,7 +14,7 @@ from fsspec.implementations.local import LocalFileSystem
 from batchopf.errors import InputError
 
 # Readers of Parquet folders skip names that start with a dot.
-_UNFINISHED = re.compile(r"\.batchopf-[0-9a-f]{32}\.tmp")
+UNFINISHED = re.compile(r"\.batchopf-[0-9a-f]{32}\.tmp")
 
 
 class Folder:
@@ -75,11 +75,6 @@ class Folder:
     def remove(self, name: str) -> None:
         with suppress(FileNotFoundError):
             self.fs.rm_file(self.path(name))
-
-    def remove_unfinished(self, subfolder: str) -> None:
-        """Remove what writers left behind when they were killed."""
-        for name in filter(_UNFINISHED.fullmatch, self.names(subfolder)):
-            self.remove(f"{subfolder}/{name}")
 
 
 def _sync_folder(path: Path) -> None:

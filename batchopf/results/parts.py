@@ -11,6 +11,7 @@ import time
 import zlib
 from collections import Counter
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import BinaryIO
 
 import pyarrow as pa
@@ -59,12 +60,15 @@ def encode(table: str, pieces: Iterable[pa.Table], footer: dict[str, str] | None
 
 def write_chunk(store: Store, start: int, tables: dict[str, pa.Table], began: float) -> Receipt:
     """Commit a chunk that a worker began at `began` on `time.perf_counter`."""
-    checksums = {}
-    for name in store.manifest.tables:
-        if name != "scenarios":
-            data = encode(name, [tables[name]])
-            checksums[name] = zlib.crc32(data)
-            store.folder.write(part_name(name, start), data)
+    checksums, writes = {}, []
+    with ThreadPoolExecutor(len(tables)) as threads:  # so that the waits for the disk overlap
+        for name in store.manifest.tables:
+            if name != "scenarios":
+                data = encode(name, [tables[name]])
+                checksums[name] = zlib.crc32(data)
+                writes.append(threads.submit(store.folder.write, part_name(name, start), data))
+    for write in writes:
+        write.result()
     scenarios = tables["scenarios"]
     receipt = Receipt(
         start=start,

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from batchopf.errors import BatchOpfError, InputError
-from batchopf.results.folder import Folder
+from batchopf.results.folder import UNFINISHED, Folder
 from batchopf.results.manifest import MANIFEST, Manifest, read_manifest
 from batchopf.results.schemas import SCHEMAS, SUMMARY_TABLES
 
@@ -99,6 +99,12 @@ class Store:
         filesystem = None if self.folder.is_local else self.fs  # Arrow's own is faster on a disk
         parts = self.parts(table)
         return pyarrow.dataset.dataset(parts, SCHEMAS[table], format="parquet", filesystem=filesystem)
+
+    def remove_unfinished(self) -> None:
+        """Remove what writers left behind when they were killed. Only the folder's driver may."""
+        for subfolder in (INPUTS, *SCHEMAS):
+            for name in filter(UNFINISHED.fullmatch, self.folder.names(subfolder)):
+                self.folder.remove(f"{subfolder}/{name}")
 
     def _starts(self, table: str) -> list[int]:
         starts = (int(match[1]) for match in map(_PART.fullmatch, self.folder.names(table)) if match)

@@ -1,6 +1,6 @@
 """Time and driver memory for a study and for one ten times as large, and what a chunk costs the driver.
 
-python tests/benchmarks/scale.py [--scenarios 100000] [--workers 2]
+python tests/benchmarks/scale.py [--scenarios 100000] [--workers 2]    (Linux only)
 """
 
 import argparse
@@ -9,8 +9,6 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-
-import psutil
 
 from batchopf.execution.status import read_status
 from batchopf.opf.solver import warm_up
@@ -30,12 +28,12 @@ branches = [1, 2, 3]
 SCENARIOS_A_SAMPLE = 4
 BATCHOPF = [sys.executable, "-m", "batchopf"]
 
-# The driver reports its own peak, which leaves out the workers and misses no spike.
+# The driver reports its own peak in kB. `getrusage` would include what it inherited from this process.
 DRIVER = """
-import resource, sys
+import sys
 from batchopf.execution.driver import run
 run("study.toml", out="out", workers=int(sys.argv[1]), progress=False)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+print(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0])
 """
 
 # Chunks of one scenario, so many that the cost of handing each out can be measured.
@@ -68,7 +66,7 @@ def run_driver(code, folder, scenarios, workers):
 
 def measure(folder, scenarios, workers):
     seconds, peak = run_driver(DRIVER, folder, scenarios, workers)
-    peak *= 1 if psutil.MACOS else 1024
+    peak *= 1024
     store = Store.open(folder / "out")
     chunks = [read_receipt(store, start).wall_seconds for start in store.committed]
     chunk_seconds = sum(chunks) / len(chunks)

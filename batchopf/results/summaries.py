@@ -13,6 +13,8 @@ from batchopf.results.parts import encode, read_part
 from batchopf.results.schemas import SCHEMAS, SUMMARY_TABLES
 from batchopf.results.store import Store, part_name
 
+_ROWS_BETWEEN_FOLDS = 10_000
+
 
 def summarise(store: Store) -> dict[str, pa.Table]:
     """`binding_sets` and `binding_summary` of the scenarios finished so far."""
@@ -50,7 +52,7 @@ def _fold(pieces: Iterator[pa.Table], keys: list[str], how: dict[str, str]) -> p
     for piece in pieces:
         held.append(fold([piece]))
         waiting += len(held[-1])
-        if waiting > max(len(held[0]), 10_000):
+        if waiting > max(len(held[0]), _ROWS_BETWEEN_FOLDS):
             held, waiting = [fold(held)], 0
     return fold(held)
 

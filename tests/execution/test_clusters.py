@@ -5,7 +5,7 @@ import socket
 
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, SchedulerPlugin
 
 from batchopf.errors import InputError
 from batchopf.execution.driver import run
@@ -58,17 +58,28 @@ def test_run_works_inside_an_event_loop_as_in_a_notebook(rig, expected):
     assert_same_tables(rig.out, expected)
 
 
+class TaskCounter(SchedulerPlugin):
+    most = 0
+
+    def update_graph(self, scheduler, **_):
+        unfinished = [task for task in scheduler.tasks.values() if task.state not in ("memory", "released")]
+        self.most = max(self.most, len(unfinished))
+
+
 def test_the_callers_client_is_used_and_left_open_and_clean(rig, expected):
     loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    shape = {"n_workers": 1, "threads_per_worker": 3, "processes": False}
+    shape = {"n_workers": 1, "threads_per_worker": 2, "processes": False}
     with (
         LocalCluster(**loopback, **shape, worker_dashboard_address="127.0.0.1:0") as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
+        watch = TaskCounter()
+        cluster.scheduler.add_plugin(watch)
         results = run(load_study(rig.study), out=rig.out, client=client, progress=False)
         wait_until(lambda: not cluster.scheduler.tasks)
         assert client.submit(abs, -1).result() == 1
     assert results.complete
+    assert 0 < watch.most < TOTAL // CHUNK  # a window, and never the whole study
     assert_same_tables(rig.out, expected, tolerance=ROUNDING)
 
 
@@ -156,3 +167,14 @@ def test_the_tables_do_not_depend_on_the_chunk_size(rig, expected, monkeypatch):
     sums = "binding_summary"  # added up in another order
     pd.testing.assert_frame_equal(pd.read_parquet(rig.out / sums), expected[sums], rtol=1e-12)
     assert_same_tables(rig.out, {**expected, sums: pd.read_parquet(rig.out / sums)})
+
+
+@slow
+def test_a_terminal_gets_a_bar_that_is_redrawn_in_place(rig):
+    launch = (
+        "import pty, sys; pty.spawn([sys.executable, '-m', 'batchopf', 'run', 'study.toml', '--workers=1'])"
+    )
+    text = rig.finish(rig.python("-c", launch, TERM="xterm", PYTHONIOENCODING="utf-8"))
+    erase_line = "\x1b[2K"
+    assert "━" in text.rpartition(erase_line)[2].partition(f"{TOTAL} of {TOTAL} (100%)")[0]
+    assert text.count(erase_line) > 1

@@ -82,3 +82,17 @@ def test_a_run_without_progress_says_so_and_ends(rig, expected):
 def test_workers_that_cannot_start_end_the_run_with_their_last_words(rig):
     rig.faults(workers_cannot_start=True)
     assert "no licence for this node" in rig.run("--workers", 1, code=1).partition("error: workers do not")[2]
+
+
+def test_a_chunk_that_keeps_losing_its_worker_is_left_for_later_and_the_rest_are_solved(rig, expected):
+    impatient = (
+        "import batchopf.cli, batchopf.execution.dispatch as d; d._MOST_LOSSES = 2; batchopf.cli.main()"
+    )
+    rig.faults(crash_with_worker=[1])
+    text = rig.finish(rig.python("-c", impatient, "run", rig.study, "--workers", 1), 1)
+    assert "lost their worker 2 times" in text
+    assert rig.stored_chunks() >= TOTAL // CHUNK - 2  # the chunk waiting behind it may share the blame
+
+    rig.faults()
+    rig.run("--workers", 1)
+    assert_same_tables(rig.out, expected)

@@ -104,6 +104,12 @@ def test_the_summaries_agree_with_pandas(expected):
     np.testing.assert_allclose(limits.share, prices["size"] / TOTAL)
 
 
+def test_summaries_are_the_same_when_folded_after_every_part(clean_run, expected, monkeypatch):
+    monkeypatch.setattr("batchopf.results.summaries._ROWS_BETWEEN_FOLDS", 0)
+    for name, table in summarise(Store.open(clean_run)).items():
+        pd.testing.assert_frame_equal(table.to_pandas(), expected[name])
+
+
 def test_a_run_with_no_answers_still_has_every_table_it_asked_for(rig):
     rig.configure('[output]\ntables = ["buses"]')
     space = expand(load_study(rig.study))

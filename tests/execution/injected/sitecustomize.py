@@ -39,7 +39,10 @@ def solve(sweeper, scenario_id, real_solve=Sweeper.solve):
             time.sleep(0.02)
     record("solved", scenario_id)
     now = faults()
-    time.sleep(now.get("delay", 0))
+    if scenario_id in now.get("crash_with_worker", ()):  # as when a job's memory limit ends all of it
+        is_isolated = "batchopf.execution.isolation" in sys.orig_argv
+        os.kill(os.getppid() if is_isolated else os.getpid(), signal.SIGKILL)
+        time.sleep(600)
     if scenario_id in now.get("crash", ()):
         os.kill(os.getpid(), signal.SIGKILL)
     if scenario_id in now.get("hang", ()):

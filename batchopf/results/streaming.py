@@ -17,7 +17,7 @@ from batchopf.results.parts import read_part
 from batchopf.results.schemas import SCHEMAS
 from batchopf.results.store import REPAIR_HINT, Store
 
-_FEWEST_TO_REGROUP = 50_000
+_PIECE = 50_000  # rows: smaller parts are put together, as each step in pandas has a fixed cost
 
 
 def check_columns(table: str, columns: Iterable[str]) -> None:
@@ -55,19 +55,27 @@ class Selection:
         self._where = {column: _values(column, value) for column, value in where.items()}
 
     def scenarios(self, *columns: str) -> Iterator[pd.DataFrame]:
-        for start in self._starts():
-            yield self._scenarios(start, columns).to_pandas()
+        """In pieces that span the same ids whatever is selected."""
+        starts, step = self._starts(), max(_PIECE // self.store.manifest.chunk_size, 1)
+        for first in range(0, len(starts), step):
+            yield _as_frame([self._scenarios(start, columns) for start in starts[first : first + step]])
 
     def rows(self, table: str, columns: Sequence[str], joined: Sequence[str]) -> Iterator[pd.DataFrame]:
         """The rows of `table`, each with the `joined` columns of its scenario."""
         self.store.parts(table)  # says so if the table was left out or has lost a part
+        waiting: list[pa.Table] = []
         for start in self._starts():
+            if sum(map(len, waiting)) >= _PIECE:
+                yield _as_frame(waiting)
+                waiting = []
             scenarios = self._scenarios(start, joined)
             rows = self._part(table, start if len(scenarios) else None, ["scenario_id", *columns])
             owners = pc.index_in(rows["scenario_id"], scenarios["scenario_id"].combine_chunks())
             for column in joined:
                 rows = rows.append_column(column, scenarios[column].take(owners))
-            yield (rows.filter(pc.is_valid(owners)) if owners.null_count else rows).to_pandas()
+            if len(rows) or not waiting:
+                waiting.append(rows.filter(pc.is_valid(owners)) if owners.null_count else rows)
+        yield _as_frame(waiting)
 
     def _starts(self) -> Sequence[int | None]:
         """With nothing finished there is one empty piece, so that answers still have their columns."""
@@ -84,6 +92,10 @@ class Selection:
         for column, values in self._where.items():
             scenarios = scenarios.filter(pc.is_in(scenarios[column], values))
         return scenarios.select(wanted)
+
+
+def _as_frame(pieces: list[pa.Table]) -> pd.DataFrame:
+    return pa.concat_tables(pieces, promote_options="permissive").to_pandas()
 
 
 def _values(column: str, value: Any) -> pa.Array:
@@ -122,7 +134,7 @@ def reduce_pieces(
     for piece in pieces:
         held.append(piece)
         waiting += len(piece)
-        if waiting > max(len(held[0]), _FEWEST_TO_REGROUP):
+        if waiting > max(len(held[0]), _PIECE):
             held, waiting = [shrink(_concat(held))], 0
     return shrink(_concat(held)).reset_index(drop=True)
 

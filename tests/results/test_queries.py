@@ -1,7 +1,9 @@
 """Each question's answer against the same question in SQL."""
 
 import shutil
+import uuid
 
+import fsspec
 import pandas as pd
 import pytest
 
@@ -26,7 +28,7 @@ SOLVED = "(select variant, count(*) n, sum(weight) w from scenarios where status
 
 @pytest.fixture
 def results(made_up, monkeypatch):
-    monkeypatch.setattr(streaming, "_FEWEST_TO_REGROUP", 1)  # as happens on large runs
+    monkeypatch.setattr(streaming, "_PIECE", 1)  # many pieces, as a large run has
     return open_results(made_up)
 
 
@@ -160,6 +162,16 @@ def test_reading_some_scenarios_opens_only_their_parts(made_up, tmp_path):
     for read in (lambda: results.buses, lambda: results.read("buses", scenarios=5), results.prices):
         with pytest.raises(BatchOpfError, match="(?s)cannot read buses.*repair"):
             read()
+
+
+def test_a_url_serves_as_well_as_a_folder(solved, command):
+    url = f"memory://{uuid.uuid4().hex}"
+    fsspec.filesystem("memory").put(f"{solved('plain')}/", url, recursive=True)
+    here, there = open_results(solved("plain")), open_results(url)
+    pd.testing.assert_frame_equal(there.limits(), here.limits())
+    pd.testing.assert_frame_equal(there.read("buses", scenarios=9), here.read("buses", scenarios=9))
+    assert there.verify()
+    assert command("report", url) == command("report", url) == f"Wrote {url}/report.html\n"
 
 
 def test_dask(results, sql):

@@ -19,25 +19,13 @@ def units_by_kind(flow_limit: str) -> dict[str, str]:
 
 
 def limits(selection: Selection) -> pd.DataFrame:
-    pieces = selection.rows("bindings", ["kind", "element", "label", "shadow_price"], ["variant", "weight"])
-    found = fold(
-        (rows.assign(weighted=rows.shadow_price * rows.weight) for rows in pieces),
-        LIMIT,
-        label=("label", "first"),
-        n_scenarios=("scenario_id", "size"),
-        total=("shadow_price", "sum"),
-        weighted=("weighted", "sum"),
-        max_shadow_price=("shadow_price", "max"),
-    )
-    solved = _solved(selection, found.variant)
-    answer = found[[*LIMIT, "label", "n_scenarios"]].assign(
-        share=ratio(found.n_scenarios, solved.n),
-        mean_shadow_price=found.total / found.n_scenarios,
-        max_shadow_price=found.max_shadow_price,
-        expected_shadow_price=ratio(found.weighted, solved.weight),
-        unit=_units(selection, found.kind),
-    )
-    return answer.sort_values(["n_scenarios", "mean_shadow_price"], ascending=False, ignore_index=True)
+    found = _by_element(selection, "bindings", "shadow_price")
+    return found.sort_values(["n_scenarios", "mean_shadow_price"], ascending=False, ignore_index=True)
+
+
+def shortfalls(selection: Selection) -> pd.DataFrame:
+    found = _by_element(selection, "violations", "amount")
+    return found.sort_values(["n_scenarios", "max_amount"], ascending=False, ignore_index=True)
 
 
 def first_binding(selection: Selection) -> pd.DataFrame:
@@ -51,28 +39,26 @@ def first_binding(selection: Selection) -> pd.DataFrame:
     return join(first[[*LIMIT, "label", *where[1:], "scenario_id"]], intact, "left", LIMIT)
 
 
-def shortfalls(selection: Selection) -> pd.DataFrame:
-    pieces = selection.rows("violations", ["kind", "element", "label", "amount"], ["variant", "weight"])
-    found = fold(
-        (rows.assign(weighted=rows.amount * rows.weight) for rows in pieces),
+def _by_element(selection: Selection, table: str, column: str) -> pd.DataFrame:
+    pieces = selection.rows(table, ["kind", "element", "label", column], ["variant", "weight"])
+    sums = fold(
+        (rows.assign(weighted=rows[column] * rows.weight) for rows in pieces),
         LIMIT,
         label=("label", "first"),
         n_scenarios=("scenario_id", "size"),
-        total=("amount", "sum"),
+        total=(column, "sum"),
         weighted=("weighted", "sum"),
-        max_amount=("amount", "max"),
+        highest=(column, "max"),
     )
-    answer = found[[*LIMIT, "label", "n_scenarios"]].assign(
-        mean_amount=found.total / found.n_scenarios,
-        max_amount=found.max_amount,
-        expected_amount=ratio(found.weighted, _solved(selection, found.variant).weight),
-        unit=_units(selection, found.kind),
-    )
-    return answer.sort_values(["n_scenarios", "max_amount"], ascending=False, ignore_index=True)
-
-
-def _units(selection: Selection, kinds: pd.Series) -> pd.Series:
-    return kinds.map(units_by_kind(selection.store.manifest.study["opf"]["flow_limit"]))
+    solved = _solved(selection, sums.variant)
+    statistics = {
+        "share": ratio(sums.n_scenarios, solved.n),
+        f"mean_{column}": sums.total / sums.n_scenarios,
+        f"max_{column}": sums.highest,
+        f"expected_{column}": ratio(sums.weighted, solved.weight),
+        "unit": sums.kind.map(units_by_kind(selection.store.manifest.study["opf"]["flow_limit"])),
+    }
+    return sums[[*LIMIT, "label", "n_scenarios"]].assign(**statistics)
 
 
 def _solved(selection: Selection, variants: pd.Series) -> pd.DataFrame:

@@ -75,7 +75,7 @@ def _spread(by_variant: pd.DataFrame, quantity: str, unit: str) -> Chart:
     if len(buses) <= _MOST_TICKS:
         x |= {"title": "Bus number", "tickvals": ranges["x"], "ticktext": values(bars.bus)}
     y: dict[str, object] = {"title": f"{quantity} ({unit})"}
-    note = f"From {number(bars['min'].min())} to {number(bars['max'].max())} {unit}."
+    note = f"From {number(bars['min'].min())} to {number(bars['max'].max())} {unit} in all."
     reach = _REACH * bars["mean"].abs().max()
     if max(bars["max"].max(), -bars["min"].min()) > reach > 0:  # or a few spikes would flatten the rest
         y["range"] = [max(min(bars["min"].min(), 0), -reach / _REACH), reach]

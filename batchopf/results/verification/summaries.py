@@ -5,18 +5,15 @@ from __future__ import annotations
 from hashlib import blake2b
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
 
 from batchopf.errors import BatchOpfError
 from batchopf.results.parts import read_part
 from batchopf.results.schemas import SUMMARY_TABLES
 from batchopf.results.store import REPAIR_HINT, Store
-from batchopf.results.streaming import join
 from batchopf.results.summaries import summarise
 from batchopf.results.verification.block import Block
 from batchopf.results.verification.findings import Tally
-
-_KEYS = {"binding_sets": ["binding_set"], "binding_summary": ["kind", "element"]}
 
 
 class SetNames:
@@ -44,29 +41,22 @@ def check_summaries(store: Store, tally: Tally) -> None:
     try:
         for table, fresh in summarise(store).items():
             if store.parts(table):
-                _compare(table, read_part(store, table, 0).to_pandas(), fresh.to_pandas(), tally)
+                _compare(table, read_part(store, table, 0), fresh, tally)
             else:
                 tally.fail("summaries", f"{table} is missing; {REPAIR_HINT}")
-    except (BatchOpfError, KeyError, ValueError) as error:
+    except (BatchOpfError, KeyError, pa.ArrowException) as error:
         tally.fail("summaries", f"{' and '.join(SUMMARY_TABLES)} cannot be recounted: {error}")
 
 
-def _compare(table: str, stored: pd.DataFrame, fresh: pd.DataFrame, tally: Tally) -> None:
-    keys = _KEYS[table]
-    both = join(fresh, stored, "outer", keys, suffixes=("", "_stored"))
+def _compare(table: str, stored: pa.Table, fresh: pa.Table, tally: Tally) -> None:
     if len(stored) != len(fresh):
         tally.fail("summaries", f"{table} has {len(stored):,} rows, and should have {len(fresh):,}")
-    for name in fresh.columns.drop(keys):
-        found, expected = both[f"{name}_stored"], both[name]
-        if pd.api.types.is_numeric_dtype(expected):
-            same = np.isclose(found, expected, rtol=1e-9, equal_nan=True)
+        return
+    for name in fresh.column_names:
+        found, expected = stored[name], fresh[name]
+        if expected.type == pa.float64():
+            same = np.allclose(found.to_numpy(), expected.to_numpy(), rtol=1e-9, equal_nan=True)
         else:
-            same = np.array(list(map(np.array_equal, found, expected)), bool)
-        tally.require(
-            "summaries",
-            same,
-            lambda at, name=name: (
-                None,
-                f"{table}, {' '.join(map(str, both.loc[at, keys]))}: {name} is wrong",
-            ),
-        )
+            same = found.cast(expected.type).equals(expected)
+        problem = f"the column {name} of {table} differs from a fresh count"
+        tally.require("summaries", same, lambda _, problem=problem: (None, problem))

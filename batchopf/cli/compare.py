@@ -14,7 +14,7 @@ def compare(
         tuple[str, str] | None, typer.Option(metavar="A B", help="Compare these two variants only.")
     ] = None,
 ) -> None:
-    """Show how cost, status and binding limits differ between two runs, or between variants."""
+    """Show what changed between two runs, or between variants."""
     from batchopf.results.comparison_text import describe_comparison
     from batchopf.results.reader import open_results
 

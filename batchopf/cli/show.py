@@ -16,7 +16,7 @@ def show(
     ] = None,
     in_full: Annotated[bool, typer.Option("--all", help="List every change, violation and limit.")] = False,
 ) -> None:
-    """Explain one scenario: what changed, what gave way, what binds and at what price."""
+    """Explain one scenario, or export it as a MATPOWER case."""
     from batchopf.results.explanation import explain
     from batchopf.results.store import Store
 

@@ -8,7 +8,7 @@ _FINDINGS_PER_CHECK = 5
 
 
 def verify(directory: ResultsFolder) -> None:
-    """Recheck stored results against the network equations, the limits and the costs."""
+    """Recheck power balance, limits and cost from the tables."""
     import pandas as pd
 
     from batchopf.results import verification

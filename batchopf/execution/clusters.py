@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from asyncio import CancelledError
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from typing import Protocol
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, Future, LocalCluster, Security
+from distributed.utils import silence_logging_cmgr
 
 from batchopf.errors import BatchOpfError, InputError
 from batchopf.execution.dask_settings import LOOPBACK, NO_DASHBOARD, SCHEDULER_CONFIG
@@ -47,7 +49,7 @@ class Cluster:
         """Replace lost workers, and count the threads that are there now."""
         try:
             threads = self.client.sync(self.client.scheduler.ncores, callback_timeout=_ANSWER_SECONDS)
-        except Exception as error:  # a closed client raises several kinds
+        except (Exception, CancelledError) as error:  # a closed client raises several kinds
             raise BatchOpfError("lost the connection to the Dask scheduler") from error
         if self.pool is not None:
             self.pool.top_up(list(self.client.cluster.scheduler.aliases), chunks_left)
@@ -94,7 +96,7 @@ class Placement:
     def connect(self, store: Store, journal: Journal) -> Iterator[Cluster]:
         with ExitStack() as stack:
             if self.client is not None or self.scheduler is not None:
-                client = self.client or stack.enter_context(_dial(str(self.scheduler)))
+                client = self.client or _dial(stack, str(self.scheduler))
                 journal.say(f"Using the Dask scheduler at {client.scheduler.address}.")
                 yield Cluster(client, self._stall_timeout(_HOUR))
                 return
@@ -151,9 +153,10 @@ class Placement:
         return stack.enter_context(Client(cluster, set_as_default=False))
 
 
-def _dial(address: str) -> Client:
+def _dial(stack: ExitStack, address: str) -> Client:
+    stack.enter_context(silence_logging_cmgr(logging.CRITICAL))  # a lost scheduler needs no traceback
     try:
-        return Client(address, set_as_default=False)
+        return stack.enter_context(Client(address, set_as_default=False))
     except (ValueError, TypeError) as error:
         raise InputError(f"{address}: not a usable scheduler address: {error}") from error
     except (OSError, RuntimeError) as error:

@@ -10,10 +10,7 @@ from batchopf.cases.model import Case, Floats, Ints
 from batchopf.opf.formulation import Formulation
 from batchopf.opf.kinds import KIND_CODES
 from batchopf.opf.outcome import Bindings, Violations
-from newtonopf import Problem, Values
-
-# In per unit. The solver keeps limits ten times more closely.
-NEGLIGIBLE = 1e-7
+from newtonopf import NEGLIGIBLE, Problem, Values
 
 _UNLISTED = -1
 _P_MIN, _P_MAX = KIND_CODES["p_min"], KIND_CODES["p_max"]

@@ -8,7 +8,7 @@ from batchopf.cases.costs import cost_at
 from batchopf.cases.model import Bools, Case, CostCurve, Floats
 from batchopf.opf.formulation import Formulation
 from batchopf.opf.kinds import KIND_CODES, KINDS
-from batchopf.opf.limits import NEGLIGIBLE, LimitTable, binding_set_id
+from batchopf.opf.limits import LimitTable, binding_set_id
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.outcome import (
     BranchResults,
@@ -20,7 +20,7 @@ from batchopf.opf.outcome import (
     Violations,
 )
 from batchopf.opf.topology import Topology, Wiring
-from newtonopf import Problem, Values
+from newtonopf import NEGLIGIBLE, Problem, Values
 
 _LOAD_SHED, _SURPLUS, _SUPPORT = (KIND_CODES[name] for name in ("load_shed", "surplus", "reactive_support"))
 

@@ -11,9 +11,8 @@ import numpy as np
 
 from batchopf.cases.model import Case, Floats
 from batchopf.opf.formulation import Formulation
-from batchopf.opf.limits import NEGLIGIBLE
 from batchopf.opf.topology import Topology
-from newtonopf import Problem, Values
+from newtonopf import NEGLIGIBLE, Problem, Values
 
 _LOAD_BUS = 1
 _MOST_RETURNS = 3  # a bus that keeps switching stays at its limit

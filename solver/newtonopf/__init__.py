@@ -3,13 +3,14 @@
 from newtonopf.model.islands import label_islands
 from newtonopf.preparation import prepare
 from newtonopf.problem import Bounds, Branches, Buses, Control, Coupling, FlowMeasure, Layout, Problem, Role, Sum
-from newtonopf.result import Effort, Point, Result, Status, Values
+from newtonopf.result import NEGLIGIBLE, Effort, Point, Result, Values
 from newtonopf.search.progress import LOG_COLUMNS
 from newtonopf.settings import Algorithm, Settings
 from newtonopf.solver import Solver
 
 __all__ = [
     "LOG_COLUMNS",
+    "NEGLIGIBLE",
     "Algorithm",
     "Bounds",
     "Branches",
@@ -25,7 +26,6 @@ __all__ = [
     "Role",
     "Settings",
     "Solver",
-    "Status",
     "Sum",
     "Values",
     "label_islands",

@@ -18,8 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {
     "nogil": True,
     "error_model": "numpy",
-    # Not "nnan" or "ninf": an absent limit is infinite, and divergence is noticed by its NaNs.
-    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
+    # No fastmath: with it, the last digits depend on the processor and on what was compiled first.
     # Without Numba's runtime a kernel cannot allocate, and pays for no reference counts.
     "_nrt": False,
     "no_cfunc_wrapper": True,

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
 
 from newtonopf.model.data import SLACKS_PER_BUS, Model
 from newtonopf.model.limits import measure_ranges
-from newtonopf.structs import Floats, Indices, Table
+from newtonopf.search.progress import PRICE_FLOOR
+from newtonopf.structs import Floats, Table
 
-
-class Status(Enum):
-    OPTIMAL = "every hard limit is kept and the Kuhn-Tucker conditions hold"
-    RELAXED = "the conditions hold, but only with slack or with limits exceeded"
-    FAILED = "no point that meets the conditions was found"
+# In per unit, a slack or an excess below this is none. Limits are kept ten times more closely.
+NEGLIGIBLE = 1e-7
 
 
 class Effort(NamedTuple):
@@ -32,6 +29,7 @@ class Point(NamedTuple):
     unknowns: Floats
     multipliers: Floats
     weight: float
+    leeway: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,17 +58,17 @@ class Values:
     point: Point
 
 
-@dataclass(frozen=True, slots=True)
-class Result:
-    status: Status
-    message: str
-    effort: Effort
+class Result(NamedTuple):
+    """`values` meet the Kuhn-Tucker conditions, with whatever slack and excesses they show."""
+
     values: Values | None
+    message: str  # why there are none
+    effort: Effort
 
 
-def read_values(model: Model, node_of_bus: Indices, mismatch: float, gradient: float, price_floor: float) -> Values:
+def read_values(model: Model, point: Point, mismatch: float, gradient: float) -> Values:
     ranges, weight, first_source = model.ranges, model.costs.weight, 4 * model.pattern.nodes
-    point = Point(model.point.copy(), ranges.multiplier.copy(), weight)
+    node_of_bus = model.nodes.of_bus
     quantities = np.empty(len(ranges.lower))
     measure_ranges(model, quantities)
     multipliers = point.multipliers / weight
@@ -79,7 +77,7 @@ def read_values(model: Model, node_of_bus: Indices, mismatch: float, gradient: f
         objective=model.costs.total / weight,
         mismatch=mismatch,
         gradient=gradient,
-        price_floor=price_floor / weight,
+        price_floor=PRICE_FLOOR / weight,
         angle=angle,
         voltage=voltage,
         p_price=p_price / weight,

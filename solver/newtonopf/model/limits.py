@@ -42,6 +42,13 @@ def limit_slope(model: Model, limit: int) -> Local:
     return slope[0], slope[1], slope[2]
 
 
+@inlined
+def steepness(model: Model, limit: int) -> float:
+    """The squared length of a flow limit's gradient: what a unit weight adds to W."""
+    d, a, b = limit_slope(model, limit)
+    return d * d + a * a + b * b
+
+
 @kernel
 def evaluate_limits(model: Model) -> None:
     limits, point, linear = model.limits, model.point, model.limits.linear

@@ -26,27 +26,24 @@ def has_minimum(model: Model, system: System, rows: Rows) -> bool:
     if system.decoupled:
         active = factorise(system.active, system.blocks, rows)
         return factorise(system.reactive, system.blocks, rows) == nodes and active == nodes
-    system.whole_factorisations += 1
     return factorise(system.whole, system.blocks, rows) == 2 * nodes
 
 
 @kernel
-def factorise_step(model: Model, system: System, least_damping: float) -> bool:
+def factorise_step(model: Model, system: System) -> bool:
     """Damp the Hessian until the step is one towards a minimum. False if no damping is enough."""
-    system.damping = least_damping
+    system.damping = system.least_damping
     while system.damping < _MOST_DAMPING:
         weigh(model, system)
         if has_minimum(model, system, system.all_rows):
-            if system.damping > least_damping:
-                system.last_needed_damping = system.damping
+            system.last_needed_damping = system.damping or system.last_needed_damping
             return True
         if system.decoupled and system.may_recouple:
             system.decoupled = False
-        elif system.damping > least_damping:
-            system.damping *= 8.0
+        elif system.damping:
+            system.damping *= 4.0 if system.last_needed_damping else 10.0
         else:
-            guess = system.last_needed_damping / 4.0 if system.last_needed_damping else _FIRST_DAMPING
-            system.damping = max(guess, 4.0 * least_damping, 1e-8)
+            system.damping = max(system.last_needed_damping / 3.0, 1e-8) if system.last_needed_damping else _FIRST_DAMPING
     return False
 
 
@@ -58,7 +55,7 @@ def solve_step(model: Model, system: System, tolerance: float, from_last: bool) 
     """
     if not refine_step(model, system, tolerance, from_last) and system.decoupled and system.may_recouple:
         system.decoupled = False
-        if not factorise_step(model, system, system.damping):
+        if not factorise_step(model, system):
             return False
         refine_step(model, system, tolerance, False)
     return True

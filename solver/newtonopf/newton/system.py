@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from newtonopf.compilation import inlined, kernel
-from newtonopf.model.data import P_PRICE, Q_PRICE, Model
+from newtonopf.model.data import P_PRICE, Q_PRICE, VOLTAGE, Model
 from newtonopf.model.flows import plus_product
 from newtonopf.model.hessian import add_cross_terms, add_curvature, diagonal_entry
 from newtonopf.model.limits import CURRENT, limit_slope
@@ -17,7 +17,10 @@ from newtonopf.structs import Floats, Struct, Table
 HELD_STILL = 1e30
 # These keep flat directions and dependent equations from making W singular.
 LEAST_DAMPING = 1e-9
-EQUATION_DAMPING = 1e-11
+EQUATION_DAMPING = 1e-13
+# Negative curvature comes mostly from losses at negative prices, so damping follows conductance.
+_SUSCEPTANCE_DAMPING = 0.03
+_DIAGONAL_DAMPING = 0.03
 
 
 class Krylov(Struct):
@@ -48,10 +51,11 @@ class System(Struct):
     may_recouple: bool
     sweep_budget: int
     decoupled: bool = False
-    damping: float = 0.0  # added to the Hessian's diagonal
+    damping: float = 0.0  # makes the inertia right
+    drag: float = 0.0  # added to every variable's diagonal, to shorten steps where the objective is flat
+    least_damping: float = 0.0
     last_needed_damping: float = 0.0
     sweeps: int = 0
-    whole_factorisations: int = 0
 
 
 def new_system(model: Model, may_recouple: bool, sweep_budget: int) -> System:
@@ -89,10 +93,16 @@ def weigh(model: Model, system: System) -> None:
     """Build `blocks` afresh from the present weights and damping: subtracting a hard one would lose digits."""
     limits, blocks, sources = model.limits, system.blocks, model.sources
     copy(system.unweighted, blocks, len(blocks))
-    damping = LEAST_DAMPING + system.damping
+    damping = LEAST_DAMPING + _DIAGONAL_DAMPING * system.damping + system.drag
+    if system.damping:
+        _damp_flows(model, system)
     for unknown in range(0, 4 * model.pattern.nodes, 2):
         blocks[diagonal_entry(unknown)] += damping if model.free[unknown] else HELD_STILL
         blocks[diagonal_entry(unknown + 1)] -= EQUATION_DAMPING if model.free[unknown + 1] else HELD_STILL
+    for node in range(model.pattern.nodes):
+        # With its voltage fixed, a bus's reactive equation acts on its neighbours like a penalty.
+        if not model.free[4 * node + VOLTAGE]:
+            blocks[16 * node + 5 * Q_PRICE] -= EQUATION_DAMPING * blocks[16 * node + 4 * Q_PRICE + VOLTAGE] ** 2
     for limit in range(limits.on_sources, limits.singles):
         blocks[diagonal_entry(limits.first[limit])] += limits.weight[limit]
     for limit in range(limits.singles, limits.linear):
@@ -110,6 +120,15 @@ def weigh(model: Model, system: System) -> None:
         blocks[start + 5 * Q_PRICE] -= compliance * q_share * q_share
         blocks[start + 4 * P_PRICE + Q_PRICE] -= compliance * p_share * q_share
         blocks[start + 4 * Q_PRICE + P_PRICE] -= compliance * p_share * q_share
+
+
+@kernel
+def _damp_flows(model: Model, system: System) -> None:
+    """Resist changes across each branch in proportion to its admittance, as its own curvature does."""
+    for line in range(len(model.lines.block)):
+        g, b = model.lines.admittance[line, 0], model.lines.admittance[line, 1]
+        weight = system.damping * (abs(g) + _SUSCEPTANCE_DAMPING * abs(b))
+        add_curvature(model, line, (weight, 0.0, 0.0, weight, -weight, weight), system.blocks)
 
 
 @inlined
@@ -136,7 +155,7 @@ def weigh_sources(model: Model, system: System) -> None:
     clear(compliance, model.sources.count)
     for limit in range(limits.on_sources):
         compliance[limits.first[limit] - first] += limits.weight[limit]
-    damping = LEAST_DAMPING + system.damping
+    damping = LEAST_DAMPING + system.drag
     for source in range(model.sources.count):
         # A cubic cost may be concave outside its unit's limits, where only Algorithms I to III go.
         diagonal = max(system.source_curvature[source] + compliance[source], 0.0) + damping

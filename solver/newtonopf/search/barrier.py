@@ -1,205 +1,181 @@
 """Soft limits that harden: a primal-dual barrier with Mehrotra's predictor and corrector.
 
-Each limit has a gap s > 0 with h + s = 0, and gap * multiplier is driven to zero. A soft limit has
-a second such pair: its excess e, with h + s = e, and the price less the multiplier. Eliminating the
-gaps leaves a weight and a pull for each limit, as in the paper's penalties.
+This is the robust way to come near the binding set from far away. Its cautious form, for restarts,
+takes shorter steps, backtracks when the mismatches grow, and hardens only as the residuals fall.
 """
 
 from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from newtonopf.compilation import entry_point, inlined, kernel
 from newtonopf.model.data import Model
-from newtonopf.model.gradient import evaluate
 from newtonopf.model.hessian import assemble
 from newtonopf.newton.step import advance, factorise_step, solve_step
 from newtonopf.newton.system import System
+from newtonopf.search.pairs import (
+    Pairs,
+    advance_pairs,
+    aim,
+    count_binding,
+    follow,
+    mean_after,
+    recentre,
+    undo_recentring,
+    weigh_pairs,
+)
 from newtonopf.search.progress import (
     CONVERGED,
     DIVERGED,
+    FEASIBILITY_TOLERANCE,
+    GRADIENT_TOLERANCE,
     OUT_OF_ITERATIONS,
+    SLACK_IS_NEEDED,
     STALLED,
     Progress,
+    harmless_drag,
     infeasibility,
     largest_moves,
     measure,
     record,
+    trusted_length,
 )
-from newtonopf.structs import Floats, Struct
+from newtonopf.structs import Struct
+
+# The linear equations are solved to this share of the present error.
+_LINEAR_ACCURACY = 1e-3
+_HARDEST = 1e12  # the most that a flow limit adds to an entry of W, relative to the prices
+_RECENTRINGS = 2
+_BACKTRACKS = 4
 
 
-class Barrier(Struct):
-    """One entry per pair: first one for each limit, then a second for each soft limit."""
-
-    gap: Floats
-    force: Floats
-    gap_step: Floats
-    force_step: Floats
-    target: Floats  # what gap * force is to become
-    pairs: int = 0
-    mean: float = 0.0  # of gap * force
-    # What the caller asks for.
-    goal: float = 0.0
-    iterations: int = 0
-    patience: int = 0  # iterations without progress before giving up
+class BarrierRun(Struct):
+    goal: float  # for the mean of gap * force; the residuals must fall to 100 times this
+    iterations: int
+    patience: int  # iterations without progress before giving up
+    highest_price: float  # prices run away where there is no feasible point
     cautious: bool = False
-
-
-def new_barrier(model: Model) -> Barrier:
-    pairs = np.zeros(2 * len(model.limits.value))
-    return Barrier(gap=pairs, force=pairs, gap_step=pairs, force_step=pairs, target=pairs)
+    stops_if_slack_is_needed: bool = False
 
 
 @entry_point
-def open_gaps(model: Model, barrier: Barrier, mean: float, least_gap: float) -> None:
-    """Give each limit a gap and a multiplier whose product is at least `mean`."""
-    evaluate(model)
-    limits, gap, force = model.limits, barrier.gap, barrier.force
-    barrier.pairs = limits.count + limits.soft_count
-    for limit in range(limits.count):
-        index = limits.range[limit]
-        width = limits.bound[limit] if limit >= limits.linear else model.ranges.upper[index] - model.ranges.lower[index]
-        floor = least_gap * min(max(width, 1e-6), 1.0)
-        gap[limit] = max(-limits.value[limit], floor) if limit < limits.singles else max(abs(limits.value[limit]), floor)
-        force[limit] = max(limits.multiplier[limit], mean / gap[limit])
-    for soft in range(limits.soft_count):
-        limit, pair = limits.soft[soft], limits.count + soft
-        price, value = limits.price[limit], limits.value[limit]
-        # The exact centre: gap - excess = -h, with both products equal to the mean.
-        root = math.sqrt(0.25 * value * value + (mean / price) ** 2)
-        larger = mean / price + root + 0.5 * abs(value)
-        smaller = mean / price + (mean / price) ** 2 / (root + 0.5 * abs(value))
-        gap[limit], gap[pair] = (smaller, larger) if value > 0.0 else (larger, smaller)
-        force[limit], force[pair] = mean / gap[limit], mean / gap[pair]
-    _publish(model, barrier)
-
-
-@entry_point
-def run_barrier(model: Model, system: System, barrier: Barrier, progress: Progress) -> int:
-    tune = progress.tune
-    best, idle = math.inf, 0
-    for _ in range(barrier.iterations):
-        if not measure(model, system, progress):
+def run_barrier(model: Model, system: System, pairs: Pairs, run: BarrierRun, progress: Progress) -> int:
+    system.drag = system.least_damping = 0.0
+    best, cheapest, idle = math.inf, math.inf, 0
+    is_finite = measure(model, system, progress)
+    for _ in range(run.iterations):
+        # Stop at the goal, or where there is no hope of it.
+        error, level = max(infeasibility(progress), progress.gradient), progress.price_level
+        if not is_finite:
             return DIVERGED
-        level = progress.price_level
-        error = max(infeasibility(progress), progress.gradient)
-        if barrier.mean <= barrier.goal and error <= tune[1] * barrier.goal:
+        if _has_arrived(pairs, run, progress):
             return CONVERGED
-        merit = max(error, barrier.mean / level)
-        best, idle = (merit, 0) if merit < tune[2] * best else (best, idle + 1)
-        if idle > barrier.patience or level > tune[3]:
+        if run.stops_if_slack_is_needed and _slack_is_needed(model, pairs, error):
+            return SLACK_IS_NEEDED
+        merit = max(error, pairs.mean / level)
+        if error < 0.1 and model.costs.total + 1e-6 * abs(model.costs.total) < cheapest:
+            cheapest, idle = model.costs.total, 0
+        best, idle = (merit, 0) if merit < 0.9 * best else (best, idle + 1)
+        if idle > run.patience or level > run.highest_price:
             return STALLED
 
+        # One factorisation serves the predictor and every corrector.
         assemble(model, system.unweighted, system.source_curvature)
-        _weigh(model, barrier)
-        if not factorise_step(model, system, 0.0):
+        weigh_pairs(model, pairs, _HARDEST * level)
+        if not factorise_step(model, system):
             return DIVERGED
-        tolerance = max(tune[4] * min(max(error, barrier.mean), 1.0), 1e-10)
-
-        # Predict: how far could the products fall if they aimed straight at zero?
-        _aim(model, barrier, 0.0, 0.0)
-        if not solve_step(model, system, tune[5] * tolerance if system.decoupled else math.inf, False):
+        length, force_length = _find_step(model, system, pairs, run, progress, error)
+        if length == 0.0:
             return DIVERGED
-        length, force_length = _follow(model, barrier, 1.0)
-        fall = _mean_after(barrier, length, force_length) / barrier.mean if barrier.pairs else 0.0
 
-        # Correct: aim at a lower mean, allowing for the prediction's second-order term.
-        mean = max(barrier.mean * min(max(fall ** tune[6], tune[7]), tune[8]), 0.3 * barrier.goal, min(tune[9] * error, barrier.mean))
-        second = 1.0 if min(length, force_length) > tune[10] else (length * force_length) ** tune[17]
-        _aim(model, barrier, mean, second)
-        if not solve_step(model, system, tolerance, True):
-            return DIVERGED
-        keep = max(tune[11], 1.0 - mean)
-        new_length, new_force_length = _follow(model, barrier, min(keep, tune[18]))
-        if min(new_length, new_force_length) < tune[12] * min(length, force_length):
-            _aim(model, barrier, mean, 0.0)
-            if not solve_step(model, system, tolerance, False):
-                return DIVERGED
-            new_length, new_force_length = _follow(model, barrier, min(keep, tune[18]))
-        length, force_length = new_length, new_force_length
-
+        # Go as far as the gaps, the forces and the linearisation allow.
         voltage, angle = largest_moves(model, system.step)
-        length = min(length, tune[13] / max(voltage, 1e-30), tune[14] / max(angle, 1e-30))
-        force_length = min(force_length, tune[15] * length)
-        record(model, system, progress, _count_binding(model, barrier), voltage, length, barrier.mean)
-        advance(model, system, length, force_length if tune[16] == 0 else (length if tune[16] == 1 else min(length, force_length)))
-        for pair in range(barrier.pairs):
-            barrier.gap[pair] += length * barrier.gap_step[pair]
-            barrier.force[pair] += force_length * barrier.force_step[pair]
-        _publish(model, barrier)
+        length = min(length, trusted_length(voltage, angle, 0.3 if run.cautious else 1.0))
+        record(model, system, progress, count_binding(model, pairs), voltage, length, pairs.mean)
+        system.drag = progress.least_price * harmless_drag(model, system.step, GRADIENT_TOLERANCE)
+        system.least_damping = _lasting_damping(system.damping, length)
+        is_finite = _take_step(model, system, pairs, run, progress, length, force_length)
     return OUT_OF_ITERATIONS
 
 
-@kernel
-def _publish(model: Model, barrier: Barrier) -> None:
-    total = 0.0
-    for pair in range(barrier.pairs):
-        total += barrier.gap[pair] * barrier.force[pair]
-    barrier.mean = total / max(barrier.pairs, 1)
-    for limit in range(model.limits.count):
-        model.limits.multiplier[limit] = barrier.force[limit]
-
-
 @inlined
-def _count_binding(model: Model, barrier: Barrier) -> int:
-    count = 0
-    for limit in range(model.limits.count):
-        count += barrier.force[limit] > barrier.gap[limit]
-    return count
+def _lasting_damping(damping: float, length: float) -> float:
+    """A damped step that was cut short shows that W is close to singular, so the damping stays."""
+    kept = damping if length < 0.1 else 0.3 * damping if length < 0.5 else 0.0
+    return kept if 1e-4 <= kept <= 1e6 else 0.0
 
 
 @kernel
-def _weigh(model: Model, barrier: Barrier) -> None:
-    limits, gap, force = model.limits, barrier.gap, barrier.force
-    for limit in range(limits.count):
-        limits.weight[limit] = force[limit] / gap[limit]
-    for soft in range(limits.soft_count):
-        limit, pair = limits.soft[soft], limits.count + soft
-        limits.weight[limit] = 1.0 / (gap[limit] / force[limit] + gap[pair] / force[pair])
+def _has_arrived(pairs: Pairs, run: BarrierRun, progress: Progress) -> bool:
+    is_feasible = infeasibility(progress) <= max(100.0 * run.goal, FEASIBILITY_TOLERANCE)
+    return pairs.mean <= run.goal and is_feasible and progress.gradient <= max(100.0 * run.goal, GRADIENT_TOLERANCE)
 
 
 @kernel
-def _aim(model: Model, barrier: Barrier, mean: float, second_order: float) -> None:
-    limits, target, force = model.limits, barrier.target, barrier.force
-    for pair in range(barrier.pairs):
-        target[pair] = mean - second_order * barrier.gap_step[pair] * barrier.force_step[pair] if second_order else mean
-    for limit in range(limits.count):
-        limits.pull[limit] = force[limit] + limits.weight[limit] * (limits.value[limit] + target[limit] / force[limit])
-    for soft in range(limits.soft_count):
-        limit, pair = limits.soft[soft], limits.count + soft
-        limits.pull[limit] -= limits.weight[limit] * target[pair] / force[pair]
+def _slack_is_needed(model: Model, pairs: Pairs, error: float) -> bool:
+    """Near the central path, the objective can fall by no more than the sum of the products."""
+    slack = 0.0
+    for unknown in range(4 * model.pattern.nodes + model.sources.controls, model.size):
+        slack += model.point[unknown]
+    return error < min(1e-3, 0.1 * slack) and 2.0 * pairs.mean * pairs.count < model.costs.slack_price * slack
 
 
 @kernel
-def _follow(model: Model, barrier: Barrier, keep: float) -> tuple[float, float]:
-    """Carry a step over to the pairs, and find the longest lengths that keep gaps and forces positive."""
-    limits, gap, force = model.limits, barrier.gap, barrier.force
-    gap_step, force_step = barrier.gap_step, barrier.force_step
-    for limit in range(limits.count):
-        force_step[limit] = limits.pull[limit] + limits.weight[limit] * limits.change[limit] - force[limit]
-        gap_step[limit] = -limits.value[limit] - gap[limit] - limits.change[limit]
-    for soft in range(limits.soft_count):
-        limit, pair = limits.soft[soft], limits.count + soft
-        force_step[pair] = -force_step[limit]
-        # Of the gap and the excess, the one with the larger force is found accurately from its product.
-        known, other, sign = (pair, limit, 1.0) if force[pair] > force[limit] else (limit, pair, -1.0)
-        difference = gap_step[limit] + gap[pair]
-        gap_step[known] = (barrier.target[known] - gap[known] * force_step[known]) / force[known] - gap[known]
-        gap_step[other] = gap_step[known] + sign * difference
-    gap_fall = force_fall = keep
-    for pair in range(barrier.pairs):
-        gap_fall = max(gap_fall, -gap_step[pair] / gap[pair])
-        force_fall = max(force_fall, -force_step[pair] / force[pair])
-    return keep / gap_fall, keep / force_fall
+def _find_step(
+    model: Model, system: System, pairs: Pairs, run: BarrierRun, progress: Progress, error: float
+) -> tuple[float, float]:
+    """Returns the lengths for the variables and for the multipliers; zero if there is no step."""
+    tolerance = max(_LINEAR_ACCURACY * min(max(error, pairs.mean), 1.0), 1e-10)
+
+    # Predict: how far could the products fall if they aimed straight at zero?
+    aim(model, pairs, 0.0, 0.0)
+    if not solve_step(model, system, 10.0 * tolerance if system.decoupled else math.inf, False):
+        return 0.0, 0.0
+    length, force_length = follow(model, pairs, 1.0)
+    fall = mean_after(pairs, length, force_length) / pairs.mean if pairs.count else 0.0
+
+    # Choose the next mean. Damped steps are slow, and would jam if the limits hardened meanwhile.
+    mean = max(pairs.mean * min(max(fall * fall, 0.01), 0.9), 0.3 * run.goal)
+    if system.damping or run.cautious:
+        unsettled = error if run.cautious else progress.gradient
+        mean = max(mean, min(0.01 * unsettled * progress.price_level, pairs.mean))
+
+    # Correct, trusting the prediction's second-order term only as far as it could be followed.
+    aim(model, pairs, mean, 1.0 if min(length, force_length) > 0.1 else math.sqrt(length * force_length))
+    if not solve_step(model, system, tolerance, True):
+        return 0.0, 0.0
+    keep = min(max(0.99, 1.0 - mean), 0.9999)
+    length, force_length = follow(model, pairs, keep)
+
+    # Lengthen a short step by recentring the pairs that block it.
+    for _ in range(_RECENTRINGS):
+        if min(length, force_length) > 0.5:
+            break
+        recentre(model, pairs, mean, min(1.0, 1.5 * length + 0.1), min(1.0, 1.5 * force_length + 0.1))
+        solve_step(model, system, tolerance, True)
+        longer, force_longer = follow(model, pairs, keep)
+        if longer + force_longer < length + force_length:
+            undo_recentring(model, pairs)
+            solve_step(model, system, tolerance, True)
+            return follow(model, pairs, keep)
+        length, force_length = longer, force_longer
+    return length, force_length
 
 
-@inlined
-def _mean_after(barrier: Barrier, length: float, force_length: float) -> float:
-    total = 0.0
-    for pair in range(barrier.pairs):
-        gap = barrier.gap[pair] + length * barrier.gap_step[pair]
-        total += gap * (barrier.force[pair] + force_length * barrier.force_step[pair])
-    return total / barrier.pairs
+@kernel
+def _take_step(
+    model: Model, system: System, pairs: Pairs, run: BarrierRun, progress: Progress, length: float, force_length: float
+) -> bool:
+    """Move and measure the new point. False if it is not finite."""
+    tolerable = max(progress.p_mismatch, progress.q_mismatch, 0.1 * math.sqrt(pairs.mean))
+    advance(model, system, length, length if run.cautious else force_length)
+    advance_pairs(model, pairs, length, force_length)
+    is_finite = measure(model, system, progress)
+    for _ in range(_BACKTRACKS if run.cautious else 0):
+        if max(progress.p_mismatch, progress.q_mismatch) <= tolerable:
+            break
+        length, force_length = 0.5 * length, 0.5 * force_length
+        advance(model, system, -length, -length)
+        advance_pairs(model, pairs, -length, -force_length)
+        is_finite = measure(model, system, progress)
+    return is_finite

@@ -12,12 +12,14 @@ import numpy as np
 
 from newtonopf.compilation import inlined, kernel
 from newtonopf.model.data import Model
-from newtonopf.model.limits import limit_slope
+from newtonopf.model.limits import steepness
 from newtonopf.sparse.factors import Rows, new_rows
 from newtonopf.structs import Flags, Floats, Indices, Ints, Struct, Table
 
 # RELEASED is SLACK with a memory: it takes a clear violation to enforce that limit again.
 SLACK, RELEASED, HELD, EXCEEDED, NOT_YET = range(5)
+
+ZIGZAG = 3  # a limit that switches more often than this is zigzagging
 
 _TOUCHING = 1e-10
 _STIFFEST_ENTRY = 1e4  # a penalty adds at most this times the hardness to any entry of W
@@ -33,6 +35,8 @@ class ActiveSet(Struct):
     anchor_force: Floats
     watched: Indices  # the limits that are monitored between full solutions
     is_watched: Flags
+    crossing: Floats
+    switches: Ints
     watched_rows: Rows
     changed: Indices  # the limits that the present trial switches, with the force and weight that adds
     force_change: Floats
@@ -40,7 +44,7 @@ class ActiveSet(Struct):
     stale_rows: Rows  # where the factors lag behind the weights
     changed_rows: Rows
     compensation: Table
-    compensation_pivot: Floats
+    compensation_gain: Floats
     compensation_multiple: Floats
     watched_count: int = 0
     changed_count: int = 0
@@ -56,13 +60,13 @@ class ActiveSet(Struct):
 
 def new_active_set(model: Model) -> ActiveSet:
     limits = np.zeros(len(model.limits.value))
-    names = "state stiffness shift anchor_value anchor_force watched is_watched changed force_change weight_change"
+    names = "state stiffness shift anchor_value anchor_force watched is_watched crossing switches changed force_change weight_change"
     return ActiveSet(
         watched_rows=new_rows(model.pattern),
         stale_rows=new_rows(model.pattern),
         changed_rows=new_rows(model.pattern),
         compensation=np.zeros((MOST_COMPENSATED, 4 * model.pattern.nodes)),
-        compensation_pivot=np.zeros(MOST_COMPENSATED),
+        compensation_gain=np.zeros(MOST_COMPENSATED),
         compensation_multiple=np.zeros(MOST_COMPENSATED),
         **dict.fromkeys(names.split(), limits),
     )
@@ -74,8 +78,7 @@ def set_penalties(model: Model, active: ActiveSet, shifted: bool) -> None:
     for limit in range(limits.count):
         stiffness = active.hardness
         if limit >= limits.linear:
-            d, a, b = limit_slope(model, limit)
-            stiffness /= max(1.0, (d * d + a * a + b * b) / _STIFFEST_ENTRY)
+            stiffness /= max(1.0, steepness(model, limit) / _STIFFEST_ENTRY)
         active.stiffness[limit] = stiffness
         active.shift[limit] = limits.multiplier[limit] if shifted else 0.0
         apply_state(model, active, limit)
@@ -113,9 +116,3 @@ def wanted_state(model: Model, active: ActiveSet, limit: int, value: float, forc
     if state == EXCEEDED:
         return HELD if value < (price - active.shift[limit]) / active.stiffness[limit] - _TOUCHING else EXCEEDED
     return NOT_YET
-
-
-@inlined
-def penalty_force(model: Model, active: ActiveSet, limit: int, value: float) -> float:
-    """The slope of the one-sided penalty, which does not depend on the state."""
-    return min(max(active.shift[limit] + active.stiffness[limit] * value, 0.0), model.limits.price[limit])

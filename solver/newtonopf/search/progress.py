@@ -13,10 +13,21 @@ from newtonopf.structs import Floats, Struct, Table
 
 # How a search ends.
 CONVERGED, OUT_OF_ITERATIONS, STALLED, DIVERGED, NOT_A_MINIMUM, SLACK_IS_NEEDED = range(6)
+ENDINGS = {
+    OUT_OF_ITERATIONS: "did not converge",
+    STALLED: "could not settle which limits bind",
+    DIVERGED: "diverged",
+    NOT_A_MINIMUM: "reached a point that it could not show to be a minimum",
+}
 
-# What `optimal` means, in per unit and relative to the price level.
+# What `optimal` means, in per unit and relative to the prices.
 FEASIBILITY_TOLERANCE = 1e-8
 GRADIENT_TOLERANCE = 1e-7
+PRICE_FLOOR = 1e-6  # a smaller multiplier cannot be told from zero
+
+_MOST_DRAG = 1e-2
+# Rounding errors from the dearest bus reach the others, so their tolerance is at least this share of its.
+_SPILLOVER = 1e-3
 
 LOG_COLUMNS = (
     "trials",
@@ -36,13 +47,13 @@ LOG_COLUMNS = (
 
 class Progress(Struct):
     log: Table
-    tune: Floats
     p_mismatch: float = 0.0
     q_mismatch: float = 0.0
     violation: float = 0.0  # of the hard limits
-    gradient: float = 0.0  # relative to the price level
+    gradient: float = 0.0  # relative to each bus's own prices, or to `least_price` if that is more
     gradient_rms: float = 0.0
     price_level: float = 1.0  # the largest bus price, and at least 1
+    least_price: float = 1.0
     decoupled_iterations: int = 0
     coupled_iterations: int = 0
     trials: int = 0
@@ -59,26 +70,41 @@ def measure(model: Model, system: System, progress: Progress) -> bool:
     p_mismatch = q_mismatch = gradient = squares = violation = 0.0
     level = 1.0
     for at in range(0, size, 4):
+        level = max(level, _local_price(model, at))
+    least = max(1.0, _SPILLOVER * level)
+    for at in range(0, size, 4):
         p_mismatch = max(p_mismatch, abs(residual[at + P_PRICE]))
         q_mismatch = max(q_mismatch, abs(residual[at + Q_PRICE]))
-        gradient = max(gradient, max(abs(residual[at + ANGLE]), abs(residual[at + VOLTAGE])))
+        slope = max(abs(residual[at + ANGLE]), abs(residual[at + VOLTAGE]))
+        gradient = max(gradient, slope / max(least, _local_price(model, at)))
         squares += residual[at + ANGLE] ** 2 + residual[at + VOLTAGE] ** 2
-        level = max(level, max(abs(model.point[at + P_PRICE]), abs(model.point[at + Q_PRICE])))
-    for source in range(size, model.size):
-        gradient = max(gradient, abs(residual[source]))
-        squares += residual[source] ** 2
+    for source in range(model.sources.count):
+        slope = abs(residual[size + source])
+        gradient = max(gradient, slope / max(least, _local_price(model, 4 * model.sources.node[source])))
+        squares += slope**2
     for limit in range(limits.count):
         if limits.value[limit] > violation and limits.price[limit] == math.inf:
             violation = limits.value[limit]
     progress.p_mismatch, progress.q_mismatch, progress.violation = p_mismatch, q_mismatch, violation
-    progress.gradient, progress.price_level = gradient / level, level
+    progress.gradient, progress.price_level, progress.least_price = gradient, level, least
     progress.gradient_rms = math.sqrt(squares / (model.size - size // 2))
     return math.isfinite(squares + model.costs.total)
 
 
 @inlined
+def _local_price(model: Model, at: int) -> float:
+    return max(abs(model.point[at + P_PRICE]), abs(model.point[at + Q_PRICE]))
+
+
+@inlined
 def infeasibility(progress: Progress) -> float:
     return max(progress.p_mismatch, progress.q_mismatch, progress.violation)
+
+
+@inlined
+def trusted_length(voltage: float, angle: float, reach: float) -> float:
+    """Step control: at most `reach` radians across any branch, and 0.3 of that in any voltage."""
+    return reach / max(reach, angle, voltage / 0.3)
 
 
 @kernel
@@ -93,6 +119,21 @@ def largest_moves(model: Model, step: Floats) -> tuple[float, float]:
         if lines.admittance[line, 1] or lines.admittance[line, 0]:
             angle = max(angle, abs(step[4 * lines.from_node[line] + ANGLE] - step[4 * lines.to_node[line] + ANGLE]))
     return voltage, angle
+
+
+@kernel
+def harmless_drag(model: Model, step: Floats, gradient: float) -> float:
+    """The most drag that would leave no more than this gradient after a step like the last.
+
+    Where costs tie, the objective is flat and undamped steps wander without ever closing the
+    mismatches. This drag grows until they stop, and fades wherever there is a real slope to follow.
+    """
+    move = 1e-12
+    for unknown in range(0, 4 * model.pattern.nodes, 2):
+        move = max(move, abs(step[unknown]))
+    for source in range(4 * model.pattern.nodes, model.size):
+        move = max(move, abs(step[source]))
+    return min(gradient / move, _MOST_DRAG)
 
 
 @kernel

@@ -17,7 +17,7 @@ _MARGIN = 0.1
 
 @entry_point
 def start_cold(model: Model, system: System) -> None:
-    _start_controls(model)
+    _start_controls(model, system)
     _start_voltages(model, system)
     for limit in range(model.limits.count):
         model.limits.multiplier[limit] = 0.0
@@ -31,21 +31,24 @@ def inside(value: float, lower: float, upper: float, margin: float) -> float:
 
 
 @kernel
-def _start_controls(model: Model) -> None:
-    """Every unit runs at the same share of its range, which meets the demand; the rest are centred."""
+def _start_controls(model: Model, system: System) -> None:
+    """An island's units meet its demand at equal shares of their ranges; other controls are centred."""
     ranges, point, sources, first = model.ranges, model.point, model.sources, 4 * model.pattern.nodes
-    demand = spare = 0.0
+    island, unmet, spare, widest = model.nodes.island, system.residual, system.correction, 1.0
+    clear(unmet, model.pattern.nodes)
+    clear(spare, model.pattern.nodes)
     for node in range(model.pattern.nodes):
-        demand += model.nodes.p_demand[node]
-    widest = 2.0 * abs(demand) + 1.0
+        unmet[island[node]] += model.nodes.p_demand[node]
+        widest += 2.0 * abs(model.nodes.p_demand[node])
     for source in range(sources.controls):
-        lower = max(ranges.lower[first + source], -widest)
-        demand -= sources.p_share[source] * lower
-        spare += sources.p_share[source] * (min(ranges.upper[first + source], widest) - lower)
-    share = min(max(demand / spare, _MARGIN), 1.0 - _MARGIN) if spare > 0.0 else 0.5
+        lower, upper = max(ranges.lower[first + source], -widest), min(ranges.upper[first + source], widest)
+        unmet[island[sources.node[source]]] -= sources.p_share[source] * lower
+        spare[island[sources.node[source]]] += sources.p_share[source] * (upper - lower)
     for unknown in ranges.of_control:
         lower, upper = ranges.lower[unknown], ranges.upper[unknown]
         if unknown >= first and sources.p_share[unknown - first]:
+            home = island[sources.node[unknown - first]]
+            share = min(max(unmet[home] / max(spare[home], 1e-9), _MARGIN), 1.0 - _MARGIN)
             value = (1.0 - share) * max(lower, -widest) + share * min(upper, widest)
         else:
             value = 0.5 * (lower + upper) if upper - lower < widest else 0.0

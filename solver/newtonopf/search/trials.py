@@ -1,33 +1,31 @@
 """Algorithm III's trial iterations: find the binding set of the present quadratic approximation.
 
-The first trials enforce and release every offender at once. That can zigzag, so later ones move only
-as far towards each trial solution as lowers the penalised objective, and switch only the limits met
-on the way. The objective then falls at every trial, so no set can come back.
+Switching every offender at once overshoots wildly where costs are linear. So the trials follow the
+straight path from the present point, the *anchor*, towards each trial solution, and switch the
+limits in the order in which that path crosses them, a group at a time. Once a limit starts to
+zigzag the groups shrink to one limit, which is the guard suggested in the paper's closure.
 """
 
 from __future__ import annotations
+
+import math
 
 from newtonopf.compilation import inlined, kernel
 from newtonopf.model.data import Model
 from newtonopf.newton.step import factorise_step, solve_step
 from newtonopf.newton.system import System
-from newtonopf.search.penalties import (
-    EXCEEDED,
-    HELD,
-    NOT_YET,
-    RELEASED,
-    ActiveSet,
-    apply_state,
-    penalty_force,
-    predicted,
-    wanted_state,
-)
+from newtonopf.search.penalties import EXCEEDED, HELD, NOT_YET, ZIGZAG, ActiveSet, apply_state, predicted, wanted_state
 from newtonopf.search.progress import Progress
 from newtonopf.search.updates import mark_changes, mark_limit, refactorise, update_watched
 from newtonopf.sparse.factors import list_marked, unmark
 
 # A limit is watched once it has come within this share of its range.
 _NEAR = 0.1
+# A group is the limits crossed within this many times the distance to the first. From cold, the
+# penalties are still soft, and it is all of them.
+_SPREAD, _COLD_SPREAD = 1e3, 1e9
+# Among limits crossed at once, this puts the worst offender first.
+_LEAST_MARGIN = 1e-6
 
 
 @kernel
@@ -35,32 +33,23 @@ def run_trials(model: Model, system: System, active: ActiveSet, progress: Progre
     """Switch limits until the step keeps every one and holds none needlessly. False if the budget ends."""
     if _count_offenders(model, active) == 0:
         return True
-    tune = progress.tune
     _start_watch(model, active)
-    is_exact, forecasts_left, bold, fewest = True, int(tune[20]), int(tune[21]), model.limits.count + 1
+    spread = _COLD_SPREAD if active.from_cold else _SPREAD
     for _ in range(active.trial_budget):
         progress.trials += 1
-        bold -= 1
-        _switch(model, active, 1.0 if bold >= 0 else _best_length(model, active))
-        if active.changed_count < fewest and bold >= 0 and tune[22]:
-            fewest = active.changed_count
-            bold += 1
-        if active.changed_count and (forecasts_left > 0 or not system.decoupled) and update_watched(model, system, active):
-            is_exact = False
-            if _watched_offend(model, active):
-                continue
-        # The watched limits are satisfied, or cannot be forecast: solve in full and look at them all.
+        if _switch(model, active, spread) > ZIGZAG:
+            spread = max(1.0, 0.3 * spread)
         mark_changes(model, active)
-        if not refactorise(model, system, active) and not factorise_step(model, system, system.damping):
+        if not system.decoupled and update_watched(model, system, active) and _watched_offend(model, active):
+            continue
+        # Solve in full and look at every limit. Sweeps have no cheaper way that is accurate enough.
+        if not refactorise(model, system, active) and not factorise_step(model, system):
             return False
         if not solve_step(model, system, tolerance, True):
             return False
         if _count_offenders(model, active) == 0:
             return True
-        forecasts_left -= 1
-        if _extend_watch(model, active) or not is_exact:
-            _drop_anchor(model, active)
-        is_exact = True
+        _extend_watch(model, active)
     return False
 
 
@@ -94,84 +83,66 @@ def _start_watch(model: Model, active: ActiveSet) -> None:
     for limit in range(model.limits.count):
         active.is_watched[limit] = False
     _extend_watch(model, active)
-    _drop_anchor(model, active)
 
 
 @kernel
-def _extend_watch(model: Model, active: ActiveSet) -> bool:
-    """Add the limits that are enforced, violated or nearly so. True if any was added."""
-    limits, ranges, before = model.limits, model.ranges, active.watched_count
+def _extend_watch(model: Model, active: ActiveSet) -> None:
+    """Add the limits that are enforced, violated or nearly so."""
+    limits, ranges = model.limits, model.ranges
     for limit in range(limits.count):
         if active.is_watched[limit] or active.state[limit] == NOT_YET:
             continue
         index, value = limits.range[limit], limits.value[limit]
         width = limits.bound[limit] if limit >= limits.linear else min(ranges.upper[index] - ranges.lower[index], 1.0)
         if limit < limits.on_sources or max(value, value + limits.change[limit]) > -_NEAR * width or limits.pull[limit]:
-            active.is_watched[limit] = True
-            active.watched[active.watched_count] = limit
+            place = active.watched_count
             active.watched_count += 1
+            active.is_watched[limit], active.watched[place], active.switches[place] = True, limit, 0
+            active.anchor_value[place], active.anchor_force[place] = value, limits.multiplier[limit]
             mark_limit(model, active.watched_rows, limit)
     list_marked(active.watched_rows)
-    return active.watched_count > before
-
-
-@kernel
-def _drop_anchor(model: Model, active: ActiveSet) -> None:
-    for index in range(active.watched_count):
-        active.anchor_value[index], active.anchor_force[index] = predicted(model, active.watched[index] + 0)
-
-
-@kernel
-def _best_length(model: Model, active: ActiveSet) -> float:
-    """How far from the anchor towards the trial solution the penalised objective keeps falling."""
-    low, high, length = 0.0, 1.0, 1.0
-    for _ in range(30):
-        slope, curvature = _objective_slope(model, active, length)
-        if slope <= 0.0 and length == 1.0:
-            break
-        low, high = (length, high) if slope < 0.0 else (low, length)
-        # The slope is piecewise linear and rising, so Newton's method lands on its root or a bend.
-        guess = length - slope / curvature
-        if abs(guess - length) <= 1e-13 * length:
-            break
-        length = guess if low < guess < high else 0.5 * (low + high)
-    return length
 
 
 @inlined
-def _objective_slope(model: Model, active: ActiveSet, length: float) -> tuple[float, float]:
-    slope = curvature = 0.0
-    for index in range(active.watched_count):
-        limit = active.watched[index] + 0
-        value, force = predicted(model, limit)
-        rise, force_rise = value - active.anchor_value[index], force - active.anchor_force[index]
-        penalty = penalty_force(model, active, limit, active.anchor_value[index] + length * rise)
-        slope += (penalty - active.anchor_force[index] - length * force_rise) * rise
-        is_quadratic = 0.0 < penalty < model.limits.price[limit]
-        curvature += (is_quadratic * active.stiffness[limit] * rise - force_rise) * rise
-    return slope, curvature
+def _crossing(model: Model, active: ActiveSet, index: int) -> float:
+    """The share of the way from the anchor at which a watched limit must switch; infinite if never."""
+    limit = active.watched[index] + 0
+    value, force = predicted(model, limit)
+    state, wanted = active.state[limit], wanted_state(model, active, limit, value, force)
+    if wanted == state:
+        return math.inf
+    if state != HELD:
+        margin = active.anchor_value[index] if state == EXCEEDED else -active.anchor_value[index]
+        overshoot = abs(value)
+    elif wanted == EXCEEDED:
+        margin, overshoot = model.limits.price[limit] - active.anchor_force[index], force - model.limits.price[limit]
+    else:
+        margin, overshoot = active.anchor_force[index], -force
+    margin = max(margin, 0.0) + _LEAST_MARGIN
+    return margin / (margin + overshoot)
 
 
 @kernel
-def _switch(model: Model, active: ActiveSet, length: float) -> None:
-    """Move the anchor towards the trial solution, and give each limit the state that it needs there."""
-    limits = model.limits
+def _switch(model: Model, active: ActiveSet, spread: float) -> int:
+    """Switch the limits crossed within `spread` times the first. Returns the most that any has switched."""
+    limits, first, most = model.limits, 1.0, 0
+    for index in range(active.watched_count):
+        active.crossing[index] = _crossing(model, active, index)
+        first = min(first, active.crossing[index])
     active.changed_count = 0
     for index in range(active.watched_count):
         limit = active.watched[index] + 0
         value, force = predicted(model, limit)
-        active.anchor_value[index] += length * (value - active.anchor_value[index])
-        active.anchor_force[index] += length * (force - active.anchor_force[index])
-        if length == 1.0:
-            state = wanted_state(model, active, limit, value, force)
-        else:
-            penalty = penalty_force(model, active, limit, active.anchor_value[index])
-            slack = min(active.state[limit], RELEASED)
-            state = slack if penalty == 0.0 else EXCEEDED if penalty == limits.price[limit] else HELD
-        if state != active.state[limit]:
-            weight, active.state[limit] = limits.weight[limit], state
+        active.anchor_value[index] += first * (value - active.anchor_value[index])
+        active.anchor_force[index] += first * (force - active.anchor_force[index])
+        if active.crossing[index] <= first * spread * (1.0 + 1e-9):
+            weight = limits.weight[limit]
+            active.state[limit] = wanted_state(model, active, limit, value, force)
             apply_state(model, active, limit)
             active.changed[active.changed_count] = limit
             active.force_change[active.changed_count] = predicted(model, limit)[1] - force
             active.weight_change[active.changed_count] = limits.weight[limit] - weight
             active.changed_count += 1
+            active.switches[index] += 1
+            most = max(most, active.switches[index])
+    return most

@@ -3,7 +3,7 @@
 The change in the step has a sparse right-hand side, so its forward solution follows elimination
 paths only, and its back solution visits only the rows that the watched limits need. The change in
 the matrix is either compensated for, one rank-one term at a time, or refactorised along its paths.
-In the decoupled method each half is updated by itself, as in the paper, so the result is a forecast.
+The decoupled method uses only the last: it refactorises the paths in W' and W'', and sweeps again.
 """
 
 from __future__ import annotations
@@ -14,8 +14,9 @@ from newtonopf.model.limits import add_limit_slope, limit_change
 from newtonopf.newton.step import has_minimum
 from newtonopf.newton.system import System, eliminate_sources, recover_sources, weigh, weigh_sources
 from newtonopf.search.penalties import ActiveSet
+from newtonopf.sparse.blocks import load_piece, minus, scaled, store
 from newtonopf.sparse.factors import Rows, backward, forward, list_marked, mark_path, pivot_product, unmark
-from newtonopf.sparse.matrix import clear
+from newtonopf.sparse.matrix import clear, copy
 from newtonopf.structs import Floats
 
 
@@ -54,25 +55,22 @@ def refactorise(model: Model, system: System, active: ActiveSet) -> bool:
 @kernel
 def update_watched(model: Model, system: System, active: ActiveSet) -> bool:
     """Correct the watched limits' `change` for the switches just made. False if the inertia goes wrong."""
-    mark_changes(model, active)
     unmark(active.changed_rows)
     for index in range(active.changed_count):
         mark_limit(model, active.changed_rows, active.changed[index] + 0)
     list_marked(active.changed_rows)
-    compensates = active.compensated + active.changed_count <= active.crossover
-    if compensates:
-        _compensate(model, system, active)
-    elif not refactorise(model, system, active):
+    vector, compensates = system.correction, active.compensated + active.changed_count <= active.crossover
+    if not compensates and not refactorise(model, system, active):
         return False
-
-    vector = system.correction
     clear(vector, model.size)
     for index in range(active.changed_count):
         add_limit_slope(model, active.changed[index] + 0, -active.force_change[index], vector)
-    eliminate_sources(model, system, vector)
-    _forward(system, vector, active.changed_rows)
-    _apply_compensation(system, active, vector, active.compensated)
-    _backward(system, vector, active.watched_rows)
+    if compensates:
+        _forward_by_compensation(model, system, active, vector)
+    else:
+        eliminate_sources(model, system, vector)
+        forward(system.whole, vector, active.changed_rows)
+    backward(system.whole, vector, active.watched_rows)
     recover_sources(model, system, vector, vector)
     for index in range(active.watched_count):
         model.limits.change[active.watched[index]] += limit_change(model, active.watched[index] + 0, vector)
@@ -80,68 +78,46 @@ def update_watched(model: Model, system: System, active: ActiveSet) -> bool:
 
 
 @kernel
-def _compensate(model: Model, system: System, active: ActiveSet) -> None:
-    """Append one Sherman-Morrison term for each switch, leaving the factors alone."""
+def _forward_by_compensation(model: Model, system: System, active: ActiveSet, solution: Floats) -> None:
+    """Append one Sherman-Morrison term for each switch, leaving the factors alone.
+
+    A switch's right-hand side lies along its own term, so the solution is built from the terms.
+    Solving first and correcting afterwards would cancel away most of the digits.
+    """
     limits, sources, first = model.limits, model.sources, 4 * model.pattern.nodes
-    before = system.residual
-    for source in range(sources.count):
-        before[first + source] = system.source_compliance[source]
+    before, rows = system.residual[first:], active.stale_rows
+    copy(system.source_compliance, before, sources.count)
     weigh_sources(model, system)
+    clear(solution, first)
     for index in range(active.changed_count):
-        limit, weight = active.changed[index] + 0, active.weight_change[index]
-        vector = active.compensation[active.compensated]
-        clear(vector, first)
+        limit, term = active.changed[index] + 0, active.compensation[active.compensated]
+        weight, push = active.weight_change[index], -active.force_change[index]
+        clear(term, first)
         if limit < limits.on_sources:
             source = limits.first[limit] - first
-            weight = before[first + source] - system.source_compliance[source]
-            before[first + source] = system.source_compliance[source]
-            vector[4 * sources.node[source] + P_PRICE] = sources.p_share[source]
-            vector[4 * sources.node[source] + Q_PRICE] = sources.q_share[source]
+            compliance = system.source_compliance[source]
+            weight, push = before[source] - compliance, push * limits.first_weight[limit] * compliance
+            before[source] = compliance
+            term[4 * sources.node[source] + P_PRICE] = sources.p_share[source]
+            term[4 * sources.node[source] + Q_PRICE] = sources.q_share[source]
         else:
-            add_limit_slope(model, limit, 1.0, vector)
-        if weight:
-            _forward(system, vector, active.changed_rows)
-            own = _product(system, vector, vector, active.changed_rows)
-            own -= _apply_compensation(system, active, vector, active.compensated)
-            active.compensation_pivot[active.compensated] = 1.0 / weight + own
-            active.compensated += 1
-
-
-@kernel
-def _apply_compensation(system: System, active: ActiveSet, vector: Floats, terms: int) -> float:
-    """Correct a forward solution for earlier terms. Returns the fall in its product with its right side."""
-    rows, fall, multiples = active.stale_rows, 0.0, active.compensation_multiple
-    for term in range(terms):
-        overlap = _product(system, active.compensation[term], vector, rows)
-        multiples[term] = overlap / active.compensation_pivot[term]
-        fall += overlap * multiples[term]
-    for term in range(terms):
-        for index in range(rows.count):
-            for slot in range(4 * rows.listed[index], 4 * rows.listed[index] + 4):
-                vector[slot] -= multiples[term] * active.compensation[term, slot]
-    return fall
+            add_limit_slope(model, limit, 1.0, term)
+        forward(system.whole, term, active.changed_rows)
+        so_far, response = pivot_product(system.whole, term, solution, rows), pivot_product(system.whole, term, term, rows)
+        multiples = active.compensation_multiple
+        for earlier in range(active.compensated):
+            overlap = pivot_product(system.whole, active.compensation[earlier], term, rows)
+            multiples[earlier] = overlap * active.compensation_gain[earlier]
+            response -= overlap * multiples[earlier]
+        for earlier in range(active.compensated):
+            _add_on_rows(active.compensation[earlier], -multiples[earlier], term, rows)
+        _add_on_rows(term, (push - weight * so_far) / (1.0 + weight * response), solution, rows)
+        active.compensation_gain[active.compensated] = weight / (1.0 + weight * response)
+        active.compensated += 1
 
 
 @inlined
-def _forward(system: System, vector: Floats, rows: Rows) -> None:
-    if system.decoupled:
-        forward(system.active, vector, rows)
-        forward(system.reactive, vector, rows)
-    else:
-        forward(system.whole, vector, rows)
-
-
-@inlined
-def _backward(system: System, vector: Floats, rows: Rows) -> None:
-    if system.decoupled:
-        backward(system.active, vector, rows)
-        backward(system.reactive, vector, rows)
-    else:
-        backward(system.whole, vector, rows)
-
-
-@inlined
-def _product(system: System, left: Floats, right: Floats, rows: Rows) -> float:
-    if system.decoupled:
-        return pivot_product(system.active, left, right, rows) + pivot_product(system.reactive, left, right, rows)
-    return pivot_product(system.whole, left, right, rows)
+def _add_on_rows(source: Floats, multiple: float, target: Floats, rows: Rows) -> None:
+    for index in range(rows.count):
+        at = 4 * rows.listed[index]
+        store(target, at, minus(load_piece(target, at, 4), scaled(load_piece(source, at, 4), -multiple)))

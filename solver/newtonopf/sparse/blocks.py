@@ -6,7 +6,6 @@ Blocks are row-major. The size, 2 or 4, must be a compile-time constant.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -16,7 +15,6 @@ from numba.extending import intrinsic, models, register_model
 
 _LANE = ir.IntType(32)
 _DOUBLE = ir.DoubleType()
-_FUSED = ("contract", "nsz")
 
 
 class Packed(types.Type):
@@ -106,21 +104,21 @@ def store(_: Any, array: Any, start: Any, value: Any) -> Any:
 
 @_operation
 def minus(_: Any, left: Any, right: Any) -> Any:
-    return left(left, right), lambda _, builder, __, values: builder.fsub(*values, flags=_FUSED)
+    return left(left, right), lambda _, builder, __, values: builder.fsub(*values)
 
 
 @_operation
 def scaled(_: Any, value: Any, factor: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         single = builder.insert_element(ir.Constant(value.stored, None), arguments[1], _LANE(0))
-        return builder.fmul(arguments[0], _pick(builder, single, [0] * value.stored.count), flags=_FUSED)
+        return builder.fmul(arguments[0], _pick(builder, single, [0] * value.stored.count))
 
     return value(value, types.float64), generate
 
 
 def _product(left: Packed, right: Packed, transposed: bool) -> Any:
     size = left.rows
-    cells = [divmod(cell, right.columns) for cell in range(math.prod((size, right.columns)))]
+    cells = [divmod(cell, right.columns) for cell in range(size * right.columns)]
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         terms = []
@@ -128,10 +126,10 @@ def _product(left: Packed, right: Packed, transposed: bool) -> Any:
             first = [inner * size + row if transposed else row * size + inner for row, _ in cells]
             second = [inner * right.columns + column for _, column in cells]
             factors = _pick(builder, arguments[0], first), _pick(builder, arguments[1], second)
-            terms.append(builder.fmul(*factors, flags=_FUSED))
+            terms.append(builder.fmul(*factors))
         total = terms[0]
         for term in terms[1:]:
-            total = builder.fadd(total, term, flags=_FUSED)
+            total = builder.fadd(total, term)
         return total
 
     return right(left, right), generate

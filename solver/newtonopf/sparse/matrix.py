@@ -80,7 +80,12 @@ def add_multiple(source: Floats, multiple: float, target: Floats, count: int) ->
 
 @inlined
 def dot(left: Floats, right: Floats, count: int) -> float:
-    total = 0.0
-    for index in range(count):
-        total += left[index] * right[index]
-    return total
+    """In four running sums, which the processor can add side by side."""
+    first = second = third = fourth = 0.0
+    for group in range(count // 4):
+        at = 4 * group
+        first, second = first + left[at] * right[at], second + left[at + 1] * right[at + 1]
+        third, fourth = third + left[at + 2] * right[at + 2], fourth + left[at + 3] * right[at + 3]
+    for index in range(count - count % 4, count):
+        first += left[index] * right[index]
+    return (first + second) + (third + fourth)

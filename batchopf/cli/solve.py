@@ -26,16 +26,23 @@ def _text(choices: str, description: str) -> Any:
 def solve(
     case: Annotated[str, typer.Argument(help="A network file, or pglib:NAME.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")] = False,
-    log: Annotated[bool, typer.Option("--log", help="Print the iteration table (to stderr with --json).")] = False,
+    log: Annotated[
+        bool, typer.Option("--log", help="Print the iteration table (to stderr with --json).")
+    ] = False,
     costs: Annotated[Path | None, typer.Option(help="A table of generator costs.")] = None,
     objective: Annotated[str | None, _text("cost|losses", "What to minimise. Default: cost.")] = None,
     controls: Annotated[
-        list[str] | None, _text("LIST", "Of active, reactive, taps, shifters, shunts. Default: active,reactive.")
+        list[str] | None,
+        _text("LIST", "Of active, reactive, taps, shifters, shunts. Default: active,reactive."),
     ] = None,
-    flow_limit: Annotated[str | None, _text("mva|mw|current|none", "What ratings limit. Default: mva.")] = None,
+    flow_limit: Annotated[
+        str | None, _text("mva|mw|current|none", "What ratings limit. Default: mva.")
+    ] = None,
     method: Annotated[str | None, _text("decoupled|coupled", "Default: decoupled.")] = None,
     recouple: Annotated[bool, typer.Option(help="Whether the coupled matrix may be factorised.")] = True,
-    algorithm: Annotated[str | None, _text("auto|I|II|III", "How to find the binding set. Default: auto.")] = None,
+    algorithm: Annotated[
+        str | None, _text("auto|I|II|III", "How to find the binding set. Default: auto.")
+    ] = None,
     tap_range: Annotated[tuple[float, float] | None, _text("LOW HIGH", "For taps, in per unit.")] = None,
     shift_range: Annotated[tuple[float, float] | None, _text("LOW HIGH", "For shifters, in degrees.")] = None,
     tap_step: Annotated[float | None, typer.Option(help="Round taps to steps of this size.")] = None,
@@ -53,7 +60,8 @@ def solve(
 
     flags = {
         "objective": objective,
-        "controls": controls and [name.strip() for names in controls for name in names.split(",") if name.strip()],
+        "controls": controls
+        and [name.strip() for names in controls for name in names.split(",") if name.strip()],
         "flow_limit": flow_limit,
         "method": method,
         "recouple": None if recouple else False,
@@ -65,10 +73,15 @@ def solve(
         "shunt_step": shunt_step,
         "shed_price": shed_price,
     }
-    keywords = _parse_settings(settings or []) | {key: value for key, value in flags.items() if value is not None}
+    keywords = _parse_settings(settings or []) | {
+        key: value for key, value in flags.items() if value is not None
+    }
     network, options, attempt = attempt_case(case, costs, keywords, "batchopf solve")
     if log:
-        print(_log_table(log_columns(network, options, attempt.efforts)), file=sys.stderr if as_json else sys.stdout)
+        print(
+            _log_table(log_columns(network, options, attempt.efforts)),
+            file=sys.stderr if as_json else sys.stdout,
+        )
     print(json.dumps(summarise(attempt.outcome)) if as_json else _describe(network, options, attempt.outcome))
     if attempt.outcome.status == "failed":
         raise typer.Exit(1)
@@ -85,7 +98,13 @@ def _parse_settings(settings: list[str]) -> dict[str, Any]:
 
 def _log_table(columns: dict[str, Any]) -> str:
     def cell(name: str, value: Any) -> str:
-        return f"{value:.4f}" if name == "objective" else f"{value:.2e}" if isinstance(value, float) else str(value)
+        return (
+            f"{value:.4f}"
+            if name == "objective"
+            else f"{value:.2e}"
+            if isinstance(value, float)
+            else str(value)
+        )
 
     cells = [[name, *(cell(name, value) for value in values.tolist())] for name, values in columns.items()]
     padded = [[text.rjust(max(map(len, column))) for text in column] for column in cells]
@@ -118,7 +137,9 @@ def _describe(case: Case, options: OpfOptions, outcome: Outcome) -> str:
         ("Binding limits", bindings.kind, bindings.element, bindings.shadow_price, f"{per} "),
     ):
         if len(kinds):
-            lines.append(f"{title}: {len(kinds)}" + (f", the {_SHOWN} largest" if len(kinds) > _SHOWN else ""))
+            lines.append(
+                f"{title}: {len(kinds)}" + (f", the {_SHOWN} largest" if len(kinds) > _SHOWN else "")
+            )
         for row in (-sizes).argsort(kind="stable")[:_SHOWN]:
             kind, label = KINDS[kinds[row]], limit_label(case, options, kinds[row], elements[row])
             lines.append(f"  {kind.name:<17}{label:<32}{sizes[row]:>14,.4f} {before_unit}{kind.unit}")

@@ -47,7 +47,9 @@ class Sweeper:
         band = None
         if scenario.redispatch is not None:
             if intact.outcome.details is None:
-                return Outcome("failed", f"there is no intact dispatch to start from: {intact.outcome.message}")
+                return Outcome(
+                    "failed", f"there is no intact dispatch to start from: {intact.outcome.message}"
+                )
             band = redispatch_band(scenario.intact_case, intact.outcome, scenario.redispatch)
         return solver.attempt(scenario.case, intact.point, band).outcome
 

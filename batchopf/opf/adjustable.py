@@ -40,12 +40,16 @@ class Adjustable:
 def find_adjustable(case: Case, options: OpfOptions) -> list[Adjustable]:
     branches, buses, found = case.branches, case.buses, []
     if "taps" in options.controls:
-        ranges = _ranges(branches.tap, branches.tap_min, branches.tap_max, options.tap_range, DEFAULT_TAP_RANGE)
+        ranges = _ranges(
+            branches.tap, branches.tap_min, branches.tap_max, options.tap_range, DEFAULT_TAP_RANGE
+        )
         has_tap = branches.is_transformer | (branches.tap != 1)
         chosen = _choose(case, has_tap, options.taps, branches.tap, ranges, options.tap_step)
         found.append(Adjustable("tap", Role.TAP, *chosen, neutral=1.0, per_unit=1.0))
     if "shifters" in options.controls:
-        ranges = _ranges(branches.shift, branches.shift_min, branches.shift_max, options.shift_range, DEFAULT_SHIFT_RANGE)
+        ranges = _ranges(
+            branches.shift, branches.shift_min, branches.shift_max, options.shift_range, DEFAULT_SHIFT_RANGE
+        )
         has_shift = (branches.shift != 0) | (branches.shift_min < branches.shift_max)
         chosen = _choose(case, has_shift, options.shifters, branches.shift, ranges, options.shift_step)
         found.append(Adjustable("shift", Role.SHIFT, *chosen, neutral=0.0, per_unit=np.pi / 180))
@@ -60,11 +64,18 @@ def find_adjustable(case: Case, options: OpfOptions) -> list[Adjustable]:
 
 
 def _ranges(
-    present: Floats, lower: Floats, upper: Floats, asked: tuple[float, float] | None, default: tuple[float, float]
+    present: Floats,
+    lower: Floats,
+    upper: Floats,
+    asked: tuple[float, float] | None,
+    default: tuple[float, float],
 ) -> Floats:
     """The study's range, or else the file's, or else the default, widened to hold the present value."""
     if asked is None:
-        lower, upper = np.where(np.isnan(lower), default[0], lower), np.where(np.isnan(upper), default[1], upper)
+        lower, upper = (
+            np.where(np.isnan(lower), default[0], lower),
+            np.where(np.isnan(upper), default[1], upper),
+        )
     else:
         lower, upper = np.full_like(present, asked[0]), np.full_like(present, asked[1])
     return np.column_stack([np.minimum(lower, present), np.maximum(upper, present)])

@@ -58,7 +58,9 @@ def _check_names(case: Case, options: OpfOptions, where: str) -> None:
 def _check_members(case: Case, options: OpfOptions, where: str) -> None:
     for interface in options.interfaces:
         if not any(interface_ends(case, interface)):
-            raise InputError(f"{where}: opf.interfaces ({interface.name}): no branch leaves area {interface.area}")
+            raise InputError(
+                f"{where}: opf.interfaces ({interface.name}): no branch leaves area {interface.area}"
+            )
     for reserve in options.reserves:
         if not len(reserve_units(case, reserve)):
             raise InputError(f"{where}: opf.reserves ({reserve.name}): there is no generator to hold it")
@@ -84,8 +86,8 @@ def _check_costs(case: Case, where: str) -> None:
         for row, curve in enumerate(curves or ()):
             if in_service[row] and (place := _where_concave(curve, lower[row], upper[row])) is not None:
                 raise InputError(
-                    f"{where}: the {what} curve of {label(case, row)} in {case.name} is not convex: its slope "
-                    f"falls at an output of {place:g}. Only convex costs can be minimised"
+                    f"{where}: the {what} curve of {label(case, row)} in {case.name} is not convex: "
+                    f"its slope falls at an output of {place:g}. Only convex costs can be minimised"
                 )
 
 

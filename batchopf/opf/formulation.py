@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TypedDict
 
 import numpy as np
 
@@ -12,6 +13,13 @@ from batchopf.opf.adjustable import Adjustable, find_adjustable
 from batchopf.opf.groups import interface_ends, reserve_units
 from batchopf.opf.options import OpfOptions
 from newtonopf import Control, Coupling, Layout, Role, Sum
+
+
+class Cost(TypedDict, total=False):
+    """The keywords of a Control that give its cost."""
+
+    cost: tuple[float, ...]
+    kinks: tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
@@ -48,12 +56,15 @@ def load_q_ratios(units: Generators) -> Floats:
 def capability_lines(units: Generators, rows: Ints) -> tuple[Floats, Floats]:
     """Slope and intercept (MVAr) of Q's sloped limits: the lower ones, then the upper ones."""
     pc1, pc2 = np.tile(units.pc1[rows], 2), np.tile(units.pc2[rows], 2)
-    first, second = np.r_[units.qc1_min[rows], units.qc1_max[rows]], np.r_[units.qc2_min[rows], units.qc2_max[rows]]
+    first, second = (
+        np.r_[units.qc1_min[rows], units.qc1_max[rows]],
+        np.r_[units.qc2_min[rows], units.qc2_max[rows]],
+    )
     slope = (second - first) / (pc2 - pc1)
     return slope, first - slope * pc1
 
 
-def per_unit_cost(curve: CostCurve | None, base: float) -> dict[str, tuple]:
+def per_unit_cost(curve: CostCurve | None, base: float) -> Cost:
     """A curve as the solver's polynomial and kinks, against per-unit output."""
     if curve is None:
         return {}
@@ -83,7 +94,8 @@ def formulate(case: Case, options: OpfOptions) -> Formulation:
     unit_p, unit_q = add(p_controls), add(q_controls)
     dc_p, dc_qf, dc_qt, dc_fixed_loss = (add(controls) for controls in _dc_controls(case, options))
     adjustable = [
-        (group, add([Control(group.role, row) for row in group.rows.tolist()])) for group in find_adjustable(case, options)
+        (group, add([Control(group.role, row) for row in group.rows.tolist()]))
+        for group in find_adjustable(case, options)
     ]
 
     curved = reactive_units[units.pc1[reactive_units] != units.pc2[reactive_units]]
@@ -101,7 +113,9 @@ def formulate(case: Case, options: OpfOptions) -> Formulation:
         members = reserve_units(case, reserve).tolist()
         held = add([Control(Role.AUXILIARY) for _ in members])
         layout.sums.append(Sum(total, tuple(range(held.start, held.stop))))
-        layout.couplings += [Coupling(at, 1.0, unit_p.start + unit, 1.0) for at, unit in enumerate(members, held.start)]
+        layout.couplings += [
+            Coupling(at, 1.0, unit_p.start + unit, 1.0) for at, unit in enumerate(members, held.start)
+        ]
         holders += members
         shares += [reserve.unit_share or np.inf] * len(members)
 
@@ -126,10 +140,13 @@ def formulate(case: Case, options: OpfOptions) -> Formulation:
     )
 
 
-def _unit_controls(case: Case, options: OpfOptions, buses: Ints, ratios: Floats) -> tuple[list[Control], list[Control]]:
+def _unit_controls(
+    case: Case, options: OpfOptions, buses: Ints, ratios: Floats
+) -> tuple[list[Control], list[Control]]:
     units, base = case.generators, case.base_mva
     p_controls, q_controls = [], []
     for row, (bus, ratio) in enumerate(zip(buses.tolist(), ratios.tolist(), strict=True)):
+        p_curve: CostCurve | None
         if options.objective == "losses":
             p_curve, q_curve = CostCurve(coefficients=(0.0, 1.0)), None
         else:
@@ -144,7 +161,7 @@ def _unit_controls(case: Case, options: OpfOptions, buses: Ints, ratios: Floats)
     return p_controls, q_controls
 
 
-def _with_reactive_cost(p_cost: dict[str, tuple], q_cost: dict[str, tuple], ratio: float) -> dict[str, tuple]:
+def _with_reactive_cost(p_cost: Cost, q_cost: Cost, ratio: float) -> Cost:
     """The cost against P of a load whose Q is `ratio` times its P."""
     q_terms = [value * ratio**power for power, value in enumerate(q_cost["cost"])] or [0.0]
     total = np.polynomial.polynomial.polyadd(p_cost.get("cost") or [0.0], q_terms)
@@ -164,5 +181,7 @@ def _dc_controls(case: Case, options: OpfOptions) -> tuple[list[Control], ...]:
         curve = lines.cost[row] if lines.cost and options.objective == "cost" else None
         cost = per_unit_cost(curve, case.base_mva)
         transfers.append(Control(Role.INJECTION, near[row], -1.0, 0.0, far[row], 1.0 - loss, **cost))
-    from_ends, to_ends = ([Control(Role.INJECTION, bus, q_share=1.0) for bus in buses] for buses in (near, far))
+    from_ends, to_ends = (
+        [Control(Role.INJECTION, bus, q_share=1.0) for bus in buses] for buses in (near, far)
+    )
     return transfers, from_ends, to_ends, [Control(Role.INJECTION, bus, p_share=-1.0) for bus in far]

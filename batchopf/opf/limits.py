@@ -38,13 +38,19 @@ class LimitTable:
         self._name(formulation.interfaces, "interface")
         self._name(formulation.reserves, "reserve")
         for group, rows in formulation.adjustable:
-            self._name(rows, group.name, case.buses.number[group.rows] if group.name == "shunt" else group.rows + 1)
+            self._name(
+                rows, group.name, case.buses.number[group.rows] if group.name == "shunt" else group.rows + 1
+            )
             self.unit[rows] = 1 / group.per_unit
         self._name(slice(self.voltages, flows), "v", case.buses.number)
         self._name(slice(flows, angles, 2), "flow_from")
         self._name(slice(flows + 1, angles, 2), "flow_to")
         self._name(slice(angles, self.couplings), "angle")
-        self._name(slice(self.couplings, self.couplings + 2 * curved), "capability", np.tile(formulation.curved_units, 2) + 1)
+        self._name(
+            slice(self.couplings, self.couplings + 2 * curved),
+            "capability",
+            np.tile(formulation.curved_units, 2) + 1,
+        )
         self.unit[self.voltages : flows], self.unit[angles : self.couplings] = 1.0, np.rad2deg(1.0)
 
     def _name(self, rows: slice, name: str, elements: Ints | None = None) -> None:
@@ -78,7 +84,9 @@ class LimitTable:
         is_exceeded = excess > NEGLIGIBLE
         if len(formulation.curved_units):  # a sloped limit is given as the MVAr allowed at this output
             is_sloped = rows >= self.couplings
-            q_rows = formulation.unit_q.start + np.searchsorted(formulation.reactive_units, element[is_sloped] - 1)
+            q_rows = formulation.unit_q.start + np.searchsorted(
+                formulation.reactive_units, element[is_sloped] - 1
+            )
             bound[is_sloped] += values.controls[q_rows] - quantity[is_sloped]
         if is_banded:
             _mark_redispatch(case, kind, element, bound * unit)
@@ -99,7 +107,12 @@ class LimitTable:
 
     @staticmethod
     def _bounds(problem: Problem, rows: Ints, is_upper: np.ndarray) -> Floats:
-        controls, buses, branches, couplings = problem.controls, problem.buses, problem.branches, problem.couplings
+        controls, buses, branches, couplings = (
+            problem.controls,
+            problem.buses,
+            problem.branches,
+            problem.couplings,
+        )
         ratings = branches.rating.repeat(2)
         lower = np.concatenate((controls.lower, buses.v_min, ratings, branches.angle_min, couplings.lower))
         upper = np.concatenate((controls.upper, buses.v_max, ratings, branches.angle_max, couplings.upper))
@@ -107,14 +120,23 @@ class LimitTable:
 
     @staticmethod
     def _quantities(problem: Problem, values: Values) -> Floats:
-        parts = values.controls, values.voltage, values.flow_size.ravel(), values.angle_difference, values.couplings
+        parts = (
+            values.controls,
+            values.voltage,
+            values.flow_size.ravel(),
+            values.angle_difference,
+            values.couplings,
+        )
         return np.concatenate(parts)
 
 
 def _mark_redispatch(case: Case, kind: Ints, element: Ints, limit: Floats) -> None:
     """Rename the P limits that are the redispatch band's and not the unit's own."""
     units, rounding = case.generators, 1e-9 * case.base_mva
-    for own, name, limits, sign in ((_P_MIN, "redispatch_min", units.p_min, 1), (_P_MAX, "redispatch_max", units.p_max, -1)):
+    for own, name, limits, sign in (
+        (_P_MIN, "redispatch_min", units.p_min, 1),
+        (_P_MAX, "redispatch_max", units.p_max, -1),
+    ):
         rows = np.flatnonzero(kind == own)
         kind[rows[sign * (limit[rows] - limits[element[rows] - 1]) > rounding]] = KIND_CODES[name]
 

@@ -8,7 +8,7 @@ from batchopf.cases.model import Bools, Case, Floats
 from batchopf.opf.formulation import Formulation, capability_lines
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.topology import Topology, Wiring
-from newtonopf import Bounds, Branches, Buses, FlowMeasure, Problem
+from newtonopf import Bounds, Branches, Buses, FlowMeasure, Problem, zeros
 
 _MEASURES = {"mva": FlowMeasure.APPARENT, "mw": FlowMeasure.ACTIVE, "current": FlowMeasure.CURRENT}
 
@@ -17,9 +17,6 @@ Band = tuple[Floats, Floats]  # the least and most MW that redispatch allows eac
 
 def blank_problem(case: Case, options: OpfOptions, formulation: Formulation, wiring: Wiring) -> Problem:
     base, soft, buses, branches = case.base_mva, options.soft, len(case.buses.number), len(wiring.from_bus)
-
-    def zeros(length: int, names: str) -> dict:
-        return dict.fromkeys(names.split(), np.zeros(length))
 
     def bounds(length: int) -> Bounds:
         return Bounds(price=np.full(length, np.inf), **zeros(length, "lower upper may_yield"))
@@ -30,9 +27,9 @@ def blank_problem(case: Case, options: OpfOptions, formulation: Formulation, wir
             **zeros(buses, "energised p_demand q_demand g_shunt b_shunt v_min v_max spillable"),
         ),
         branches=Branches(
-            from_bus=wiring.from_bus.astype(np.uint32),
+            from_bus=wiring.from_bus,
             # A row that is out of service may join a bus to itself, which the solver's pattern cannot.
-            to_bus=((wiring.to_bus + (wiring.to_bus == wiring.from_bus)) % buses).astype(np.uint32),
+            to_bus=((wiring.to_bus + (wiring.to_bus == wiring.from_bus)) % buses),
             measure=_MEASURES.get(options.flow_limit, FlowMeasure.APPARENT),
             flow_price=(soft.flow or np.inf) * base,
             angle_price=np.rad2deg(soft.angle or np.inf),
@@ -69,7 +66,10 @@ class Poser:
             self._pose_dc_lines(case, topology)
         for group, rows in self.formulation.adjustable:
             is_live = (topology.bus_live if group.name == "shunt" else topology.branch_live)[group.rows]
-            for side, limit in ((self.problem.controls.lower, group.lower), (self.problem.controls.upper, group.upper)):
+            for side, limit in (
+                (self.problem.controls.lower, group.lower),
+                (self.problem.controls.upper, group.upper),
+            ):
                 side[rows] = np.where(is_live, limit, group.present) * group.per_unit
         if self.problem.couplings.lower.size:
             self._pose_couplings(case, topology)
@@ -132,14 +132,23 @@ class Poser:
         self.problem.controls.upper[rows] = np.where(is_live, upper / case.base_mva, 0.0)
 
     def _pose_couplings(self, case: Case, topology: Topology) -> None:
-        units, formulation, couplings, base = case.generators, self.formulation, self.problem.couplings, case.base_mva
+        units, formulation, couplings, base = (
+            case.generators,
+            self.formulation,
+            self.problem.couplings,
+            case.base_mva,
+        )
         curved, holders = formulation.curved_units, formulation.holding_units
         is_live = np.tile(topology.unit_live[curved], 2)
-        low_side, high_side = np.split(np.where(is_live, capability_lines(units, curved)[1] / base, np.nan), 2)
+        low_side, high_side = np.split(
+            np.where(is_live, capability_lines(units, curved)[1] / base, np.nan), 2
+        )
         least_output = self.problem.controls.lower[formulation.unit_p][holders] * base
         can_hold = topology.unit_live[holders] & (units.p_max[holders] > np.maximum(least_output, 0.0))
         capacity = np.where(can_hold, units.p_max[holders], 1.0)
-        self._bound(case, formulation.holdings, can_hold, np.zeros(len(holders)), formulation.holding_share * capacity)
+        self._bound(
+            case, formulation.holdings, can_hold, np.zeros(len(holders)), formulation.holding_share * capacity
+        )
         absent = np.full(len(curved), np.nan)
         lower = np.r_[low_side, absent, np.full(len(holders), np.nan)]
         upper = np.r_[absent, high_side, np.where(can_hold, capacity / base, np.nan)]

@@ -31,7 +31,9 @@ class CostTable:
     def __init__(self, curves: tuple[CostCurve, ...] | None) -> None:
         curves = curves or ()
         self.piecewise = [(row, curve) for row, curve in enumerate(curves) if curve.points]
-        self.coefficients = np.zeros((max((len(curve.coefficients) for curve in curves), default=0), len(curves)))
+        self.coefficients = np.zeros(
+            (max((len(curve.coefficients) for curve in curves), default=0), len(curves))
+        )
         for row, curve in enumerate(curves):
             if not curve.points:
                 self.coefficients[: len(curve.coefficients), row] = curve.coefficients
@@ -39,9 +41,11 @@ class CostTable:
     def total(self, output: Floats, is_live: Bools) -> float:
         total, power = 0.0, is_live * 1.0
         for coefficients in self.coefficients:
-            total += coefficients @ power
+            total += float(coefficients @ power)
             power = power * output
-        return float(total + sum(cost_at(curve, output[row]) for row, curve in self.piecewise if is_live[row]))
+        return float(
+            total + sum(cost_at(curve, output[row]) for row, curve in self.piecewise if is_live[row])
+        )
 
 
 class Reader:
@@ -67,15 +71,21 @@ class Reader:
         shed = spilled = 0.0
         if values.slacks.any() or not topology.bus_live.all():
             slack = _slack_violations(case, topology, values)
-            violations = Violations(*map(np.concatenate, zip(violations, slack, strict=True)))
+            violations = Violations._make(
+                np.concatenate(pair) for pair in zip(violations, slack, strict=True)
+            )
             shed, spilled = (float(slack.amount[slack.kind == kind].sum()) for kind in (_LOAD_SHED, _SURPLUS))
             penalty += self.options.shed_price * float(slack.amount.sum())
         load = float(buses.pd.sum())
-        cost = self.costs[0].total(units.pg, topology.unit_live) + self.costs[1].total(units.qg, topology.unit_live)
+        cost = self.costs[0].total(units.pg, topology.unit_live) + self.costs[1].total(
+            units.qg, topology.unit_live
+        )
         return Outcome(
             status="relaxed" if len(violations.kind) else "optimal",
             message=_describe(violations, topology),
-            cost=None if case.generators.p_cost is None else cost + self.costs[2].total(dc_lines.pf, topology.dc_live),
+            cost=None
+            if case.generators.p_cost is None
+            else cost + self.costs[2].total(dc_lines.pf, topology.dc_live),
             penalty_cost=penalty,
             load_mw=load,
             losses_mw=float(units.pg.sum()) - spilled - (load - shed),
@@ -122,21 +132,30 @@ class Reader:
         pt = pf * (1 - case.dc_lines.loss1) - controls[formulation.dc_fixed_loss]
         return DcLineResults(topology.dc_on, pf, pt, controls[formulation.dc_qf], controls[formulation.dc_qt])
 
-    def _with_settings(self, buses: BusResults, branches: BranchResults, values: Values) -> tuple[BusResults, BranchResults]:
+    def _with_settings(
+        self, buses: BusResults, branches: BranchResults, values: Values
+    ) -> tuple[BusResults, BranchResults]:
         if not self.formulation.adjustable:
             return buses, branches
         columns = {"shunt": buses.bs.copy(), "tap": branches.tap.copy(), "shift": branches.shift.copy()}
         for group, rows in self.formulation.adjustable:
             columns[group.name][group.rows] = values.controls[rows] / group.per_unit
-        return buses._replace(bs=columns["shunt"]), branches._replace(tap=columns["tap"], shift=columns["shift"])
+        return buses._replace(bs=columns["shunt"]), branches._replace(
+            tap=columns["tap"], shift=columns["shift"]
+        )
 
 
 def _slack_violations(case: Case, topology: Topology, values: Values) -> Violations:
     """Load shed, surplus and reactive support. All that a dead bus asks for counts as one of them."""
     buses, is_dead = case.buses, topology.bus_on & ~topology.bus_live
-    shed, surplus, supplied, absorbed = np.where(values.slacks > NEGLIGIBLE, values.slacks * case.base_mva, 0.0).T
+    shed, surplus, supplied, absorbed = np.where(
+        values.slacks > NEGLIGIBLE, values.slacks * case.base_mva, 0.0
+    ).T
     load = np.maximum(buses.pd, 0.0)
-    shed, surplus = np.where(is_dead, load, np.minimum(shed, load)), np.where(is_dead, load - buses.pd, surplus)
+    shed, surplus = (
+        np.where(is_dead, load, np.minimum(shed, load)),
+        np.where(is_dead, load - buses.pd, surplus),
+    )
     shed_q = np.divide(shed * buses.qd, load, out=np.zeros_like(shed), where=load > 0)
     support = np.where(is_dead, buses.qd * (load == 0), supplied - absorbed)
     none = np.zeros_like(shed)
@@ -156,7 +175,8 @@ def _describe(violations: Violations, topology: Topology) -> str:
     parts = []
     for code in dict.fromkeys(violations.kind.tolist()):
         amounts, kind = violations.amount[violations.kind == code], KINDS[code]
-        where = f"{len(amounts)} {_PLURALS.get(kind.element, kind.element + 's') if len(amounts) > 1 else kind.element}"
+        noun = _PLURALS.get(kind.element, f"{kind.element}s") if len(amounts) > 1 else kind.element
+        where = f"{len(amounts)} {noun}"
         if code in _SLACK_WORDS:
             parts.append(f"{_figure(amounts.sum())} {kind.unit} {_SLACK_WORDS[code]} at {where}")
         else:

@@ -21,14 +21,21 @@ _MOST_RETURNS = 3  # a bus that keeps switching stays at its limit
 class SetPoints:
     """Made from a freshly posed problem, which it then keeps in step with each bus's mode."""
 
-    def __init__(self, case: Case, topology: Topology, formulation: Formulation, problem: Problem, token_price: float) -> None:
+    def __init__(
+        self, case: Case, topology: Topology, formulation: Formulation, problem: Problem, token_price: float
+    ) -> None:
         self.problem, self.rows, self.token_price = problem, formulation.unit_q, token_price
         units, members = case.generators, formulation.reactive_units
         self.bus = formulation.unit_bus[members]
-        self.q_min, self.q_max = problem.controls.lower[self.rows].copy(), problem.controls.upper[self.rows].copy()
+        self.q_min, self.q_max = (
+            problem.controls.lower[self.rows].copy(),
+            problem.controls.upper[self.rows].copy(),
+        )
         self.v_min, self.v_max = problem.buses.v_min.copy(), problem.buses.v_max.copy()
         # As in a power flow, a unit at a load bus keeps its Q and regulates nothing.
-        self.regulates = topology.unit_live[members] & (self.q_max > self.q_min) & (case.buses.kind[self.bus] != _LOAD_BUS)
+        self.regulates = (
+            topology.unit_live[members] & (self.q_max > self.q_min) & (case.buses.kind[self.bus] != _LOAD_BUS)
+        )
         self.held_q = np.clip(units.qg[members] / case.base_mva, self.q_min, self.q_max)
         set_point = np.full(len(self.v_min), np.nan)
         set_point[self.bus[self.regulates][::-1]] = units.vg[members][self.regulates][::-1]
@@ -42,7 +49,9 @@ class SetPoints:
         q, buses = values.controls[self.rows], len(self.side)
         excess = np.bincount(self.bus, self.regulates * (q - np.clip(q, self.q_min, self.q_max)), buses)
         leaves = (self.side == 0) & (np.abs(excess) > NEGLIGIBLE)
-        returns = (self.side * (values.voltage - self.set_point) > NEGLIGIBLE) & (self.returns < _MOST_RETURNS)
+        returns = (self.side * (values.voltage - self.set_point) > NEGLIGIBLE) & (
+            self.returns < _MOST_RETURNS
+        )
         self.side[leaves], self.side[returns] = np.sign(excess[leaves]), 0
         self.returns += returns
         self._pose()

@@ -51,12 +51,16 @@ class Solution(Summary):
     @cached_property
     def branches(self) -> pd.DataFrame:
         near, far = self._case.branches.from_bus, self._case.branches.to_bus
-        return self._frame("branches", parts.BranchResults, branch=np.arange(len(near)) + 1, from_bus=near, to_bus=far)
+        return self._frame(
+            "branches", parts.BranchResults, branch=np.arange(len(near)) + 1, from_bus=near, to_bus=far
+        )
 
     @cached_property
     def dc_lines(self) -> pd.DataFrame:
         near, far = self._case.dc_lines.from_bus, self._case.dc_lines.to_bus
-        return self._frame("dc_lines", parts.DcLineResults, dc_line=np.arange(len(near)) + 1, from_bus=near, to_bus=far)
+        return self._frame(
+            "dc_lines", parts.DcLineResults, dc_line=np.arange(len(near)) + 1, from_bus=near, to_bus=far
+        )
 
     @cached_property
     def bindings(self) -> pd.DataFrame:
@@ -84,7 +88,9 @@ class Solution(Summary):
     def _named(self, frame: pd.DataFrame) -> pd.DataFrame:
         limits = list(zip(frame["kind"], frame["element"], strict=True))
         frame["kind"] = np.array([KINDS[kind].name for kind, _ in limits], str)
-        frame.insert(2, "label", np.array([limit_label(self._case, self._options, *limit) for limit in limits], str))
+        frame.insert(
+            2, "label", np.array([limit_label(self._case, self._options, *limit) for limit in limits], str)
+        )
         return frame
 
 
@@ -99,7 +105,9 @@ def solve(
     return Solution(**summarise(attempt.outcome), _case=loaded, _options=checked, _attempt=attempt)
 
 
-def attempt_case(source: Any, costs: Any, keywords: dict[str, Any], where: str) -> tuple[Case, OpfOptions, Attempt]:
+def attempt_case(
+    source: Any, costs: Any, keywords: dict[str, Any], where: str
+) -> tuple[Case, OpfOptions, Attempt]:
     try:
         options = OpfOptions(**keywords)
     except ValidationError as error:

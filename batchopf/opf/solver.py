@@ -45,7 +45,7 @@ class CaseSolver:
             recouple=options.recouple,
             algorithm=newtonopf.Algorithm[options.algorithm.upper()],
         )
-        self._solver = newtonopf.Solver(self._poser.problem, self._formulation.layout, settings)
+        self.engine = newtonopf.Solver(self._poser.problem, self._formulation.layout, settings)
 
     def solve(self, case: Case | None = None) -> Outcome:
         """Solve the case, or a changed copy with the same rows, from cold."""
@@ -67,7 +67,9 @@ class CaseSolver:
             values = self._settle(attempt, set_points)
         if values is not None and continuous is not None:
             held_at_q_limit = set_points.multipliers(values) if set_points else None
-            attempt.outcome = self._reader.outcome(case, topology, problem, values, band is not None, held_at_q_limit)
+            attempt.outcome = self._reader.outcome(
+                case, topology, problem, values, band is not None, held_at_q_limit
+            )
             if values is not continuous:
                 attempt.outcome.rounding_cost = values.objective - continuous.objective
         outcome = attempt.outcome
@@ -83,7 +85,10 @@ class CaseSolver:
         base, units, own = self.case, case.generators, self.case.generators
         if case.dc_lines is not base.dc_lines or case.buses.number is not base.buses.number:
             return False
-        if case.branches.from_bus is not base.branches.from_bus or case.branches.to_bus is not base.branches.to_bus:
+        if (
+            case.branches.from_bus is not base.branches.from_bus
+            or case.branches.to_bus is not base.branches.to_bus
+        ):
             return False
         if self._formulation.adjustable and not (
             case.branches.tap is base.branches.tap
@@ -96,19 +101,19 @@ class CaseSolver:
         fixed = ("bus", "p_cost", "q_cost", "pc1", "pc2", "qc1_min", "qc1_max", "qc2_min", "qc2_max")
         if any(getattr(units, name) is not getattr(own, name) for name in fixed):
             return False
-        return all(getattr(units, name) is getattr(own, name) for name in ("p_min", "p_max", "q_min", "q_max")) or (
-            np.array_equal(load_q_ratios(units), load_q_ratios(own), equal_nan=True)
-        )
+        return all(
+            getattr(units, name) is getattr(own, name) for name in ("p_min", "p_max", "q_min", "q_max")
+        ) or (np.array_equal(load_q_ratios(units), load_q_ratios(own), equal_nan=True))
 
     def _set_points(self, case: Case, topology: Topology) -> SetPoints | None:
         if "reactive" in self.options.controls:
             return None
-        token_price = 1e-3 * self._solver.typical_price
+        token_price = 1e-3 * self.engine.typical_price
         return SetPoints(case, topology, self._formulation, self._poser.problem, token_price)
 
     def _settle(self, attempt: Attempt, set_points: SetPoints | None) -> newtonopf.Values | None:
         for _ in range(_SET_POINT_PASSES):
-            result = self._solver.solve(attempt.point)
+            result = self.engine.solve(attempt.point)
             attempt.efforts.append(result.effort)
             if result.values is None:
                 attempt.outcome.message, attempt.point = result.message, None
@@ -133,4 +138,6 @@ class CaseSolver:
 
 def warm_up(notify: Callable[[str], None]) -> None:
     """Load the compiled solver, or compile it and say so."""
-    newtonopf.prepare(lambda: notify("Compiling the solver. This takes about a minute, once on this machine."))
+    newtonopf.prepare(
+        lambda: notify("Compiling the solver. This takes about a minute, once on this machine.")
+    )

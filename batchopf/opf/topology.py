@@ -30,7 +30,10 @@ class Wiring:
 
     def __init__(self, case: Case) -> None:
         self.unit_bus = case.bus_rows(case.generators.bus)
-        self.from_bus, self.to_bus = case.bus_rows(case.branches.from_bus), case.bus_rows(case.branches.to_bus)
+        self.from_bus, self.to_bus = (
+            case.bus_rows(case.branches.from_bus),
+            case.bus_rows(case.branches.to_bus),
+        )
         self.dc_from, self.dc_to = case.bus_rows(case.dc_lines.from_bus), case.bus_rows(case.dc_lines.to_bus)
         self._ends = self.from_bus.astype(np.uint32), self.to_bus.astype(np.uint32)
         self._rows = np.arange(len(case.buses.number))

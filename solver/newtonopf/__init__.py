@@ -2,11 +2,23 @@
 
 from newtonopf.model.islands import label_islands
 from newtonopf.preparation import prepare
-from newtonopf.problem import Bounds, Branches, Buses, Control, Coupling, FlowMeasure, Layout, Problem, Role, Sum
+from newtonopf.problem import (
+    Bounds,
+    Branches,
+    Buses,
+    Control,
+    Coupling,
+    FlowMeasure,
+    Layout,
+    Problem,
+    Role,
+    Sum,
+)
 from newtonopf.result import NEGLIGIBLE, Effort, Point, Result, Values
 from newtonopf.search.progress import LOG_COLUMNS
 from newtonopf.settings import Algorithm, Settings
 from newtonopf.solver import Solver
+from newtonopf.structs import zeros
 
 __all__ = [
     "LOG_COLUMNS",
@@ -30,4 +42,5 @@ __all__ = [
     "Values",
     "label_islands",
     "prepare",
+    "zeros",
 ]

@@ -15,7 +15,7 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     # No fastmath: with it, the last digits depend on the processor and on what was compiled first.
@@ -32,7 +32,9 @@ def kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a small function into each kernel that calls it. Python cannot call it."""
-    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(
+        Function, numba.njit(**_OPTIONS | {"forceinline": True, "no_cpython_wrapper": True})(function)
+    )
 
 
 def entry_point(function: Function) -> Function:
@@ -41,12 +43,12 @@ def entry_point(function: Function) -> Function:
     folder = cache_folder()
     if folder is not None:
         # Numba reads this global once, here; other libraries' kernels must not land in our folder.
-        previous = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(folder)
+        config: Any = numba.config
+        previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         try:
             dispatcher.enable_caching()
         finally:
-            numba.config.CACHE_DIR = previous
+            config.CACHE_DIR = previous
     return cast(Function, dispatcher)
 
 

@@ -17,8 +17,8 @@ from newtonopf.newton.system import System
 from newtonopf.problem import Problem
 from newtonopf.search.algorithms import run_algorithm
 from newtonopf.search.barrier import BarrierRun, run_barrier
-from newtonopf.search.pairs import Pairs, open_gaps
 from newtonopf.search.curvature import is_minimum
+from newtonopf.search.pairs import Pairs, open_gaps
 from newtonopf.search.penalties import ActiveSet
 from newtonopf.search.progress import Progress
 from newtonopf.search.start import start_cold
@@ -41,7 +41,7 @@ class _FirstCompilation(event.Listener):
     def __init__(self, announce: Callable[[], None]) -> None:
         self.announce: Callable[[], None] | None = announce
 
-    def on_start(self, _: event.Event) -> None:
+    def on_start(self, _: event.Event | None) -> None:
         if self.announce is not None:
             self.announce()
         self.announce = None

@@ -72,7 +72,9 @@ def read_values(model: Model, point: Point, mismatch: float, gradient: float) ->
     quantities = np.empty(len(ranges.lower))
     measure_ranges(model, quantities)
     multipliers = point.multipliers / weight
-    angle, p_price, voltage, q_price = point.unknowns[:first_source].reshape(-1, 4).take(node_of_bus, axis=0).T
+    angle, p_price, voltage, q_price = (
+        point.unknowns[:first_source].reshape(-1, 4).take(node_of_bus, axis=0).T
+    )
     return Values(
         objective=model.costs.total / weight,
         mismatch=mismatch,

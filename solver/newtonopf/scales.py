@@ -18,7 +18,9 @@ def typical_price(problem: Problem, layout: Layout) -> float:
     for control, (lower, upper) in zip(layout.controls, bounds, strict=True):
         if len(control.cost) > 1 and upper > lower:
             middle = 0.5 * (lower + upper) if upper - lower < 1e3 else min(max(0.0, lower), upper)
-            slope = sum(power * value * middle ** (power - 1) for power, value in enumerate(control.cost) if power)
+            slope = sum(
+                power * value * middle ** (power - 1) for power, value in enumerate(control.cost) if power
+            )
             prices.append(abs(slope + sum(rise for position, rise in control.kinks if position < middle)))
     return statistics.median([price for price in prices if price > 0] or [1.0])
 
@@ -34,4 +36,6 @@ def dearest_objective(problem: Problem, model: Model) -> float:
     if not (np.isfinite(ends).all() and np.isfinite(kinked_ends).all()):
         return math.inf
     polynomials = np.polynomial.polynomial.polyval(ends, costs.polynomial.T, tensor=False)
-    return float(polynomials.max(axis=0).sum() + costs.kink_rise @ np.maximum(kinked_ends - costs.kink_position, 0.0))
+    return float(
+        polynomials.max(axis=0).sum() + costs.kink_rise @ np.maximum(kinked_ends - costs.kink_position, 0.0)
+    )

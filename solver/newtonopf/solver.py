@@ -27,7 +27,9 @@ _SCALED_SLACK_PRICE = 10.0
 _STRICT = BarrierRun(goal=_HANDOVER, iterations=200, patience=15, highest_price=1e5)
 _ELASTIC = BarrierRun(goal=_HANDOVER, iterations=300, patience=40, highest_price=1e7)
 _CAUTIOUS = BarrierRun(goal=_HANDOVER, iterations=500, patience=100, highest_price=1e9, cautious=True)
-_LEAST_SLACK = BarrierRun(goal=1e-9, iterations=100, patience=10, highest_price=1e9, stops_if_slack_is_needed=True)
+_LEAST_SLACK = BarrierRun(
+    goal=1e-9, iterations=100, patience=10, highest_price=1e9, stops_if_slack_is_needed=True
+)
 _TIGHTER = [BarrierRun(goal=goal, iterations=100, patience=25, highest_price=1e9) for goal in (1e-8, 1e-10)]
 
 # Algorithm III's budgets: main iterations, and trials in each.
@@ -75,7 +77,7 @@ class Solver:
         return self._at_any_cost(values.point) or values
 
     def _with_slack(self, start: Point | None) -> Values | None:
-        # A surplus rewards losses, which makes many local minima; only a cold start picks the same one always.
+        # A surplus rewards losses, which makes many local minima. A cold start always picks the same.
         if start is not None and start.leeway == WITH_SLACK and not self._rewards_losses(start):
             values = self._from_neighbour(WITH_SLACK, start)
             if values is not None and not self._rewards_losses(values.point):
@@ -120,7 +122,7 @@ class Solver:
         return values
 
     def _finish(self) -> Values | None:
-        """If Algorithm III cycles, tighten the barrier and try again; at last, read the set from the barrier."""
+        """If Algorithm III cycles, tighten the barrier and retry; at last, read the set from the barrier."""
         work, model = self.work, self.work.model
         for tighter in _TIGHTER:
             point, multipliers = model.point.copy(), model.limits.multiplier.copy()

@@ -7,7 +7,16 @@ see the same memory under the same names.
 
 from __future__ import annotations
 
-from typing import Annotated, Any, ClassVar, Literal, dataclass_transform, get_args, get_origin, get_type_hints
+from typing import (
+    Annotated,
+    Any,
+    ClassVar,
+    Literal,
+    dataclass_transform,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 import numpy as np
 from llvmlite import ir
@@ -19,8 +28,8 @@ from numpy.typing import NDArray
 
 Floats = Annotated[NDArray[np.float64], types.float64[::1]]
 Table = Annotated[NDArray[np.float64], types.float64[:, ::1]]
-Ints = Annotated[NDArray[np.int32], types.int32[::1]]  # -1 stands for none
-Indices = Annotated[NDArray[np.uint32], types.uint32[::1]]  # unsigned, so never checked for wrapping
+Ints = Annotated[NDArray[np.integer[Any]], types.int32[::1]]  # -1 stands for none
+Indices = Annotated[NDArray[np.integer[Any]], types.uint32[::1]]  # unsigned, so never checked for wrapping
 Flags = Annotated[NDArray[np.bool_], types.boolean[::1]]
 
 _WORD = ir.IntType(64)
@@ -78,12 +87,17 @@ class Struct:
         raise TypeError("a Struct holds memory addresses, so it cannot be copied or pickled")
 
 
+def zeros(length: int, names: str) -> dict[str, Any]:
+    """Several fields of one length, for a Struct's constructor, which gives each its own type and copy."""
+    return dict.fromkeys(names.split(), np.zeros(length))
+
+
 def _numba_type(hint: Any) -> types.Type:
     if get_origin(hint) is Annotated:
         return get_args(hint)[1]
     if get_origin(hint) is Literal:
         return types.literal(get_args(hint)[0])
-    return _SCALARS[hint] if hint in _SCALARS else hint._numba_type_
+    return _SCALARS.get(hint) or hint._numba_type_
 
 
 def _scalar_property(offset: int, kind: types.Type) -> property:
@@ -117,7 +131,7 @@ def _unbox(kind: StructType, struct: Any, context: Any) -> NativeValue:
 class _FieldTypes(templates.AttributeTemplate):
     key = StructType
 
-    def generic_resolve(self, kind: StructType, name: str) -> types.Type | None:
+    def generic_resolve(self, kind: StructType, name: str) -> types.Type | None:  # type: ignore[override]
         return kind.fields.get(name)
 
 

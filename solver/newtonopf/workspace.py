@@ -63,10 +63,14 @@ class Workspace:
             start_cold(model, self.system)
 
     def shake(self, seed: int) -> None:
-        """Nudge taps, shifts and voltages. Identical parallel transformers can hold Newton's method on a saddle."""
+        """Nudge taps, shifts and voltages off a saddle, such as identical parallel transformers make."""
         model, random = self.model, np.random.default_rng(seed)
         controls = 4 * model.lines.control_node[model.lines.controlled]
-        for unknowns, size in ((controls + ANGLE, 0.01), (controls + VOLTAGE, 0.02), (4 * model.nodes.of_bus + VOLTAGE, 1e-4)):
+        for unknowns, size in (
+            (controls + ANGLE, 0.01),
+            (controls + VOLTAGE, 0.02),
+            (4 * model.nodes.of_bus + VOLTAGE, 1e-4),
+        ):
             model.point[unknowns] += size * random.uniform(-1.0, 1.0, len(unknowns)) * model.free[unknowns]
 
     def open_barrier(self, mean: float, least_gap: float) -> None:
@@ -77,7 +81,11 @@ class Workspace:
         return self.ending == CONVERGED
 
     def run_algorithm(
-        self, iterations: int, trial_budget: int, algorithm: Algorithm = Algorithm.III, from_cold: bool = False
+        self,
+        iterations: int,
+        trial_budget: int,
+        algorithm: Algorithm = Algorithm.III,
+        from_cold: bool = False,
     ) -> bool:
         active = self.active
         active.iterations, active.trial_budget = iterations, trial_budget

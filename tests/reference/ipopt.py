@@ -37,9 +37,19 @@ class IpoptOpf:
     """
 
     def __init__(
-        self, case, *, objective="cost", flow_limit="mva", taps=(), shifters=(), shunts=(), interfaces=(), reserves=(),
-        tolerance=1e-9, warm=False,
-    ):  # fmt: skip
+        self,
+        case,
+        *,
+        objective="cost",
+        flow_limit="mva",
+        taps=(),
+        shifters=(),
+        shunts=(),
+        interfaces=(),
+        reserves=(),
+        tolerance=1e-9,
+        warm=False,
+    ):
         self.case, self.base = case, case.base_mva
         self.ranges = {"tap": dict(taps), "shift": dict(shifters), "shunt": dict(shunts)}
         self.interfaces, self.reserves = interfaces, reserves
@@ -49,7 +59,9 @@ class IpoptOpf:
             for numbers in (case.branches.from_bus, case.branches.to_bus, case.generators.bus)
         )
         self.rated = np.flatnonzero(np.isfinite(case.branches.rate_a) & (flow_limit != "none"))
-        self.angled = np.flatnonzero(np.isfinite(case.branches.angle_min) | np.isfinite(case.branches.angle_max))
+        self.angled = np.flatnonzero(
+            np.isfinite(case.branches.angle_min) | np.isfinite(case.branches.angle_max)
+        )
         self.pieces = [
             (row, x0, y0, (y1 - y0) / (x1 - x0))
             for row, curve in enumerate(case.generators.p_cost or ())
@@ -64,7 +76,9 @@ class IpoptOpf:
         if warm:
             options |= {"warm_start_init_point": "yes", "mu_init": 1e-4}
             options |= {f"warm_start_{name}_push": 1e-6 for name in ("bound", "mult_bound", "slack_bound")}
-        self.solver = ca.nlpsol("opf", "ipopt", nlp, {"ipopt": options, "print_time": False, "calc_lam_p": False})
+        self.solver = ca.nlpsol(
+            "opf", "ipopt", nlp, {"ipopt": options, "print_time": False, "calc_lam_p": False}
+        )
 
     def _variable(self, name, size):
         self.variables[name] = ca.SX.sym(name, size)
@@ -82,7 +96,10 @@ class IpoptOpf:
         count, near, far = len(buses.pd), self.near.tolist(), self.far.tolist()
         va, v = self._variable("angle_of", count), self._variable("v", count)
         p, q = self._variable("p", len(units.bus)), self._variable("q", len(units.bus))
-        tap, shift = self._controlled("tap", branches.tap), self._controlled("shift", np.deg2rad(branches.shift))
+        tap, shift = (
+            self._controlled("tap", branches.tap),
+            self._controlled("shift", np.deg2rad(branches.shift)),
+        )
         shunt = self._controlled("shunt", buses.bs / self.base)
         closed, running = ca.SX.sym("closed", len(near)), ca.SX.sym("running", len(units.bus))
 
@@ -98,29 +115,53 @@ class IpoptOpf:
         qt = closed * (-(vt**2) * at_to.imag + b * cos + g * sin)
 
         def gather(rows, values):
-            return ca.DM(csc_matrix((np.ones(len(rows)), (rows, np.arange(len(rows)))), (count, len(rows)))) @ values
+            return (
+                ca.DM(csc_matrix((np.ones(len(rows)), (rows, np.arange(len(rows)))), (count, len(rows))))
+                @ values
+            )
 
         rows, rated = self.constraints, self.rated.tolist()
-        rows["p_balance"] = gather(self.unit_bus, p) - gather(near, pf) - gather(far, pt) - v**2 * buses.gs / self.base
+        rows["p_balance"] = (
+            gather(self.unit_bus, p) - gather(near, pf) - gather(far, pt) - v**2 * buses.gs / self.base
+        )
         rows["q_balance"] = gather(self.unit_bus, q) - gather(near, qf) - gather(far, qt) + v**2 * shunt
         for name, active, reactive, voltage in (("flow_from", pf, qf, v[near]), ("flow_to", pt, qt, v[far])):
             squared = active**2 if flow_limit == "mw" else active**2 + reactive**2
             rows[name] = (squared / voltage**2 if flow_limit == "current" else squared)[rated, 0]
         rows["angle"] = (va[near] - va[far])[self.angled.tolist(), 0]
         rows["interface"] = ca.vertcat(
-            *(sum(pf[row - 1] if row > 0 else pt[-row - 1] for row in members) for members, _, _ in self.interfaces)
+            *(
+                sum(pf[row - 1] if row > 0 else pt[-row - 1] for row in members)
+                for members, _, _ in self.interfaces
+            )
         )
-        held = [self._variable(f"held{index}", len(members)) for index, (members, _, _) in enumerate(self.reserves)]
+        held = [
+            self._variable(f"held{index}", len(members))
+            for index, (members, _, _) in enumerate(self.reserves)
+        ]
         rows["reserve"] = ca.vertcat(*map(ca.sum1, held))
-        rows["headroom"] = ca.vertcat(*(one + p[list(members)] for one, (members, _, _) in zip(held, self.reserves, strict=True)))
-        total = ca.sum1(p) * self.base if objective == "losses" else self._cost(p * self.base, q * self.base, running)
-        return {"x": ca.vertcat(*self.variables.values()), "p": ca.vertcat(closed, running), "f": total, "g": ca.vertcat(*rows.values())}
+        rows["headroom"] = ca.vertcat(
+            *(one + p[list(members)] for one, (members, _, _) in zip(held, self.reserves, strict=True))
+        )
+        total = (
+            ca.sum1(p) * self.base
+            if objective == "losses"
+            else self._cost(p * self.base, q * self.base, running)
+        )
+        return {
+            "x": ca.vertcat(*self.variables.values()),
+            "p": ca.vertcat(closed, running),
+            "f": total,
+            "g": ca.vertcat(*rows.values()),
+        }
 
     def _cost(self, p, q, running):
         units, total = self.case.generators, 0
         for curves, output in ((units.p_cost, p), (units.q_cost or (), q)):
             for row, curve in enumerate(curves):
-                total += running[row] * sum(value * output[row] ** power for power, value in enumerate(curve.coefficients))
+                total += running[row] * sum(
+                    value * output[row] ** power for power, value in enumerate(curve.coefficients)
+                )
         owners = sorted({piece[0] for piece in self.pieces})
         above = dict(zip(owners, ca.vertsplit(self._variable("epigraph", len(owners))), strict=False))
         self.constraints["pieces"] = ca.vertcat(
@@ -133,7 +174,9 @@ class IpoptOpf:
 
     def _islands(self, case):
         on, count = case.branches.in_service, len(case.buses.pd)
-        return connected_components(coo_matrix((np.ones(on.sum()), (self.near[on], self.far[on])), (count, count)), directed=False)[1]
+        return connected_components(
+            coo_matrix((np.ones(on.sum()), (self.near[on], self.far[on])), (count, count)), directed=False
+        )[1]
 
     def _bounds(self, case):
         buses, units, branches, base = case.buses, case.generators, case.branches, self.base
@@ -153,12 +196,21 @@ class IpoptOpf:
             "q_balance": (buses.qd / base - gone, buses.qd / base + gone),
             "flow_from": (-np.inf, rating),
             "flow_to": (-np.inf, rating),
-            "angle": [np.deg2rad(np.where(closed, side, far))[self.angled] for side, far in ((branches.angle_min, -np.inf), (branches.angle_max, np.inf))],
-            "interface": ([low / base for _, low, _ in self.interfaces], [high / base for _, _, high in self.interfaces]),
+            "angle": [
+                np.deg2rad(np.where(closed, side, far))[self.angled]
+                for side, far in ((branches.angle_min, -np.inf), (branches.angle_max, np.inf))
+            ],
+            "interface": (
+                [low / base for _, low, _ in self.interfaces],
+                [high / base for _, _, high in self.interfaces],
+            ),
             "reserve": ([mw / base for _, mw, _ in self.reserves], np.inf),
-            "headroom": (-np.inf, [units.p_max[row] / base for members, _, _ in self.reserves for row in members]),
+            "headroom": (
+                -np.inf,
+                [units.p_max[row] / base for members, _, _ in self.reserves for row in members],
+            ),
             "pieces": (0, np.inf),
-        }  # fmt: skip
+        }
         for name, ranges in self.ranges.items():
             sides[name] = np.reshape(list(ranges.values()), (-1, 2)).T / self._unit(name)
         for index, (members, _, share) in enumerate(self.reserves):
@@ -166,14 +218,22 @@ class IpoptOpf:
         return sides
 
     def _unit(self, name):
-        return {"v": 1, "tap": 1, "shift": np.rad2deg(1), "angle": np.rad2deg(1), "angle_of": np.rad2deg(1)}.get(name, self.base)
+        return {
+            "v": 1,
+            "tap": 1,
+            "shift": np.rad2deg(1),
+            "angle": np.rad2deg(1),
+            "angle_of": np.rad2deg(1),
+        }.get(name, self.base)
 
     def solve(self, case=None, start=None):
         """Solve the case, or a copy with other loads, statuses and limits, from flat or from an answer."""
         case = case or self.case
         sides = self._bounds(case)
         lbx, ubx, lbg, ubg = (
-            np.concatenate([np.broadcast_to(sides[name][side], symbol.shape[0]) for name, symbol in group.items()])
+            np.concatenate(
+                [np.broadcast_to(sides[name][side], symbol.shape[0]) for name, symbol in group.items()]
+            )
             for group in (self.variables, self.constraints)
             for side in (0, 1)
         )
@@ -183,7 +243,12 @@ class IpoptOpf:
         else:
             guess = {"x0": start.raw["x"], "lam_x0": start.raw["lam_x"], "lam_g0": start.raw["lam_g"]}
         statuses = np.r_[case.branches.in_service, case.generators.in_service].astype(float)
-        arguments = {name: ca.DM(value) for name, value in (guess | {"lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg, "p": statuses}).items()}
+        arguments = {
+            name: ca.DM(value)
+            for name, value in (
+                guess | {"lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg, "p": statuses}
+            ).items()
+        }
         began = time.perf_counter()
         raw = self.solver(**arguments)
         return self._answer(case, raw, time.perf_counter() - began)
@@ -194,11 +259,17 @@ class IpoptOpf:
             return dict(zip(group, np.split(np.array(vector).ravel(), ends[:-1]), strict=True))
 
         duals = split(raw["lam_x"], self.variables) | split(raw["lam_g"], self.constraints)
-        elements = {"v": case.buses.number, "angle": self.angled + 1, "shunt": case.buses.number[list(self.ranges["shunt"])]}
+        elements = {
+            "v": case.buses.number,
+            "angle": self.angled + 1,
+            "shunt": case.buses.number[list(self.ranges["shunt"])],
+        }
         elements |= {name: np.array(list(self.ranges[name]), int) + 1 for name in ("tap", "shift")}
         shadow = {}
         for name in ("v", "p", "q", "tap", "shift", "shunt", "angle", "interface"):
-            for element, dual in zip(elements.get(name, range(1, len(duals[name]) + 1)), duals[name], strict=True):
+            for element, dual in zip(
+                elements.get(name, range(1, len(duals[name]) + 1)), duals[name], strict=True
+            ):
                 shadow[f"{name}_{'max' if dual > 0 else 'min'}", element] = abs(dual) / self._unit(name)
         for name in ("flow_from", "flow_to"):
             prices = 2 * duals[name] * case.branches.rate_a[self.rated] / self.base**2
@@ -210,7 +281,9 @@ class IpoptOpf:
             seconds=seconds,
             iterations=stats["iter_count"],
             objective=float(raw["f"]),
-            values={name: value * self._unit(name) for name, value in split(raw["x"], self.variables).items()},
+            values={
+                name: value * self._unit(name) for name, value in split(raw["x"], self.variables).items()
+            },
             price_p=-duals["p_balance"] / self.base,
             price_q=-duals["q_balance"] / self.base,
             shadow=shadow,

@@ -24,6 +24,9 @@ from newtonopf.model.data import (
 )
 from newtonopf.problem import Layout, Problem, Role
 from newtonopf.sparse.ordering import Pattern, analyse
+from newtonopf.structs import zeros
+
+_ELIMINATED_FIRST = (Role.INJECTION, Role.AUXILIARY)
 
 
 class Numbering:
@@ -48,9 +51,6 @@ class Numbering:
         for control, node in own_node.items():
             self.variable[control] = 4 * place[node] + (VOLTAGE if _is_reactive(layout, control) else ANGLE)
         self.unknowns = 4 * nodes + len(self.sources) + SLACKS_PER_BUS * buses
-
-
-_ELIMINATED_FIRST = (Role.INJECTION, Role.AUXILIARY)
 
 
 def _is_reactive(layout: Layout, index: int) -> bool:
@@ -93,9 +93,9 @@ def build_model(problem: Problem, layout: Layout) -> Model:
     numbering = Numbering(problem, layout)
     lines = _lines(problem, layout, numbering)
     ranges = _ranges(layout, numbering, lines)
-    per_node = _zeros(numbering.pattern.nodes, "island p_demand q_demand g_shunt b_shunt cos sin")
+    per_node = zeros(numbering.pattern.nodes, "island p_demand q_demand g_shunt b_shunt cos sin")
     sources = _sources(layout, numbering)
-    # Each slack but shed and surplus has one side, as has each flow.
+    # Two sides to each range but a flow; prices have none.
     capacity = 2 * ranges.flows_at + len(lines.limit) - 4 * numbering.pattern.nodes
     return Model(
         pattern=numbering.pattern,
@@ -107,16 +107,12 @@ def build_model(problem: Problem, layout: Layout) -> Model:
         ranges=ranges,
         limits=Limits(
             slope=np.zeros((len(lines.limit), 3)),
-            **_zeros(capacity, "range sign bound price first first_weight second second_weight"),
-            **_zeros(capacity, "value multiplier pull weight change soft"),
+            **zeros(capacity, "range sign bound price first first_weight second second_weight"),
+            **zeros(capacity, "value multiplier pull weight change soft"),
         ),
         size=4 * numbering.pattern.nodes + sources.count,
-        **_zeros(numbering.unknowns, "point gradient free"),
+        **zeros(numbering.unknowns, "point gradient free"),
     )
-
-
-def _zeros(length: int, names: str) -> dict[str, Any]:
-    return dict.fromkeys(names.split(), np.zeros(length))
 
 
 def _columns(rows: list[tuple[Any, ...]], names: str) -> dict[str, Any]:
@@ -140,10 +136,10 @@ def _lines(problem: Problem, layout: Layout, numbering: Numbering) -> Lines:
         if control.role in (Role.TAP, Role.SHIFT):
             control_node[control.element] = variable // 4
     return Lines(
-        from_node=from_node.astype(np.uint32),
-        to_node=to_node.astype(np.uint32),
+        from_node=from_node,
+        to_node=to_node,
         control_node=control_node,
-        controlled=np.flatnonzero(control_node >= 0).astype(np.uint32),
+        controlled=np.flatnonzero(control_node >= 0),
         block=_blocks(numbering.pattern, from_node, to_node),
         admittance=np.zeros((count, 6)),
         turns=np.zeros((count, 3)),
@@ -188,7 +184,7 @@ def _terms(layout: Layout, numbering: Numbering) -> Terms:
         metered += [(equation, 2 * branch) for branch in total.from_ends]
         metered += [(equation, 2 * branch + 1) for branch in total.to_ends]
     return Terms(
-        sum_equation=np.array(equations, np.uint32),
+        sum_equation=np.array(equations, np.int64),
         **_columns(linear, "equation variable coefficient"),
         **_columns(metered, "metered_equation metered_end"),
         **_columns(shunts, "shunt_node shunt_variable"),
@@ -197,16 +193,20 @@ def _terms(layout: Layout, numbering: Numbering) -> Terms:
 
 def _costs(layout: Layout, numbering: Numbering) -> Costs:
     priced = [index for index, control in enumerate(layout.controls) if any(control.cost)]
-    polynomial = np.zeros((len(priced), max((len(layout.controls[index].cost) for index in priced), default=1)))
+    polynomial = np.zeros(
+        (len(priced), max((len(layout.controls[index].cost) for index in priced), default=1))
+    )
     for row, index in zip(polynomial, priced, strict=True):
         row[: len(layout.controls[index].cost)] = layout.controls[index].cost
     return Costs(
-        variable=numbering.variable[priced].astype(np.uint32),
+        variable=numbering.variable[priced],
         polynomial=polynomial,
         curvature=np.zeros(len(priced)),
         weight=1.0,
         slack_price=0.0,
-        **_columns([kink for control in layout.controls for kink in control.kinks], "kink_position kink_rise"),
+        **_columns(
+            [kink for control in layout.controls for kink in control.kinks], "kink_position kink_rise"
+        ),
     )
 
 
@@ -218,7 +218,10 @@ def _ranges(layout: Layout, numbering: Numbering, lines: Lines) -> Ranges:
         for _ in control.kinks
     ]
     couplings_at = numbering.unknowns + len(rows)
-    rows += [(variable[row.first], row.first_weight, variable[row.second], row.second_weight) for row in layout.couplings]
+    rows += [
+        (variable[row.first], row.first_weight, variable[row.second], row.second_weight)
+        for row in layout.couplings
+    ]
     angles_at = numbering.unknowns + len(rows)
     ones = np.ones(len(lines.block))
     angles = np.column_stack([4 * lines.from_node + ANGLE, ones, 4 * lines.to_node + ANGLE, -ones])
@@ -235,7 +238,7 @@ def _ranges(layout: Layout, numbering: Numbering, lines: Lines) -> Ranges:
             stage[4 * numbering.node_of_bus[control.element] + VOLTAGE] = 0
     return Ranges(
         stage=stage,
-        of_control=variable.astype(np.uint32),
+        of_control=variable,
         first=first,
         first_weight=first_weight,
         second=second,
@@ -245,5 +248,5 @@ def _ranges(layout: Layout, numbering: Numbering, lines: Lines) -> Ranges:
         couplings_at=couplings_at,
         angles_at=angles_at,
         flows_at=flows_at,
-        **_zeros(len(stage), "lower upper price multiplier"),
+        **zeros(len(stage), "lower upper price multiplier"),
     )

@@ -33,19 +33,34 @@ LOCAL_UNKNOWNS = 6  # the angle and voltage at each end, then the shift and the 
 def evaluate_flows(model: Model) -> None:
     nodes, lines, point = model.nodes, model.lines, model.point
     for node in range(model.pattern.nodes):
-        nodes.cos[node], nodes.sin[node] = math.cos(point[4 * node + ANGLE]), math.sin(point[4 * node + ANGLE])
+        nodes.cos[node], nodes.sin[node] = (
+            math.cos(point[4 * node + ANGLE]),
+            math.sin(point[4 * node + ANGLE]),
+        )
     for line in lines.controlled:
         node = lines.control_node[line]
         lines.turns[line, 0] = 1.0 / point[4 * node + VOLTAGE]
         lines.turns[line, 1], lines.turns[line, 2] = nodes.cos[node], nodes.sin[node]
     for line in range(len(lines.block)):
         near, far = lines.from_node[line], lines.to_node[line]
-        admittance, turns, flow, slope = lines.admittance[line], lines.turns[line], lines.flow[line], lines.slope[line]
+        admittance, turns, flow, slope = (
+            lines.admittance[line],
+            lines.turns[line],
+            lines.flow[line],
+            lines.slope[line],
+        )
         cos_ends = nodes.cos[near] * nodes.cos[far] + nodes.sin[near] * nodes.sin[far]
         sin_ends = nodes.sin[near] * nodes.cos[far] - nodes.cos[near] * nodes.sin[far]
         cos, sin = cos_ends * turns[1] + sin_ends * turns[2], sin_ends * turns[1] - cos_ends * turns[2]
         a, b = point[4 * near + VOLTAGE] * turns[0], point[4 * far + VOLTAGE]
-        g, s, gf, sf, gt, st = admittance[0], admittance[1], admittance[2], admittance[3], admittance[4], admittance[5]
+        g, s, gf, sf, gt, st = (
+            admittance[0],
+            admittance[1],
+            admittance[2],
+            admittance[3],
+            admittance[4],
+            admittance[5],
+        )
         u, w, m, n = g * cos + s * sin, g * sin - s * cos, g * cos - s * sin, g * sin + s * cos
         flow[0], flow[1] = a * (gf * a - b * u), -a * (sf * a + b * w)
         flow[2], flow[3] = b * (gt * b - a * m), b * (a * n - st * b)

@@ -67,7 +67,12 @@ def _add_lines(model: Model) -> None:
     for line in range(len(lines.block)):
         near, far = 4 * lines.from_node[line], 4 * lines.to_node[line]
         flow, price = lines.flow[line], lines.price[line]
-        pf, qf, pt, qt = point[near + P_PRICE], point[near + Q_PRICE], point[far + P_PRICE], point[far + Q_PRICE]
+        pf, qf, pt, qt = (
+            point[near + P_PRICE],
+            point[near + Q_PRICE],
+            point[far + P_PRICE],
+            point[far + Q_PRICE],
+        )
         price[0], price[1], price[2], price[3] = pf, qf, pt, qt
         gradient[near + P_PRICE] += flow[0]
         gradient[near + Q_PRICE] += flow[1]
@@ -75,10 +80,20 @@ def _add_lines(model: Model) -> None:
         gradient[far + Q_PRICE] += flow[3]
         add_local(model, line, 1.0, weighted_slope(model, line, pf, qf, pt, qt), gradient)
     for term in range(len(terms.metered_end)):
-        equation, line, side = terms.metered_equation[term], terms.metered_end[term] >> 1, terms.metered_end[term] & 1
+        equation, line, side = (
+            terms.metered_equation[term],
+            terms.metered_end[term] >> 1,
+            terms.metered_end[term] & 1,
+        )
         gradient[equation] += lines.flow[line, 2 * side]
         lines.price[line, 2 * side] += point[equation]
-        add_local(model, line, point[equation], weighted_slope(model, line, 1.0 - side, 0.0, 1.0 * side, 0.0), gradient)
+        add_local(
+            model,
+            line,
+            point[equation],
+            weighted_slope(model, line, 1.0 - side, 0.0, 1.0 * side, 0.0),
+            gradient,
+        )
 
 
 @kernel

@@ -87,7 +87,14 @@ def _add_line_hessian(model: Model, line: int, blocks: Floats) -> None:
     pt, qt, both = _limit_hessian(model, line, 1, from_part, blocks)
     pf, qf, pt, qt = pf + price[0], qf + price[1], pt + price[2], qt + price[3]
     own = weighted_curvature(model, line, pf, qf, pt, qt)
-    total = (own[0] + both[0], own[1] + both[1], own[2] + both[2], own[3] + both[3], own[4] + both[4], own[5] + both[5])
+    total = (
+        own[0] + both[0],
+        own[1] + both[1],
+        own[2] + both[2],
+        own[3] + both[3],
+        own[4] + both[4],
+        own[5] + both[5],
+    )
     add_curvature(model, line, total, blocks)
     if model.lines.control_node[line] >= 0:
         _add_control_terms(model, line, weighted_slope(model, line, pf, qf, pt, qt)[1], blocks)
@@ -114,7 +121,9 @@ def _limit_hessian(
         total = plus_product(total, straightening, slope, slope)
     if model.lines.measure == CURRENT:
         direct, voltage = limits.second_weight[limit], end_voltage(model, line, side)
-        add_cross_terms(model, line, voltage, straightening * direct - 2 * multiplier * per_volt, slope, blocks)
+        add_cross_terms(
+            model, line, voltage, straightening * direct - 2 * multiplier * per_volt, slope, blocks
+        )
         blocks[diagonal_entry(voltage)] += direct * (straightening * direct - 3 * multiplier * per_volt)
     return weight * p, weight * q, total
 
@@ -150,7 +159,9 @@ def _add_control_curvature(model: Model, line: int, curvature: Curvature, blocks
 
 
 @kernel
-def add_cross_terms(model: Model, line: int, unknown: int, weight: float, slope: Local, blocks: Floats) -> None:
+def add_cross_terms(
+    model: Model, line: int, unknown: int, weight: float, slope: Local, blocks: Floats
+) -> None:
     """Add a local gradient along one unknown's row and column."""
     for which in range(LOCAL_UNKNOWNS if model.lines.control_node[line] >= 0 else _END_UNKNOWNS):
         column, local, rate = local_unknown(model, line, which)
@@ -170,17 +181,23 @@ def _add_control_terms(model: Model, line: int, force: float, blocks: Floats) ->
             add_entry(pattern, blocks, equations[flow], column, flow_slope(model, line, flow)[local] * rate)
     tap, per_tap = 4 * lines.control_node[line] + VOLTAGE, lines.turns[line, 0]
     add_entry(pattern, blocks, near + VOLTAGE, tap, -force * per_tap * per_tap)
-    add_entry(pattern, blocks, tap, tap, 2 * force * model.point[near + VOLTAGE] * per_tap * per_tap * per_tap)
+    add_entry(
+        pattern, blocks, tap, tap, 2 * force * model.point[near + VOLTAGE] * per_tap * per_tap * per_tap
+    )
 
 
 @kernel
 def _add_terms(model: Model, blocks: Floats) -> None:
     terms, pattern, point = model.terms, model.pattern, model.point
     for term in range(len(terms.equation)):
-        add_entry(pattern, blocks, terms.equation[term] + 0, terms.variable[term] + 0, terms.coefficient[term])
+        add_entry(
+            pattern, blocks, terms.equation[term] + 0, terms.variable[term] + 0, terms.coefficient[term]
+        )
     for term in range(len(terms.metered_end)):
         line, side = terms.metered_end[term] >> 1, terms.metered_end[term] & 1
-        add_cross_terms(model, line, terms.metered_equation[term] + 0, 1.0, flow_slope(model, line, 2 * side), blocks)
+        add_cross_terms(
+            model, line, terms.metered_equation[term] + 0, 1.0, flow_slope(model, line, 2 * side), blocks
+        )
     for shunt in range(len(terms.shunt_node)):
         at, variable = 4 * terms.shunt_node[shunt], terms.shunt_variable[shunt] + 0
         add_entry(pattern, blocks, variable, at + VOLTAGE, -2 * point[at + Q_PRICE] * point[at + VOLTAGE])

@@ -69,7 +69,11 @@ def evaluate_limits(model: Model) -> None:
         of_p, of_q = flow_slope(model, line, 2 * side), flow_slope(model, line, 2 * side + 1)
         p, q = p * scale * per_volt * per_volt, q * scale * per_volt * per_volt
         slope = limits.slope[limit - linear]
-        slope[0], slope[1], slope[2] = p * of_p[0] + q * of_q[0], p * of_p[1] + q * of_q[1], p * of_p[2] + q * of_q[2]
+        slope[0], slope[1], slope[2] = (
+            p * of_p[0] + q * of_q[0],
+            p * of_p[1] + q * of_q[1],
+            p * of_p[2] + q * of_q[2],
+        )
         if model.lines.measure == CURRENT:
             limits.second[limit] = end_voltage(model, line, side)
             limits.second_weight[limit] = -squared * scale * per_volt
@@ -95,7 +99,11 @@ def _flow_change(model: Model, limit: int, step: Floats) -> float:
 @inlined
 def limit_change(model: Model, limit: int, step: Floats) -> float:
     """What a step does to one limit, to first order."""
-    return _linear_change(model, limit, step) if limit < model.limits.linear else _flow_change(model, limit, step)
+    return (
+        _linear_change(model, limit, step)
+        if limit < model.limits.linear
+        else _flow_change(model, limit, step)
+    )
 
 
 @kernel

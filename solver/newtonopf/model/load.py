@@ -97,7 +97,10 @@ def _load_buses(problem: Problem, model: Model, last_resort: float) -> None:
     price = min(buses.voltage_price * model.costs.weight, LAST_RESORT_VOLTAGE * last_resort)
     for bus in range(len(nodes.of_bus)):
         node, is_live = nodes.of_bus[bus], buses.energised[bus]
-        nodes.p_demand[node], nodes.q_demand[node] = is_live * buses.p_demand[bus], is_live * buses.q_demand[bus]
+        nodes.p_demand[node], nodes.q_demand[node] = (
+            is_live * buses.p_demand[bus],
+            is_live * buses.q_demand[bus],
+        )
         nodes.g_shunt[node], nodes.b_shunt[node] = buses.g_shunt[bus], buses.b_shunt[bus]
         if not is_live:
             continue
@@ -150,7 +153,14 @@ def _pack_limits(model: Model) -> None:
     limits.singles = limits.count
     for index in range(ranges.couplings_at, ranges.flows_at):
         row = index - ranges.kinks_at
-        _pack(model, index, ranges.first[row], ranges.first_weight[row], ranges.second[row], ranges.second_weight[row])
+        _pack(
+            model,
+            index,
+            ranges.first[row],
+            ranges.first_weight[row],
+            ranges.second[row],
+            ranges.second_weight[row],
+        )
     limits.linear = limits.count
     for end in range(len(model.lines.limit)):
         model.lines.limit[end] = limits.count if ranges.upper[ranges.flows_at + end] < math.inf else -1
@@ -169,7 +179,9 @@ def _pack_singles(model: Model, start: int, stop: int) -> None:
 
 
 @inlined
-def _pack(model: Model, index: int, first: int, first_weight: float, second: int, second_weight: float) -> None:
+def _pack(
+    model: Model, index: int, first: int, first_weight: float, second: int, second_weight: float
+) -> None:
     ranges, limits = model.ranges, model.limits
     for sign, bound in ((-1.0, -ranges.lower[index]), (1.0, ranges.upper[index])):
         if bound < math.inf:

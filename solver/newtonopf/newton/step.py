@@ -43,7 +43,9 @@ def factorise_step(model: Model, system: System) -> bool:
         elif system.damping:
             system.damping *= 4.0 if system.last_needed_damping else 10.0
         else:
-            system.damping = max(system.last_needed_damping / 3.0, 1e-8) if system.last_needed_damping else _FIRST_DAMPING
+            system.damping = (
+                max(system.last_needed_damping / 3.0, 1e-8) if system.last_needed_damping else _FIRST_DAMPING
+            )
     return False
 
 

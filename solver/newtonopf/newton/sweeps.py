@@ -90,7 +90,10 @@ def _rotate(krylov: Krylov, last: int, below: float) -> None:
     column, cos, sin = krylov.triangle[last], krylov.cos, krylov.sin
     for row in range(last):
         upper, lower = column[row], column[row + 1]
-        column[row], column[row + 1] = cos[row] * upper + sin[row] * lower, cos[row] * lower - sin[row] * upper
+        column[row], column[row + 1] = (
+            cos[row] * upper + sin[row] * lower,
+            cos[row] * lower - sin[row] * upper,
+        )
     radius = math.sqrt(column[last] ** 2 + below**2)
     cos[last], sin[last], column[last] = column[last] / radius, below / radius, radius
     krylov.target[last + 1] = -sin[last] * krylov.target[last]

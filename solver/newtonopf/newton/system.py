@@ -61,7 +61,11 @@ class System(Struct):
 def new_system(model: Model, may_recouple: bool, sweep_budget: int) -> System:
     pattern = model.pattern
     matrix = np.zeros(16 * (pattern.nodes + len(pattern.edge_column)))
-    unknowns, sources, sweeps = np.zeros(len(model.point)), np.zeros(len(model.sources.node)), np.zeros(sweep_budget + 1)
+    unknowns, sources, sweeps = (
+        np.zeros(len(model.point)),
+        np.zeros(len(model.sources.node)),
+        np.zeros(sweep_budget + 1),
+    )
     return System(
         unweighted=matrix,
         blocks=matrix,
@@ -90,7 +94,7 @@ def new_system(model: Model, may_recouple: bool, sweep_budget: int) -> System:
 
 @kernel
 def weigh(model: Model, system: System) -> None:
-    """Build `blocks` afresh from the present weights and damping: subtracting a hard one would lose digits."""
+    """Build `blocks` afresh from the present weights: subtracting a hard one would lose digits."""
     limits, blocks, sources = model.limits, system.blocks, model.sources
     copy(system.unweighted, blocks, len(blocks))
     damping = LEAST_DAMPING + _DIAGONAL_DAMPING * system.damping + system.drag
@@ -102,7 +106,9 @@ def weigh(model: Model, system: System) -> None:
     for node in range(model.pattern.nodes):
         # With its voltage fixed, a bus's reactive equation acts on its neighbours like a penalty.
         if not model.free[4 * node + VOLTAGE]:
-            blocks[16 * node + 5 * Q_PRICE] -= EQUATION_DAMPING * blocks[16 * node + 4 * Q_PRICE + VOLTAGE] ** 2
+            blocks[16 * node + 5 * Q_PRICE] -= (
+                EQUATION_DAMPING * blocks[16 * node + 4 * Q_PRICE + VOLTAGE] ** 2
+            )
     for limit in range(limits.on_sources, limits.singles):
         blocks[diagonal_entry(limits.first[limit])] += limits.weight[limit]
     for limit in range(limits.singles, limits.linear):
@@ -177,5 +183,8 @@ def recover_sources(model: Model, system: System, right_side: Floats, solution: 
     sources, first = model.sources, 4 * model.pattern.nodes
     for source in range(sources.count):
         at = 4 * sources.node[source]
-        price = sources.p_share[source] * solution[at + P_PRICE] + sources.q_share[source] * solution[at + Q_PRICE]
+        price = (
+            sources.p_share[source] * solution[at + P_PRICE]
+            + sources.q_share[source] * solution[at + Q_PRICE]
+        )
         solution[first + source] = system.source_compliance[source] * (right_side[first + source] + price)

@@ -79,15 +79,24 @@ def run_algorithm(model: Model, system: System, active: ActiveSet, progress: Pro
         if active.algorithm != 3:
             switched = switch_offenders(model, active, iteration)
         may_harden = active.algorithm == 3 or switched == 0
-        if may_harden and (hardness < _HARD or (is_shifted and error > 0.1 * last_error and hardness < _HARDEST)):
+        if may_harden and (
+            hardness < _HARD or (is_shifted and error > 0.1 * last_error and hardness < _HARDEST)
+        ):
             hardness *= 10.0
-        is_shifted, last_error = is_shifted or (move < _SETTLED and hardness >= _HARD and not is_fading), error
+        is_shifted, last_error = (
+            is_shifted or (move < _SETTLED and hardness >= _HARD and not is_fading),
+            error,
+        )
         active.hardness = hardness * min(max(0.1 * level, 1.0), 100.0)
         set_penalties(model, active, is_shifted)
 
         # The main iteration, then the trials.
-        drag = harmless_drag(model, system.step, 0.3 * GRADIENT_TOLERANCE) if iteration else GRADIENT_TOLERANCE
-        system.drag = cold_drag + progress.least_price * (min(drag, CURVATURE_TOLERANCE) if iteration < 3 else drag)
+        drag = (
+            harmless_drag(model, system.step, 0.3 * GRADIENT_TOLERANCE) if iteration else GRADIENT_TOLERANCE
+        )
+        system.drag = cold_drag + progress.least_price * (
+            min(drag, CURVATURE_TOLERANCE) if iteration < 3 else drag
+        )
         tolerance = max(1e-3 * min(max(error, progress.gradient), 1.0), 1e-10)
         if not _main_iteration(model, system, tolerance, move < _SETTLED and switched == 0):
             return DIVERGED

@@ -108,7 +108,11 @@ def _lasting_damping(damping: float, length: float) -> float:
 @kernel
 def _has_arrived(pairs: Pairs, run: BarrierRun, progress: Progress) -> bool:
     is_feasible = infeasibility(progress) <= max(100.0 * run.goal, FEASIBILITY_TOLERANCE)
-    return pairs.mean <= run.goal and is_feasible and progress.gradient <= max(100.0 * run.goal, GRADIENT_TOLERANCE)
+    return (
+        pairs.mean <= run.goal
+        and is_feasible
+        and progress.gradient <= max(100.0 * run.goal, GRADIENT_TOLERANCE)
+    )
 
 
 @kernel
@@ -164,7 +168,13 @@ def _find_step(
 
 @kernel
 def _take_step(
-    model: Model, system: System, pairs: Pairs, run: BarrierRun, progress: Progress, length: float, force_length: float
+    model: Model,
+    system: System,
+    pairs: Pairs,
+    run: BarrierRun,
+    progress: Progress,
+    length: float,
+    force_length: float,
 ) -> bool:
     """Move and measure the new point. False if it is not finite."""
     tolerable = max(progress.p_mismatch, progress.q_mismatch, 0.1 * math.sqrt(pairs.mean))

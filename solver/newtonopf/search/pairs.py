@@ -9,14 +9,12 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from newtonopf.compilation import entry_point, inlined, kernel
 from newtonopf.model.data import Model
 from newtonopf.model.gradient import evaluate
 from newtonopf.model.limits import steepness
 from newtonopf.sparse.matrix import copy, dot
-from newtonopf.structs import Floats, Struct
+from newtonopf.structs import Floats, Struct, zeros
 
 
 class Pairs(Struct):
@@ -33,8 +31,7 @@ class Pairs(Struct):
 
 
 def new_pairs(model: Model) -> Pairs:
-    zeros = np.zeros(2 * len(model.limits.value))
-    return Pairs(gap=zeros, force=zeros, gap_step=zeros, force_step=zeros, target=zeros, last_target=zeros)
+    return Pairs(**zeros(2 * len(model.limits.value), "gap force gap_step force_step target last_target"))
 
 
 @entry_point
@@ -97,9 +94,11 @@ def weigh_pairs(model: Model, pairs: Pairs, hardness: float) -> None:
 @kernel
 def aim(model: Model, pairs: Pairs, mean: float, second_order: float) -> None:
     """Ask for every product to become `mean`, allowing for a share of the last step's own product."""
-    limits, target, force = model.limits, pairs.target, pairs.force
+    target = pairs.target
     for pair in range(pairs.count):
-        target[pair] = mean - second_order * pairs.gap_step[pair] * pairs.force_step[pair] if second_order else mean
+        target[pair] = (
+            mean - second_order * pairs.gap_step[pair] * pairs.force_step[pair] if second_order else mean
+        )
     _pull(model, pairs)
 
 
@@ -108,7 +107,9 @@ def recentre(model: Model, pairs: Pairs, mean: float, length: float, force_lengt
     """Gondzio's correction: push the products that longer steps would leave far from the mean back to it."""
     for pair in range(pairs.count):
         pairs.last_target[pair] = pairs.target[pair]
-        product = (pairs.gap[pair] + length * pairs.gap_step[pair]) * (pairs.force[pair] + force_length * pairs.force_step[pair])
+        product = (pairs.gap[pair] + length * pairs.gap_step[pair]) * (
+            pairs.force[pair] + force_length * pairs.force_step[pair]
+        )
         pairs.target[pair] += max(min(max(product, 0.1 * mean), 10.0 * mean) - product, -10.0 * mean)
     _pull(model, pairs)
 

@@ -14,7 +14,7 @@ from newtonopf.compilation import inlined, kernel
 from newtonopf.model.data import Model
 from newtonopf.model.limits import steepness
 from newtonopf.sparse.factors import Rows, new_rows
-from newtonopf.structs import Flags, Floats, Indices, Ints, Struct, Table
+from newtonopf.structs import Flags, Floats, Indices, Ints, Struct, Table, zeros
 
 # RELEASED is SLACK with a memory: it takes a clear violation to enforce that limit again.
 SLACK, RELEASED, HELD, EXCEEDED, NOT_YET = range(5)
@@ -59,8 +59,7 @@ class ActiveSet(Struct):
 
 
 def new_active_set(model: Model) -> ActiveSet:
-    limits = np.zeros(len(model.limits.value))
-    names = "state stiffness shift anchor_value anchor_force watched is_watched crossing switches changed force_change weight_change"
+    limits = len(model.limits.value)
     return ActiveSet(
         watched_rows=new_rows(model.pattern),
         stale_rows=new_rows(model.pattern),
@@ -68,7 +67,10 @@ def new_active_set(model: Model) -> ActiveSet:
         compensation=np.zeros((MOST_COMPENSATED, 4 * model.pattern.nodes)),
         compensation_gain=np.zeros(MOST_COMPENSATED),
         compensation_multiple=np.zeros(MOST_COMPENSATED),
-        **dict.fromkeys(names.split(), limits),
+        **zeros(
+            limits, "state stiffness shift anchor_value anchor_force watched is_watched crossing switches"
+        ),
+        **zeros(limits, "changed force_change weight_change"),
     )
 
 
@@ -114,5 +116,7 @@ def wanted_state(model: Model, active: ActiveSet, limit: int, value: float, forc
     if state == RELEASED:
         return HELD if value > _TOUCHING else RELEASED
     if state == EXCEEDED:
-        return HELD if value < (price - active.shift[limit]) / active.stiffness[limit] - _TOUCHING else EXCEEDED
+        return (
+            HELD if value < (price - active.shift[limit]) / active.stiffness[limit] - _TOUCHING else EXCEEDED
+        )
     return NOT_YET

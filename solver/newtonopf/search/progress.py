@@ -117,7 +117,9 @@ def largest_moves(model: Model, step: Floats) -> tuple[float, float]:
         voltage = max(voltage, abs(step[4 * lines.control_node[line] + VOLTAGE]))
     for line in range(len(lines.block)):
         if lines.admittance[line, 1] or lines.admittance[line, 0]:
-            angle = max(angle, abs(step[4 * lines.from_node[line] + ANGLE] - step[4 * lines.to_node[line] + ANGLE]))
+            angle = max(
+                angle, abs(step[4 * lines.from_node[line] + ANGLE] - step[4 * lines.to_node[line] + ANGLE])
+            )
     return voltage, angle
 
 

@@ -89,6 +89,8 @@ def _start_voltages(model: Model, system: System) -> None:
     substitute(system.active, vector, system.all_rows)
     for node in model.nodes.of_bus:
         at = 4 * node
-        voltage = inside(math.exp(vector[at + 1]), ranges.lower[at + VOLTAGE], ranges.upper[at + VOLTAGE], _MARGIN)
+        voltage = inside(
+            math.exp(vector[at + 1]), ranges.lower[at + VOLTAGE], ranges.upper[at + VOLTAGE], _MARGIN
+        )
         model.point[at + ANGLE], model.point[at + VOLTAGE] = vector[at], voltage
         model.point[at + P_PRICE], model.point[at + Q_PRICE] = 1.0 * model.free[at + P_PRICE], 0.0

@@ -94,7 +94,10 @@ def take_multipliers(model: Model, active: ActiveSet, length: float) -> tuple[in
     """
     limits, held, is_fading = model.limits, 0, False
     for limit in range(limits.count):
-        before, force = limits.multiplier[limit], min(max(predicted(model, limit)[1], 0.0), limits.price[limit])
+        before, force = (
+            limits.multiplier[limit],
+            min(max(predicted(model, limit)[1], 0.0), limits.price[limit]),
+        )
         limits.multiplier[limit] = force if length == 1.0 else before + length * (force - before)
         held += active.state[limit] == HELD
         is_fading |= 0.1 * PRICE_FLOOR < force < 0.01 * before

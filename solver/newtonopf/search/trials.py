@@ -14,7 +14,16 @@ from newtonopf.compilation import inlined, kernel
 from newtonopf.model.data import Model
 from newtonopf.newton.step import factorise_step, solve_step
 from newtonopf.newton.system import System
-from newtonopf.search.penalties import EXCEEDED, HELD, NOT_YET, ZIGZAG, ActiveSet, apply_state, predicted, wanted_state
+from newtonopf.search.penalties import (
+    EXCEEDED,
+    HELD,
+    NOT_YET,
+    ZIGZAG,
+    ActiveSet,
+    apply_state,
+    predicted,
+    wanted_state,
+)
 from newtonopf.search.progress import Progress
 from newtonopf.search.updates import mark_changes, mark_limit, refactorise, update_watched
 from newtonopf.sparse.factors import list_marked, unmark
@@ -93,8 +102,16 @@ def _extend_watch(model: Model, active: ActiveSet) -> None:
         if active.is_watched[limit] or active.state[limit] == NOT_YET:
             continue
         index, value = limits.range[limit], limits.value[limit]
-        width = limits.bound[limit] if limit >= limits.linear else min(ranges.upper[index] - ranges.lower[index], 1.0)
-        if limit < limits.on_sources or max(value, value + limits.change[limit]) > -_NEAR * width or limits.pull[limit]:
+        width = (
+            limits.bound[limit]
+            if limit >= limits.linear
+            else min(ranges.upper[index] - ranges.lower[index], 1.0)
+        )
+        if (
+            limit < limits.on_sources
+            or max(value, value + limits.change[limit]) > -_NEAR * width
+            or limits.pull[limit]
+        ):
             place = active.watched_count
             active.watched_count += 1
             active.is_watched[limit], active.watched[place], active.switches[place] = True, limit, 0
@@ -115,7 +132,10 @@ def _crossing(model: Model, active: ActiveSet, index: int) -> float:
         margin = active.anchor_value[index] if state == EXCEEDED else -active.anchor_value[index]
         overshoot = abs(value)
     elif wanted == EXCEEDED:
-        margin, overshoot = model.limits.price[limit] - active.anchor_force[index], force - model.limits.price[limit]
+        margin, overshoot = (
+            model.limits.price[limit] - active.anchor_force[index],
+            force - model.limits.price[limit],
+        )
     else:
         margin, overshoot = active.anchor_force[index], -force
     margin = max(margin, 0.0) + _LEAST_MARGIN

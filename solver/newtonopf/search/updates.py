@@ -103,7 +103,10 @@ def _forward_by_compensation(model: Model, system: System, active: ActiveSet, so
         else:
             add_limit_slope(model, limit, 1.0, term)
         forward(system.whole, term, active.changed_rows)
-        so_far, response = pivot_product(system.whole, term, solution, rows), pivot_product(system.whole, term, term, rows)
+        so_far, response = (
+            pivot_product(system.whole, term, solution, rows),
+            pivot_product(system.whole, term, term, rows),
+        )
         multiples = active.compensation_multiple
         for earlier in range(active.compensated):
             overlap = pivot_product(system.whole, active.compensation[earlier], term, rows)

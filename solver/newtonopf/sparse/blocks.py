@@ -53,7 +53,9 @@ def _loader(kind: Packed, row_stride: int) -> Callable[..., Any]:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         span = ir.VectorType(_DOUBLE, lanes[-1] + 1)
-        return _pick(builder, builder.load(_address(context, builder, signature, arguments, span), align=8), lanes)
+        return _pick(
+            builder, builder.load(_address(context, builder, signature, arguments, span), align=8), lanes
+        )
 
     return generate
 

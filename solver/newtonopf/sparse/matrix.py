@@ -54,7 +54,9 @@ def subtract_coupling(pattern: Pattern, blocks: Floats, vector: Floats, source: 
         total = minus(total, times(load_corner(blocks, 16 * row + forth, 2), own))
         for edge in range(pattern.edge_start[row], pattern.edge_start[row + 1]):
             start, at = 16 * (nodes + edge), 4 * pattern.edge_column[edge]
-            total = minus(total, times(load_corner(blocks, start + forth, 2), load_piece(vector, at + source, 2)))
+            total = minus(
+                total, times(load_corner(blocks, start + forth, 2), load_piece(vector, at + source, 2))
+            )
             effect = transposed_times(load_corner(blocks, start + back, 2), own)
             store(result, at + target, minus(load_piece(result, at + target, 2), effect))
         store(result, 4 * row + target, total)

@@ -48,13 +48,13 @@ def analyse(
     boundaries = np.arange(nodes + 1)
     return place, Pattern(
         nodes=nodes,
-        edge_start=np.searchsorted(edge_rows, boundaries).astype(np.uint32),
+        edge_start=np.searchsorted(edge_rows, boundaries),
         edge_column=edge_columns,
-        row_start=np.searchsorted(rows, boundaries).astype(np.uint32),
+        row_start=np.searchsorted(rows, boundaries),
         column=columns,
-        above_start=np.searchsorted(columns[by_column], boundaries).astype(np.uint32),
+        above_start=np.searchsorted(columns[by_column], boundaries),
         above_row=rows[by_column],
-        above_entry=by_column.astype(np.uint32),
+        above_entry=by_column,
     )
 
 
@@ -68,7 +68,8 @@ def _eliminate(
             neighbours[other].add(one)
     queue = [(len(neighbours[node]), node) for node in range(nodes) if node not in followers]
     heapq.heapify(queue)
-    urgent, order, done = list(reversed(first)), [], [False] * nodes
+    urgent, done = list(reversed(first)), [False] * nodes
+    order: list[int] = []
     while len(order) < nodes:
         if urgent:
             node = urgent.pop()
@@ -90,9 +91,3 @@ def _eliminate(
             else:
                 heapq.heappush(queue, (len(joined), other))
     return order, [neighbours[node] for node in order]
-
-
-def block_updates(pattern: Pattern) -> int:
-    """The number of block products in one factorisation."""
-    lengths = np.diff(pattern.row_start.astype(np.int64))
-    return int((lengths * (lengths + 1) // 2 + 2 * lengths).sum())

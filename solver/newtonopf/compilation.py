@@ -32,9 +32,8 @@ def kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a small function into each kernel that calls it. Python cannot call it."""
-    return cast(
-        Function, numba.njit(**_OPTIONS | {"forceinline": True, "no_cpython_wrapper": True})(function)
-    )
+    options: dict[str, Any] = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def entry_point(function: Function) -> Function:

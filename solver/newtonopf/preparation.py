@@ -18,6 +18,7 @@ from newtonopf.problem import Problem
 from newtonopf.search.algorithms import run_algorithm
 from newtonopf.search.barrier import BarrierRun, run_barrier
 from newtonopf.search.curvature import is_minimum
+from newtonopf.search.line_search import Filter
 from newtonopf.search.pairs import Pairs, open_gaps
 from newtonopf.search.penalties import ActiveSet
 from newtonopf.search.progress import Progress
@@ -31,7 +32,7 @@ _SIGNATURES: dict[Any, tuple[Any, ...]] = {
     measure_ranges: (Model, types.float64[::1]),
     start_cold: (Model, System),
     open_gaps: (Model, Pairs, types.float64, types.float64),
-    run_barrier: (Model, System, Pairs, BarrierRun, Progress),
+    run_barrier: (Model, System, Pairs, Filter, BarrierRun, Progress),
     run_algorithm: (Model, System, ActiveSet, Progress),
     is_minimum: (Model, System, types.float64),
 }

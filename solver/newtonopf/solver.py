@@ -24,9 +24,9 @@ _SADDLE_ESCAPES = 3
 # With slack, the objective is scaled so that the slack price is at most this.
 _SCALED_SLACK_PRICE = 10.0
 
-_STRICT = BarrierRun(goal=_HANDOVER, iterations=200, patience=15, highest_price=1e5)
-_ELASTIC = BarrierRun(goal=_HANDOVER, iterations=300, patience=40, highest_price=1e7)
-_CAUTIOUS = BarrierRun(goal=_HANDOVER, iterations=500, patience=100, highest_price=1e9, cautious=True)
+_STRICT = BarrierRun(goal=_HANDOVER, iterations=500, patience=15, highest_price=1e5)
+_ELASTIC = BarrierRun(goal=_HANDOVER, iterations=500, patience=12, highest_price=1e7, persists=True)
+_CAUTIOUS = BarrierRun(goal=_HANDOVER, iterations=1000, patience=0, highest_price=1e9, persists=True)
 _LEAST_SLACK = BarrierRun(
     goal=1e-9, iterations=100, patience=10, highest_price=1e9, stops_if_slack_is_needed=True
 )
@@ -97,8 +97,13 @@ class Solver:
         if not work.run_barrier(_LEAST_SLACK) or self._gave_way(feasible := work.values()):
             return None
         unpriced = feasible.point._replace(weight=1 / self.typical_price, multipliers=0.0 * point.multipliers)
-        if values := self._strictly_from(unpriced):
-            return values
+        # Prices may be far above the typical one, so the objective is scaled down until they are in reach.
+        for scale in (1.0, 1e-4, 1e-8):
+            self.work.load(
+                STRICT, scale / self.typical_price, 0.0, unpriced._replace(weight=scale / self.typical_price)
+            )
+            if values := self._barrier(_ELASTIC, 1e-2, 1e-3):
+                return values
         self._load(STRICT, None)
         return self._barrier(_CAUTIOUS, 3.0, 0.1)
 

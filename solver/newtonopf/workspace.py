@@ -13,15 +13,16 @@ from newtonopf.result import Effort, Point, Values, read_values
 from newtonopf.search.algorithms import run_algorithm
 from newtonopf.search.barrier import BarrierRun, run_barrier
 from newtonopf.search.curvature import CURVATURE_TOLERANCE, is_minimum
+from newtonopf.search.line_search import Filter
 from newtonopf.search.pairs import new_pairs, open_gaps
 from newtonopf.search.penalties import new_active_set
 from newtonopf.search.progress import CONVERGED, LOG_COLUMNS, NOT_A_MINIMUM, Progress
 from newtonopf.search.start import start_cold
 from newtonopf.settings import Algorithm, Settings
+from newtonopf.structs import zeros
 
 _LOGGED_ITERATIONS = 3000
-# Sweeps allowed for one linear solution, when there is and when there is not a coupled matrix to turn to.
-SWEEP_BUDGET, SWEEP_BUDGET_ALONE = 15, 200
+_FILTER_ENTRIES = 200
 # Up to this many changes are compensated for; more are refactorised. From `make bench-paper`.
 CROSSOVER = 2
 
@@ -32,11 +33,11 @@ class Workspace:
     def __init__(self, problem: Problem, layout: Layout, settings: Settings) -> None:
         self.problem, self.settings = problem, settings
         self.model = build_model(problem, layout)
-        budget = SWEEP_BUDGET if settings.recouple else SWEEP_BUDGET_ALONE
-        self.system = new_system(self.model, settings.recouple, budget)
+        self.system = new_system(self.model, settings.recouple)
         self.pairs, self.active = new_pairs(self.model), new_active_set(self.model)
         self.active.crossover = CROSSOVER
         self.progress = Progress(log=np.zeros((_LOGGED_ITERATIONS, len(LOG_COLUMNS))))
+        self.filter = Filter(**zeros(_FILTER_ENTRIES, "infeasibility objective"))
         self.leeway, self.ending = STRICT, CONVERGED
 
     def reset(self) -> None:
@@ -77,7 +78,7 @@ class Workspace:
         open_gaps(self.model, self.pairs, mean, least_gap)
 
     def run_barrier(self, run: BarrierRun) -> bool:
-        self.ending = run_barrier(self.model, self.system, self.pairs, run, self.progress)
+        self.ending = run_barrier(self.model, self.system, self.pairs, self.filter, run, self.progress)
         return self.ending == CONVERGED
 
     def run_algorithm(

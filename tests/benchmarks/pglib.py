@@ -8,6 +8,7 @@ import warnings
 from batchopf.cases.load import load_case
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.solver import CaseSolver, warm_up
+from tests.benchmarks.measuring import row, table
 from tests.reference.physics import worst_error
 from tests.reference.published import TOLERANCE, instances
 
@@ -21,10 +22,10 @@ def main():
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     warm_up(print)
-    print(
-        "| Instance | Status | Cost over published | Worst error, p.u. | Decoupled | Coupled | Trials | Seconds | Peak GB |"
+    iterations = ("Decoupled", "Coupled", "Trials")
+    table(
+        "PGLib-OPF", "Instance", "Status", "Over published", "Error, p.u.", *iterations, "Seconds", "Peak GB"
     )
-    print("|---" * 9 + "|")
     chosen, missed = instances(options.most_buses), []
     for instance in chosen:
         case = load_case(f"pglib:{instance.name}")
@@ -36,11 +37,9 @@ def main():
             excess, error = outcome.cost / instance.cost - 1, worst_error(case, outcome.details)
         if not (excess <= TOLERANCE and error < 1e-6 and peak < MOST_MEMORY):
             missed.append(instance.name)
-        print(
-            f"| {instance.name} | {outcome.status} | {excess:+.1e} | {error:.0e} | {outcome.iterations_decoupled} "
-            f"| {outcome.iterations_coupled} | {outcome.iterations_trial} | {outcome.solve_seconds:.3f} | {peak / 1e9:.2f} |",
-            flush=True,
-        )
+        counts = outcome.iterations_decoupled, outcome.iterations_coupled, outcome.iterations_trial
+        costs = f"{outcome.solve_seconds:.3f}", f"{peak / 1e9:.2f}"
+        row(instance.name, outcome.status, f"{excess:+.1e}", f"{error:.0e}", *counts, *costs)
     print(f"\n{len(chosen) - len(missed)} of {len(chosen)} solved.", *missed)
     sys.exit(bool(missed))
 

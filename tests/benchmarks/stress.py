@@ -15,6 +15,7 @@ import numpy as np
 import batchopf
 from batchopf.results.verification import verify
 from batchopf.study.space import expand
+from tests.benchmarks.measuring import row, table
 from tests.reference.ipopt import IpoptOpf
 
 LEVELS = 10  # of load, from 50% to 140%
@@ -36,6 +37,7 @@ OUTAGES = {
 }
 QUICK = {"case30_ieee": 20, "case73_ieee_rts": 16, "case118_ieee": 16, "case300_ieee": 8, "case588_sdet": 4}
 DEARER = 1e-4
+STATUSES = ("optimal", "relaxed", "failed")
 
 
 def stressed_study(name, outages, random):
@@ -56,20 +58,20 @@ def stressed_study(name, outages, random):
 
 def compare_with_ipopt(study, rows, tally, notes):
     space, ipopt = expand(study), IpoptOpf(study.case, tolerance=1e-7)
-    for row in rows.itertuples():
-        answer = ipopt.solve(space[row.scenario_id].case)
+    for one in rows.itertuples():
+        answer = ipopt.solve(space[one.scenario_id].case)
         tally["sampled"] += 1
         if not answer.solved:
-            tally["only we solve"] += row.status == "optimal"
+            tally["only we solve"] += one.status == "optimal"
             continue
         tally["Ipopt solves"] += 1
-        which = f"{study.name}, load {row.load_scale:.1f}, {row.contingency}"
-        if row.status != "optimal":
+        which = f"{study.name}, load {one.load_scale:.1f}, {one.contingency}"
+        if one.status != "optimal":
             tally["missed"] += 1
-            notes.append(f"{which}: Ipopt finds {answer.objective:.2f}, we are {row.status}: {row.message}")
-        elif row.cost > answer.objective + DEARER * abs(answer.objective):
+            notes.append(f"{which}: Ipopt finds {answer.objective:.2f}, we are {one.status}: {one.message}")
+        elif one.cost > answer.objective + DEARER * abs(answer.objective):
             tally["dearer"] += 1
-            notes.append(f"{which}: Ipopt finds {answer.objective:.2f}, we find {row.cost:.2f}")
+            notes.append(f"{which}: Ipopt finds {answer.objective:.2f}, we find {one.cost:.2f}")
 
 
 def main():
@@ -81,10 +83,8 @@ def main():
     outages, sample = (QUICK, 30) if options.quick else (OUTAGES, 500)
     total = LEVELS * (sum(outages.values()) + len(outages))
     random, tally, notes = np.random.default_rng(options.seed), Counter(), []
-    sampled, first = random.choice(total, sample, replace=False), 0
-    print(
-        "| Network | Scenarios | Optimal | Relaxed | Failed | With islands | Verified |\n" + "|---" * 7 + "|"
-    )
+    sampled, samples, first = random.choice(total, sample, replace=False), [], 0
+    table("Stressed scenarios", "Network", "Scenarios", *STATUSES, "With islands", "Verified")
     for name, count in outages.items():
         study = stressed_study(name, count, random)
         with tempfile.TemporaryDirectory() as scratch:
@@ -93,23 +93,21 @@ def main():
         statuses = Counter(rows.status)
         tally += statuses + Counter(unverified=int(not verification.passed))
         notes += [
-            f"{name}, load {row.load_scale:.1f}, {row.contingency}: {row.message}"
-            for row in rows[rows.status == "failed"].itertuples()
+            f"{name}, load {one.load_scale:.1f}, {one.contingency}: {one.message}"
+            for one in rows[rows.status == "failed"].itertuples()
         ]
         notes += [] if verification.passed else [f"{name}:\n{verification.findings.head().to_string()}"]
-        print(
-            f"| {name} | {len(rows):,} | {statuses['optimal']:,} | {statuses['relaxed']:,} | {statuses['failed']} "
-            f"| {(rows.islands > 1).sum()} | {'yes' if verification.passed else 'NO'} |",
-            flush=True,
-        )
-        compare_with_ipopt(study, rows[np.isin(rows.scenario_id + first, sampled)], tally, notes)
+        counts = (f"{number:,}" for number in (len(rows), *(statuses[status] for status in STATUSES)))
+        row(name, *counts, (rows.islands > 1).sum(), "yes" if verification.passed else "NO")
+        samples.append((study, rows[np.isin(rows.scenario_id + first, sampled)]))
         first += len(rows)
+    for study, rows in samples:
+        compare_with_ipopt(study, rows, tally, notes)
+    print(f"
+{first:,} scenarios:", ", ".join(f"{tally[status]:,} {status}" for status in STATUSES))
     print(
-        f"\n{first:,} scenarios: {tally['optimal']:,} optimal, {tally['relaxed']:,} relaxed, {tally['failed']} failed."
-    )
-    print(
-        f"Of {tally['sampled']} sampled, Ipopt solves {tally['Ipopt solves']}. We are not optimal in {tally['missed']} "
-        f"of those and dearer in {tally['dearer']}, and optimal in {tally['only we solve']} others."
+        f"Of {tally['sampled']} sampled, Ipopt solves {tally['Ipopt solves']}. Of those we miss "
+        f"{tally['missed']} and are dearer in {tally['dearer']}. We solve {tally['only we solve']} others."
     )
     print(*notes, sep="\n")
     too_dear = tally["dearer"] > 0.01 * tally["Ipopt solves"]

@@ -10,25 +10,6 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from batchopf.cli import main
-
-
-@pytest.fixture
-def batchopf(tmp_path, monkeypatch, capsys):
-    """Runs a command in an empty folder, checks its exit code, and returns what it printed."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("signal.signal", lambda *_: None)
-
-    def call(*words, code=0):
-        monkeypatch.setattr(sys, "argv", ["batchopf", *words])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        printed = capsys.readouterr()
-        assert stop.value.code == code, printed
-        return printed
-
-    return call
-
 
 def add_to_study(text):
     Path("study.toml").write_text(Path("study.toml").read_text() + text)

@@ -70,7 +70,7 @@ class IpoptOpf:
         ]
         self.variables, self.constraints = {}, {}
         nlp = self._build(objective, flow_limit)
-        options = {"tol": tolerance, "print_level": 0, "sb": "yes", "linear_solver": "mumps", "max_iter": 500}
+        options = {"tol": tolerance, "print_level": 0, "sb": "yes", "linear_solver": "mumps", "max_iter": 300}
         if tolerance < 1e-7:
             options["bound_relax_factor"] = 0.0
         if warm:

@@ -50,6 +50,7 @@ class System(Struct):
     step: Floats
     may_recouple: bool
     sweep_budget: int
+    stiffest_entry: float  # the most that a hard flow limit adds to an entry of W, relative to the prices
     decoupled: bool = False
     damping: float = 0.0  # makes the inertia right
     drag: float = 0.0  # added to every variable's diagonal, to shorten steps where the objective is flat
@@ -58,7 +59,9 @@ class System(Struct):
     sweeps: int = 0
 
 
-def new_system(model: Model, may_recouple: bool, sweep_budget: int) -> System:
+def new_system(model: Model, may_recouple: bool) -> System:
+    # With no coupled matrix to turn to, sweeps go on longer, and flow limits couple the halves less tightly.
+    sweep_budget, stiffest_entry = (15, 1e12) if may_recouple else (200, 1e7)
     pattern = model.pattern
     matrix = np.zeros(16 * (pattern.nodes + len(pattern.edge_column)))
     unknowns, sources, sweeps = (
@@ -89,6 +92,7 @@ def new_system(model: Model, may_recouple: bool, sweep_budget: int) -> System:
         step=unknowns,
         may_recouple=may_recouple,
         sweep_budget=sweep_budget,
+        stiffest_entry=stiffest_entry,
     )
 
 

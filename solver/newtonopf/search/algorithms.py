@@ -88,7 +88,7 @@ def run_algorithm(model: Model, system: System, active: ActiveSet, progress: Pro
             error,
         )
         active.hardness = hardness * min(max(0.1 * level, 1.0), 100.0)
-        set_penalties(model, active, is_shifted)
+        set_penalties(model, active, is_shifted, system.stiffest_entry / _HARD)
 
         # The main iteration, then the trials.
         drag = (

@@ -1,7 +1,7 @@
 """Soft limits that harden: a primal-dual barrier with Mehrotra's predictor and corrector.
 
-This is the robust way to come near the binding set from far away. Its cautious form, for restarts,
-takes shorter steps, backtracks when the mismatches grow, and hardens only as the residuals fall.
+This is the robust way to come near the binding set from far away. When it stops making progress it
+can fall back on plain Newton steps with a line search, which are slower and surer.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from newtonopf.model.data import Model
 from newtonopf.model.hessian import assemble
 from newtonopf.newton.step import advance, factorise_step, solve_step
 from newtonopf.newton.system import System
+from newtonopf.search.line_search import Filter, search_line
 from newtonopf.search.pairs import (
     Pairs,
     advance_pairs,
@@ -44,58 +45,97 @@ from newtonopf.structs import Struct
 
 # The linear equations are solved to this share of the present error.
 _LINEAR_ACCURACY = 1e-3
-_HARDEST = 1e12  # the most that a flow limit adds to an entry of W, relative to the prices
 _RECENTRINGS = 2
-_BACKTRACKS = 4
+_ORDINARY_PRICE = 100.0
 
 
 class BarrierRun(Struct):
     goal: float  # for the mean of gap * force; the residuals must fall to 100 times this
     iterations: int
-    patience: int  # iterations without progress before giving up
+    patience: int  # iterations without progress before it searches lines or, if far from feasible, gives up
     highest_price: float  # prices run away where there is no feasible point
-    cautious: bool = False
+    persists: bool = False  # never gives up for lack of progress
     stops_if_slack_is_needed: bool = False
 
 
 @entry_point
-def run_barrier(model: Model, system: System, pairs: Pairs, run: BarrierRun, progress: Progress) -> int:
+def run_barrier(
+    model: Model, system: System, pairs: Pairs, seen: Filter, run: BarrierRun, progress: Progress
+) -> int:
     system.drag = system.least_damping = 0.0
-    best, cheapest, idle = math.inf, math.inf, 0
-    is_finite = measure(model, system, progress)
+    best, idle, seen.mean, ceiling = math.inf, 0, 0.0, math.inf
     for _ in range(run.iterations):
         # Stop at the goal, or where there is no hope of it.
-        error, level = max(infeasibility(progress), progress.gradient), progress.price_level
-        if not is_finite:
+        if not measure(model, system, progress):
             return DIVERGED
+        error, level = max(infeasibility(progress), progress.gradient), progress.price_level
         if _has_arrived(pairs, run, progress):
             return CONVERGED
         if run.stops_if_slack_is_needed and _slack_is_needed(model, pairs, error):
             return SLACK_IS_NEEDED
         merit = max(error, pairs.mean / level)
-        if error < 0.1 and model.costs.total + 1e-6 * abs(model.costs.total) < cheapest:
-            cheapest, idle = model.costs.total, 0
         best, idle = (merit, 0) if merit < 0.9 * best else (best, idle + 1)
-        if idle > run.patience or level > run.highest_price:
+        is_promising = run.persists or (level < _ORDINARY_PRICE and infeasibility(progress) < 0.1)
+        if level > run.highest_price or (idle >= run.patience and not is_promising):
             return STALLED
+
+        # Without progress, hold the mean still until the barrier problem for it has been solved.
+        if seen.mean and error <= 100.0 * seen.mean:
+            best, idle, seen.mean, ceiling = merit, 0, 0.0, 0.5 * seen.mean
+        if idle >= run.patience and not seen.mean:
+            seen.mean, seen.count = max(min(pairs.mean, ceiling), 0.3 * run.goal), 0
+            # The halves cannot see all of W's negative curvature, which may be what holds things up.
+            system.decoupled = system.decoupled and not system.may_recouple
 
         # One factorisation serves the predictor and every corrector.
         assemble(model, system.unweighted, system.source_curvature)
-        weigh_pairs(model, pairs, _HARDEST * level)
+        weigh_pairs(model, pairs, system.stiffest_entry * level)
+        pairs.loosening = min(0.01 * (seen.mean or pairs.mean), 1e-3)
         if not factorise_step(model, system):
             return DIVERGED
-        length, force_length = _find_step(model, system, pairs, run, progress, error)
+        tolerance = max(_LINEAR_ACCURACY * min(max(error, pairs.mean), 1.0), 1e-10)
+        if seen.mean:
+            length, force_length = _step_to_mean(model, system, pairs, seen.mean, 0.0, tolerance)
+        else:
+            length, force_length = _predict_and_correct(model, system, pairs, run, progress, tolerance)
         if length == 0.0:
             return DIVERGED
 
         # Go as far as the gaps, the forces and the linearisation allow.
         voltage, angle = largest_moves(model, system.step)
-        length = min(length, trusted_length(voltage, angle, 0.3 if run.cautious else 1.0))
-        record(model, system, progress, count_binding(model, pairs), voltage, length, pairs.mean)
+        length, binding, mean = (
+            min(length, trusted_length(voltage, angle, 1.0)),
+            count_binding(model, pairs),
+            pairs.mean,
+        )
+        objective = model.costs.total  # the log wants the start's, which a line search overwrites
+        if seen.mean:
+            length = search_line(model, system, pairs, seen, length, force_length, level)
+        else:
+            advance(model, system, length, min(length, force_length))
+            advance_pairs(model, pairs, length, force_length)
+        model.costs.total = objective
+        record(model, system, progress, binding, voltage, length, mean)
         system.drag = progress.least_price * harmless_drag(model, system.step, GRADIENT_TOLERANCE)
         system.least_damping = _lasting_damping(system.damping, length)
-        is_finite = _take_step(model, system, pairs, run, progress, length, force_length)
     return OUT_OF_ITERATIONS
+
+
+@kernel
+def _step_to_mean(
+    model: Model, system: System, pairs: Pairs, mean: float, second_order: float, tolerance: float
+) -> tuple[float, float]:
+    """Returns the lengths for the variables and for the multipliers; zero if there is no step."""
+    aim(model, pairs, mean, second_order)
+    if not solve_step(model, system, tolerance, second_order > 0.0):
+        return 0.0, 0.0
+    return follow(model, pairs, _kept_share(mean))
+
+
+@inlined
+def _kept_share(mean: float) -> float:
+    """Of the way to the nearest zero of a gap or force."""
+    return min(max(0.99, 1.0 - mean), 0.9999) if mean else 1.0
 
 
 @inlined
@@ -125,67 +165,35 @@ def _slack_is_needed(model: Model, pairs: Pairs, error: float) -> bool:
 
 
 @kernel
-def _find_step(
-    model: Model, system: System, pairs: Pairs, run: BarrierRun, progress: Progress, error: float
+def _predict_and_correct(
+    model: Model, system: System, pairs: Pairs, run: BarrierRun, progress: Progress, tolerance: float
 ) -> tuple[float, float]:
-    """Returns the lengths for the variables and for the multipliers; zero if there is no step."""
-    tolerance = max(_LINEAR_ACCURACY * min(max(error, pairs.mean), 1.0), 1e-10)
-
     # Predict: how far could the products fall if they aimed straight at zero?
-    aim(model, pairs, 0.0, 0.0)
-    if not solve_step(model, system, 10.0 * tolerance if system.decoupled else math.inf, False):
+    rough = 10.0 * tolerance if system.decoupled else math.inf
+    length, force_length = _step_to_mean(model, system, pairs, 0.0, 0.0, rough)
+    if length == 0.0:
         return 0.0, 0.0
-    length, force_length = follow(model, pairs, 1.0)
     fall = mean_after(pairs, length, force_length) / pairs.mean if pairs.count else 0.0
 
     # Choose the next mean. Damped steps are slow, and would jam if the limits hardened meanwhile.
     mean = max(pairs.mean * min(max(fall * fall, 0.01), 0.9), 0.3 * run.goal)
-    if system.damping or run.cautious:
-        unsettled = error if run.cautious else progress.gradient
-        mean = max(mean, min(0.01 * unsettled * progress.price_level, pairs.mean))
+    if system.damping:
+        mean = max(mean, min(0.01 * progress.gradient * progress.price_level, pairs.mean))
 
     # Correct, trusting the prediction's second-order term only as far as it could be followed.
-    aim(model, pairs, mean, 1.0 if min(length, force_length) > 0.1 else math.sqrt(length * force_length))
-    if not solve_step(model, system, tolerance, True):
-        return 0.0, 0.0
-    keep = min(max(0.99, 1.0 - mean), 0.9999)
-    length, force_length = follow(model, pairs, keep)
+    trust = 1.0 if min(length, force_length) > 0.1 else math.sqrt(length * force_length)
+    length, force_length = _step_to_mean(model, system, pairs, mean, trust, tolerance)
 
     # Lengthen a short step by recentring the pairs that block it.
     for _ in range(_RECENTRINGS):
-        if min(length, force_length) > 0.5:
+        if not 0.0 < min(length, force_length) <= 0.5:
             break
         recentre(model, pairs, mean, min(1.0, 1.5 * length + 0.1), min(1.0, 1.5 * force_length + 0.1))
         solve_step(model, system, tolerance, True)
-        longer, force_longer = follow(model, pairs, keep)
+        longer, force_longer = follow(model, pairs, _kept_share(mean))
         if longer + force_longer < length + force_length:
             undo_recentring(model, pairs)
             solve_step(model, system, tolerance, True)
-            return follow(model, pairs, keep)
+            return follow(model, pairs, _kept_share(mean))
         length, force_length = longer, force_longer
     return length, force_length
-
-
-@kernel
-def _take_step(
-    model: Model,
-    system: System,
-    pairs: Pairs,
-    run: BarrierRun,
-    progress: Progress,
-    length: float,
-    force_length: float,
-) -> bool:
-    """Move and measure the new point. False if it is not finite."""
-    tolerable = max(progress.p_mismatch, progress.q_mismatch, 0.1 * math.sqrt(pairs.mean))
-    advance(model, system, length, length if run.cautious else force_length)
-    advance_pairs(model, pairs, length, force_length)
-    is_finite = measure(model, system, progress)
-    for _ in range(_BACKTRACKS if run.cautious else 0):
-        if max(progress.p_mismatch, progress.q_mismatch) <= tolerable:
-            break
-        length, force_length = 0.5 * length, 0.5 * force_length
-        advance(model, system, -length, -length)
-        advance_pairs(model, pairs, -length, -force_length)
-        is_finite = measure(model, system, progress)
-    return is_finite

@@ -28,6 +28,8 @@ class Pairs(Struct):
     last_target: Floats
     count: int = 0
     mean: float = 0.0  # of gap * force
+    # Every limit is loosened a little, and ever less, or one with no room inside would get an endless force.
+    loosening: float = 0.0
 
 
 def new_pairs(model: Model) -> Pairs:
@@ -123,10 +125,8 @@ def undo_recentring(model: Model, pairs: Pairs) -> None:
 @kernel
 def _pull(model: Model, pairs: Pairs) -> None:
     limits, target, force = model.limits, pairs.target, pairs.force
-    # Limits are loosened a little, and ever less, or one with no room inside would get an endless force.
-    loosening = min(0.01 * pairs.mean, 1e-3)
     for limit in range(limits.count):
-        value = limits.value[limit] - loosening
+        value = limits.value[limit] - pairs.loosening
         limits.pull[limit] = force[limit] + limits.weight[limit] * (value + target[limit] / force[limit])
     for soft in range(limits.soft_count):
         limit, pair = limits.soft[soft], limits.count + soft

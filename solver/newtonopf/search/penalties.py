@@ -22,7 +22,6 @@ SLACK, RELEASED, HELD, EXCEEDED, NOT_YET = range(5)
 ZIGZAG = 3  # a limit that switches more often than this is zigzagging
 
 _TOUCHING = 1e-10
-_STIFFEST_ENTRY = 1e4  # a penalty adds at most this times the hardness to any entry of W
 MOST_COMPENSATED = 16
 
 
@@ -75,12 +74,13 @@ def new_active_set(model: Model) -> ActiveSet:
 
 
 @kernel
-def set_penalties(model: Model, active: ActiveSet, shifted: bool) -> None:
+def set_penalties(model: Model, active: ActiveSet, shifted: bool, stiffest: float) -> None:
+    """No flow limit adds more than `stiffest` times the hardness to an entry of W."""
     limits = model.limits
     for limit in range(limits.count):
         stiffness = active.hardness
         if limit >= limits.linear:
-            stiffness /= max(1.0, steepness(model, limit) / _STIFFEST_ENTRY)
+            stiffness /= max(1.0, steepness(model, limit) / stiffest)
         active.stiffness[limit] = stiffness
         active.shift[limit] = limits.multiplier[limit] if shifted else 0.0
         apply_state(model, active, limit)

@@ -46,10 +46,13 @@ def run_trials(model: Model, system: System, active: ActiveSet, progress: Progre
     spread = _COLD_SPREAD if active.from_cold else _SPREAD
     for _ in range(active.trial_budget):
         progress.trials += 1
-        if _switch(model, active, spread) > ZIGZAG:
-            spread = max(1.0, 0.3 * spread)
+        switches, is_coupled = _switch(model, active, spread), not system.decoupled
+        if switches > 2 * ZIGZAG and not is_coupled and not _restore_convexity(model, system, active):
+            return False
+        if switches > ZIGZAG:
+            spread, tolerance = max(1.0, 0.3 * spread), max(0.1 * tolerance, 1e-10)
         mark_changes(model, active)
-        if not system.decoupled and update_watched(model, system, active) and _watched_offend(model, active):
+        if is_coupled and update_watched(model, system, active) and _watched_offend(model, active):
             continue
         # Solve in full and look at every limit. Sweeps have no cheaper way that is accurate enough.
         if not refactorise(model, system, active) and not factorise_step(model, system):
@@ -60,6 +63,18 @@ def run_trials(model: Model, system: System, active: ActiveSet, progress: Progre
             return True
         _extend_watch(model, active)
     return False
+
+
+@kernel
+def _restore_convexity(model: Model, system: System, active: ActiveSet) -> bool:
+    """Endless zigzags mean negative curvature, which W can have although its halves do not."""
+    if system.may_recouple:
+        system.decoupled = False
+    else:
+        system.drag = max(4.0 * system.drag, 1e-2)
+    for index in range(active.watched_count):
+        active.switches[index] = 0
+    return factorise_step(model, system)
 
 
 @inlined

@@ -103,8 +103,7 @@ def main():
         first += len(rows)
     for study, rows in samples:
         compare_with_ipopt(study, rows, tally, notes)
-    print(f"
-{first:,} scenarios:", ", ".join(f"{tally[status]:,} {status}" for status in STATUSES))
+    print(f"\n{first:,} scenarios:", ", ".join(f"{tally[status]:,} {status}" for status in STATUSES))
     print(
         f"Of {tally['sampled']} sampled, Ipopt solves {tally['Ipopt solves']}. Of those we miss "
         f"{tally['missed']} and are dearer in {tally['dearer']}. We solve {tally['only we solve']} others."

@@ -46,7 +46,7 @@ def mark_changes(model: Model, active: ActiveSet) -> None:
 def refactorise(model: Model, system: System, active: ActiveSet) -> bool:
     """Bring the stale rows up to date. False if the inertia is then wrong."""
     weigh(model, system)
-    is_minimum = active.stale_rows.count == 0 or has_minimum(model, system, active.stale_rows)
+    is_minimum = has_minimum(model, system, active.stale_rows)
     unmark(active.stale_rows)
     active.compensated = 0
     return is_minimum

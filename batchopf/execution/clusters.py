@@ -134,6 +134,8 @@ class Placement:
 
     def _start_scheduler(self, stack: ExitStack, host: str, security: Security | None) -> Client:
         """A scheduler in this process. The pools start its workers, because Dask does not replace them."""
+        # A stream that closes a moment after the cluster logs a traceback, though nothing is wrong.
+        logging.getLogger("distributed.batched").setLevel(logging.WARNING)
         options = {
             **NO_DASHBOARD,
             "allowed_failures": 0,  # the driver hears of each death, and decides what to do

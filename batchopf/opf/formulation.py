@@ -45,6 +45,26 @@ class Formulation:
     # Couplings, in this order: the capability curves' lower sides, their upper sides, then headroom.
     curved_units: Ints
 
+    def serves(self, base: Case, case: Case) -> bool:
+        """Whether a changed copy of the case that this was made for differs only in what a Problem holds."""
+
+        def shares(table: str, columns: str) -> bool:
+            one, other = getattr(base, table), getattr(case, table)
+            return one is other or all(getattr(one, name) is getattr(other, name) for name in columns.split())
+
+        if self.adjustable and not (shares("branches", "tap shift") and shares("buses", "bs")):
+            return False
+        if not shares("generators", "p_min p_max q_min q_max"):
+            ratios = load_q_ratios(base.generators), load_q_ratios(case.generators)
+            if not np.array_equal(*ratios, equal_nan=True):
+                return False
+        return (
+            shares("buses", "number")
+            and shares("branches", "from_bus to_bus")
+            and shares("generators", "bus p_cost q_cost pc1 pc2 qc1_min qc1_max qc2_min qc2_max")
+            and shares("dc_lines", "from_bus to_bus loss1 cost")
+        )
+
 
 def load_q_ratios(units: Generators) -> Floats:
     """Q over P for each dispatchable load, from its one non-zero Q limit; NaN for other units."""

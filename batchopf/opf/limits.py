@@ -54,8 +54,9 @@ class LimitTable:
         self.unit[self.voltages : flows], self.unit[angles : self.couplings] = 1.0, np.rad2deg(1.0)
 
     def _name(self, rows: slice, name: str, elements: Ints | None = None) -> None:
-        self.lower_kind[rows] = KIND_CODES.get(f"{name}_min") if name not in KIND_CODES else KIND_CODES[name]
-        self.upper_kind[rows] = KIND_CODES.get(f"{name}_max") if name not in KIND_CODES else KIND_CODES[name]
+        is_one_sided = name in KIND_CODES
+        self.lower_kind[rows] = KIND_CODES[name if is_one_sided else f"{name}_min"]
+        self.upper_kind[rows] = KIND_CODES[name if is_one_sided else f"{name}_max"]
         self.element[rows] = np.arange(1, len(self.element[rows]) + 1) if elements is None else elements
 
     def read(

@@ -7,7 +7,6 @@ import numpy as np
 from batchopf.cases.costs import cost_at
 from batchopf.cases.model import Bools, Case, CostCurve, Floats
 from batchopf.opf.formulation import Formulation
-from batchopf.opf.kinds import KIND_CODES, KINDS
 from batchopf.opf.limits import LimitTable, binding_set_id
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.outcome import (
@@ -19,10 +18,9 @@ from batchopf.opf.outcome import (
     Outcome,
     Violations,
 )
+from batchopf.opf.shortfalls import LOAD_SHED, SURPLUS, describe, slack_violations
 from batchopf.opf.topology import Topology, Wiring
-from newtonopf import NEGLIGIBLE, Problem, Values
-
-_LOAD_SHED, _SURPLUS, _SUPPORT = (KIND_CODES[name] for name in ("load_shed", "surplus", "reactive_support"))
+from newtonopf import Problem, Values
 
 
 class CostTable:
@@ -70,11 +68,11 @@ class Reader:
         bindings, violations, penalty = self.limits.read(case, problem, values, is_banded, held_at_q_limit)
         shed = spilled = 0.0
         if values.slacks.any() or not topology.bus_live.all():
-            slack = _slack_violations(case, topology, values)
+            slack = slack_violations(case, topology, values)
             violations = Violations._make(
                 np.concatenate(pair) for pair in zip(violations, slack, strict=True)
             )
-            shed, spilled = (float(slack.amount[slack.kind == kind].sum()) for kind in (_LOAD_SHED, _SURPLUS))
+            shed, spilled = (float(slack.amount[slack.kind == kind].sum()) for kind in (LOAD_SHED, SURPLUS))
             penalty += self.options.shed_price * float(slack.amount.sum())
         load = float(buses.pd.sum())
         cost = self.costs[0].total(units.pg, topology.unit_live) + self.costs[1].total(
@@ -82,7 +80,7 @@ class Reader:
         )
         return Outcome(
             status="relaxed" if len(violations.kind) else "optimal",
-            message=_describe(violations, topology),
+            message=describe(violations, topology),
             cost=None
             if case.generators.p_cost is None
             else cost + self.costs[2].total(dc_lines.pf, topology.dc_live),
@@ -143,52 +141,3 @@ class Reader:
         return buses._replace(bs=columns["shunt"]), branches._replace(
             tap=columns["tap"], shift=columns["shift"]
         )
-
-
-def _slack_violations(case: Case, topology: Topology, values: Values) -> Violations:
-    """Load shed, surplus and reactive support. All that a dead bus asks for counts as one of them."""
-    buses, is_dead = case.buses, topology.bus_on & ~topology.bus_live
-    shed, surplus, supplied, absorbed = np.where(
-        values.slacks > NEGLIGIBLE, values.slacks * case.base_mva, 0.0
-    ).T
-    load = np.maximum(buses.pd, 0.0)
-    shed, surplus = (
-        np.where(is_dead, load, np.minimum(shed, load)),
-        np.where(is_dead, load - buses.pd, surplus),
-    )
-    shed_q = np.divide(shed * buses.qd, load, out=np.zeros_like(shed), where=load > 0)
-    support = np.where(is_dead, buses.qd * (load == 0), supplied - absorbed)
-    none = np.zeros_like(shed)
-    amount = np.concatenate((shed, surplus, np.abs(support)))
-    listed = np.flatnonzero(amount)
-    which, rows = np.divmod(listed, len(shed))
-    return Violations(
-        kind=np.array([_LOAD_SHED, _SURPLUS, _SUPPORT])[which],
-        element=buses.number[rows],
-        amount=amount[listed],
-        injection_mw=np.concatenate((shed, -surplus, none))[listed],
-        injection_mvar=np.concatenate((shed_q, none, support))[listed],
-    )
-
-
-def _describe(violations: Violations, topology: Topology) -> str:
-    parts = []
-    for code in dict.fromkeys(violations.kind.tolist()):
-        amounts, kind = violations.amount[violations.kind == code], KINDS[code]
-        noun = _PLURALS.get(kind.element, f"{kind.element}s") if len(amounts) > 1 else kind.element
-        where = f"{len(amounts)} {noun}"
-        if code in _SLACK_WORDS:
-            parts.append(f"{_figure(amounts.sum())} {kind.unit} {_SLACK_WORDS[code]} at {where}")
-        else:
-            parts.append(f"{kind.name} exceeded by up to {_figure(amounts.max())} {kind.unit} at {where}")
-    if dead := np.count_nonzero(topology.bus_on & ~topology.bus_live):
-        parts.append(f"{dead} {'bus has' if dead == 1 else 'buses have'} no supply")
-    return "; ".join(parts)
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.1f}" if value >= 10 else f"{value:.3g}"
-
-
-_SLACK_WORDS = {_LOAD_SHED: "of load shed", _SURPLUS: "of surplus", _SUPPORT: "of reactive support missing"}
-_PLURALS = {"bus": "buses", "branch": "branches"}

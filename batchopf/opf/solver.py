@@ -11,7 +11,7 @@ import numpy as np
 import newtonopf
 from batchopf.cases.model import Case, Floats
 from batchopf.opf.checks import check_options
-from batchopf.opf.formulation import formulate, load_q_ratios
+from batchopf.opf.formulation import formulate
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.outcome import Outcome
 from batchopf.opf.posing import Band, Poser
@@ -53,7 +53,7 @@ class CaseSolver:
 
     def attempt(self, case: Case, start: newtonopf.Point | None = None, band: Band | None = None) -> Attempt:
         """`start` is the point of an earlier attempt by a solver of the same case and options."""
-        if not self._fits(case):
+        if not self._formulation.serves(self.case, case):
             check_options(case, self.options, case.name)
             attempt = CaseSolver(case, self.options).attempt(case, band=band)
             attempt.point = None
@@ -79,31 +79,6 @@ class CaseSolver:
             outcome.iterations_trial += effort.trials
         outcome.solve_seconds = time.perf_counter() - began
         return attempt
-
-    def _fits(self, case: Case) -> bool:
-        """Whether the case differs only in what can be rewritten without a new layout."""
-        base, units, own = self.case, case.generators, self.case.generators
-        if case.dc_lines is not base.dc_lines or case.buses.number is not base.buses.number:
-            return False
-        if (
-            case.branches.from_bus is not base.branches.from_bus
-            or case.branches.to_bus is not base.branches.to_bus
-        ):
-            return False
-        if self._formulation.adjustable and not (
-            case.branches.tap is base.branches.tap
-            and case.branches.shift is base.branches.shift
-            and case.buses.bs is base.buses.bs
-        ):
-            return False
-        if units is own:
-            return True
-        fixed = ("bus", "p_cost", "q_cost", "pc1", "pc2", "qc1_min", "qc1_max", "qc2_min", "qc2_max")
-        if any(getattr(units, name) is not getattr(own, name) for name in fixed):
-            return False
-        return all(
-            getattr(units, name) is getattr(own, name) for name in ("p_min", "p_max", "q_min", "q_max")
-        ) or (np.array_equal(load_q_ratios(units), load_q_ratios(own), equal_nan=True))
 
     def _set_points(self, case: Case, topology: Topology) -> SetPoints | None:
         if "reactive" in self.options.controls:

@@ -3,6 +3,7 @@
 1. Within the limits: Algorithm III from a neighbour, or else the barrier from cold.
 2. Failing that, from cold with priced slack at every bus; then with every limit soft as well.
 3. If slack was used, look for a point that needs none, at any cost, before reporting it.
+   If none was, solve again within the limits from there.
 
 Every barrier run is finished by Algorithm III, which makes the binding set exact.
 """
@@ -71,7 +72,14 @@ class Solver:
         if values is None:
             return None
         if not self._gave_way(values):
-            return self._from_neighbour(STRICT, values.point) or self._strictly_from(values.point) or values
+            values = self._from_neighbour(STRICT, values.point) or self._strictly_from(values.point) or values
+            # If the barrier lost its way on a feasible problem, there may be several minima: ask twice.
+            other = self._cautiously() if start is None else None
+            return (
+                other
+                if other and other.objective < values.objective - 1e-7 * abs(values.objective)
+                else values
+            )
         if values.objective > dearest_objective(self.problem, self.work.model):
             return values  # had there been a point within the limits, it would have been cheaper
         return self._at_any_cost(values.point) or values
@@ -104,8 +112,11 @@ class Solver:
             )
             if values := self._barrier(_ELASTIC, 1e-2, 1e-3):
                 return values
+        return self._cautiously()
+
+    def _cautiously(self) -> Values | None:
         self._load(STRICT, None)
-        return self._barrier(_CAUTIOUS, 3.0, 0.1)
+        return self._barrier(_CAUTIOUS, 0.1, 0.1)
 
     def _strictly_from(self, point: Point) -> Values | None:
         self._load(STRICT, point)

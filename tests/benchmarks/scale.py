@@ -1,6 +1,6 @@
 """Time and driver memory for a study and for one ten times as large, and what a chunk costs the driver.
 
-python tests/benchmarks/scale.py [--scenarios 100000] [--workers 2]    (Linux only)
+python -m tests.benchmarks.scale [--scenarios 100000] [--workers 2]    (Linux only)
 """
 
 import argparse

@@ -217,6 +217,8 @@ def _ranges(layout: Layout, numbering: Numbering, lines: Lines) -> Ranges:
         for index, control in enumerate(layout.controls)
         for _ in control.kinks
     ]
+    floors_at = numbering.unknowns + len(rows)
+    rows += [(voltage, 1.0, voltage, 0.0) for voltage in (4 * numbering.node_of_bus + VOLTAGE).tolist()]
     couplings_at = numbering.unknowns + len(rows)
     rows += [
         (variable[row.first], row.first_weight, variable[row.second], row.second_weight)
@@ -245,6 +247,7 @@ def _ranges(layout: Layout, numbering: Numbering, lines: Lines) -> Ranges:
         second_weight=second_weight,
         cross=16 * _blocks(numbering.pattern, low // 4, high // 4) + 4 * (low % 4) + high % 4,
         kinks_at=numbering.unknowns,
+        floors_at=floors_at,
         couplings_at=couplings_at,
         angles_at=angles_at,
         flows_at=flows_at,

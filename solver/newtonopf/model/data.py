@@ -93,13 +93,14 @@ class Ranges(Struct):
     stage: Ints  # the main iteration at which the paper's test starts to enforce it
     multiplier: Floats  # positive at the upper side, negative at the lower
     of_control: Indices
-    # The linear rows: kinks, then couplings, then angle differences.
+    # The linear rows: kinks, voltage floors, couplings, then angle differences.
     first: Indices
     first_weight: Floats
     second: Indices
     second_weight: Floats
     cross: Indices  # where the product of the two is stored in the matrix
     kinks_at: int
+    floors_at: int
     couplings_at: int
     angles_at: int
     flows_at: int

@@ -94,7 +94,7 @@ def _load_branches(problem: Problem, model: Model, last_resort: float) -> None:
 @kernel
 def _load_buses(problem: Problem, model: Model, last_resort: float) -> None:
     buses, nodes, sources = problem.buses, model.nodes, model.sources
-    price = min(buses.voltage_price * model.costs.weight, LAST_RESORT_VOLTAGE * last_resort)
+    soft_price = min(buses.voltage_price * model.costs.weight, LAST_RESORT_VOLTAGE * last_resort)
     for bus in range(len(nodes.of_bus)):
         node, is_live = nodes.of_bus[bus], buses.energised[bus]
         nodes.p_demand[node], nodes.q_demand[node] = (
@@ -102,6 +102,10 @@ def _load_buses(problem: Problem, model: Model, last_resort: float) -> None:
             is_live * buses.q_demand[bus],
         )
         nodes.g_shunt[node], nodes.b_shunt[node] = buses.g_shunt[bus], buses.b_shunt[bus]
+        price = soft_price if buses.v_max[bus] > buses.v_min[bus] else math.inf  # a set-point is never soft
+        # A soft voltage limit must not let the voltage collapse, which can be the cheapest thing to do.
+        floor = 0.5 * max(buses.v_min[bus], 0.1) if is_live and price < math.inf else -math.inf
+        _set_range(model, model.ranges.floors_at + bus, floor, math.inf, math.inf)
         if not is_live:
             continue
         for slot in (ANGLE, P_PRICE, Q_PRICE):
@@ -173,9 +177,9 @@ def _pack_singles(model: Model, start: int, stop: int) -> None:
     for unknown in range(start, stop):
         if model.free[unknown]:
             _pack(model, unknown, unknown, 1.0, unknown, 0.0)
-    for kink in range(ranges.couplings_at - ranges.kinks_at):
-        if start <= ranges.first[kink] < stop:
-            _pack(model, ranges.kinks_at + kink, ranges.first[kink], 1.0, ranges.first[kink], 0.0)
+    for row in range(ranges.couplings_at - ranges.kinks_at):
+        if start <= ranges.first[row] < stop:
+            _pack(model, ranges.kinks_at + row, ranges.first[row], 1.0, ranges.first[row], 0.0)
 
 
 @inlined

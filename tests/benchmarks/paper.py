@@ -1,7 +1,9 @@
 """The paper's experiment, its three algorithms, and the measured choices of crossover and sweep budget.
 
-python -m tests.benchmarks.paper
+python -m tests.benchmarks.paper [experiment] [trial_cost] [crossover] [sweep_budgets] [algorithms]
 """
+
+import sys
 
 import numpy as np
 
@@ -41,24 +43,26 @@ def experiment():
 
 
 def trial_cost():
-    """Time each iteration by stopping after it. Those without trials give the cost of a main iteration."""
+    """Algorithm I has no trials, so it prices a main iteration. The rest of III's time is its trials'."""
     table("The cost of a trial in that experiment", "Method", "Main, ms", "Trial, ms", "Trial / main")
     for method in METHODS:
         options = OpfOptions(method=method, recouple=method == "coupled", **EXPERIMENT)
-        solver = CaseSolver(named("case1354pegase"), options)
-        trials = solver.attempt(solver.case).efforts[0].log[:, 0]
-
-        def run(iterations, engine=solver.engine):
-            engine.work.reset()
-            engine.work.load(STRICT, 1 / engine.typical_price, 0.0, None)
-            return fastest(
-                lambda: engine.work.run_algorithm(iterations, 500, Algorithm.III, from_cold=True), 1
-            )[0]
-
-        each = np.diff([min(run(iterations) for _ in range(15)) for iterations in range(len(trials) + 1)])
-        main = each[trials == 0].mean()
-        trial = (each.sum() - main * len(each)) / trials.sum()
+        engine = CaseSolver(named("case1354pegase"), options).engine
+        runs = [(timed(engine, Algorithm.I, 12), timed(engine, Algorithm.III, 100)) for _ in range(9)]
+        main = min(seconds / mains for (seconds, mains, _), _ in runs)
+        seconds, mains, trials = min(whole for _, whole in runs)
+        trial = (seconds - main * mains) / trials
         row(method, f"{1e3 * main:.2f}", f"{1e3 * trial:.2f}", f"{trial / main:.2f}")
+
+
+def timed(engine, algorithm, most_iterations):
+    """Seconds, main iterations and trials from cold."""
+    work = engine.work
+    work.reset()
+    work.load(STRICT, 1 / engine.typical_price, 0.0, None)
+    seconds, _ = fastest(lambda: work.run_algorithm(most_iterations, 500, algorithm, from_cold=True), 1)
+    effort = work.effort()
+    return seconds, effort.decoupled_iterations + effort.coupled_iterations, effort.trials
 
 
 def crossover():
@@ -106,35 +110,29 @@ def sweep_budgets():
         "Never recoupled",
         "Time / coupled",
     )
-    cases = [named(f"pglib:{one.name}") for one in SMALL]
-    coupled = [fastest(CaseSolver(case, OpfOptions(method="coupled")).solve, 3)[0] for case in cases]
-    for budget in (5, 10, 15, 30):
-        timed = []
-        for case in cases:
-            solver = CaseSolver(case, OpfOptions())
-            work = solver.engine.work
-            stiffest_entry, work.system = (
-                work.system.stiffest_entry,
-                new_system(work.model, may_recouple=False),
-            )
-            work.system.may_recouple, work.system.sweep_budget, work.system.stiffest_entry = (
-                True,
-                budget,
-                stiffest_entry,
-            )
-            timed.append(fastest(solver.solve, 3))
-        decoupled, recoupled = np.array(
-            [(one.iterations_decoupled, one.iterations_coupled) for _, one in timed]
-        ).T
-        ratio = geometric_mean(seconds / other for (seconds, _), other in zip(timed, coupled, strict=True))
-        row(
-            budget,
-            f"{decoupled.sum() / (decoupled + recoupled).sum():.0%}",
-            (recoupled == 0).sum(),
-            f"{ratio:.2f}",
-        )
+    found = {budget: [] for budget in (5, 10, 15, 30)}
+    for instance in SMALL:
+        case = named(f"pglib:{instance.name}")
+        coupled, _ = fastest(CaseSolver(case, OpfOptions(method="coupled")).solve, 5)
+        for budget, rows in found.items():
+            seconds, outcome = fastest(with_budget(case, budget).solve, 5)
+            rows.append((outcome.iterations_decoupled, outcome.iterations_coupled, seconds / coupled))
+    for budget, rows in found.items():
+        decoupled, recoupled, ratios = np.array(rows).T
+        share = decoupled.sum() / (decoupled + recoupled).sum()
+        row(budget, f"{share:.0%}", (recoupled == 0).sum(), f"{geometric_mean(ratios):.2f}")
+
+
+def with_budget(case, budget):
+    solver = CaseSolver(case, OpfOptions())
+    work = solver.engine.work
+    roomy = new_system(work.model, may_recouple=False)  # has space for any budget's sweeps
+    roomy.may_recouple, roomy.sweep_budget, roomy.stiffest_entry = True, budget, work.system.stiffest_entry
+    work.system = roomy
+    return solver
 
 
 if __name__ == "__main__":
-    for part in (experiment, trial_cost, crossover, sweep_budgets, algorithms):
-        part()
+    parts = {part.__name__: part for part in (experiment, trial_cost, crossover, sweep_budgets, algorithms)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -108,14 +108,14 @@ def timed_run(study, out, workers):
     )[0]
 
 
-def ipopt_sample(study, size):
-    """For each sampled scenario that Ipopt solves, its cost and the faster of a cold and a warm start."""
+def ipopt_sample(study, scenario_ids):
+    """For each of these that Ipopt solves, its cost and the faster of a cold and a warm start."""
     space = expand(batchopf.load_study(study))
     from_cold, from_intact = (
         IpoptOpf(space.variants["base"], tolerance=1e-6, warm=warm) for warm in (False, True)
     )
     found, intact = {}, {}
-    for scenario_id in np.random.default_rng(1).choice(len(space), size, replace=False).tolist():
+    for scenario_id in scenario_ids:
         scenario = space[scenario_id]
         if scenario.point not in intact:
             intact[scenario.point] = from_cold.solve(scenario.intact_case)
@@ -137,19 +137,24 @@ def sweeps(targets):
     )
     ratios, worst = {method: [] for method in METHODS}, 0.0
     for name, (levels, stride, size) in SWEEPS.items():
-        cells = []
+        cells, runs = [], {}
         with tempfile.TemporaryDirectory() as scratch:
-            sample = ipopt_sample(write_sweep(scratch, name, levels, stride), size)
-            ipopt_seconds, ipopt_costs = np.array(list(sample.values())).T
             for method in METHODS:
-                wall = timed_run(write_sweep(scratch, name, levels, stride, method), Path(scratch, method), 1)
+                study = write_sweep(scratch, name, levels, stride, method)
+                wall = timed_run(study, Path(scratch, method), 1)
                 rows = batchopf.open_results(Path(scratch, method)).scenarios
-                same = rows.loc[list(sample)]
-                worst = max(worst, disagreement(same.cost + same.penalty_cost, ipopt_costs).max())
-                # The worse of the whole sweep's mean, and the sample's with its share of all overheads.
-                seconds = wall * max(1 / len(rows), same.solve_seconds.mean() / rows.solve_seconds.sum())
-                ratios[method].append(ipopt_seconds.mean() / seconds)
-                cells.append(f"{1e3 * seconds:.2f} ({ratios[method][-1]:.0f}×)")
+                runs[method] = wall, rows
+            # Ipopt is spared the infeasible ones, which take it far longer. Our time includes them.
+            feasible = rows.scenario_id[rows.status == "optimal"]
+            sample = ipopt_sample(study, feasible.sample(size, random_state=1).tolist())
+        ipopt_seconds, ipopt_costs = np.array(list(sample.values())).T
+        for method, (wall, rows) in runs.items():
+            same = rows.loc[list(sample)]
+            worst = max(worst, disagreement(same.cost + same.penalty_cost, ipopt_costs).max())
+            # The worse of the whole sweep's mean, and the sample's with its share of all overheads.
+            seconds = wall * max(1 / len(rows), same.solve_seconds.mean() / rows.solve_seconds.sum())
+            ratios[method].append(ipopt_seconds.mean() / seconds)
+            cells.append(f"{1e3 * seconds:.2f} ({ratios[method][-1]:.0f}×)")
         row(
             name,
             f"{len(rows):,}",

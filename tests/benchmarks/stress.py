@@ -63,6 +63,7 @@ def compare_with_ipopt(study, rows, tally, notes):
         tally["sampled"] += 1
         if not answer.solved:
             tally["only we solve"] += one.status == "optimal"
+            tally["out of time"] += answer.ending == "Maximum_WallTime_Exceeded"
             continue
         tally["Ipopt solves"] += 1
         which = f"{study.name}, load {one.load_scale:.1f}, {one.contingency}"
@@ -106,7 +107,8 @@ def main():
     print(f"\n{first:,} scenarios:", ", ".join(f"{tally[status]:,} {status}" for status in STATUSES))
     print(
         f"Of {tally['sampled']} sampled, Ipopt solves {tally['Ipopt solves']}. Of those we miss "
-        f"{tally['missed']} and are dearer in {tally['dearer']}. We solve {tally['only we solve']} others."
+        f"{tally['missed']} and are dearer in {tally['dearer']}. We solve {tally['only we solve']} others. "
+        f"Ipopt ran out of time on {tally['out of time']}."
     )
     print(*notes, sep="\n")
     too_dear = tally["dearer"] > 0.01 * tally["Ipopt solves"]

@@ -18,7 +18,7 @@ from scipy.sparse.csgraph import connected_components
 class Answer:
     """In MW, MVAr, degrees and $/h. `shadow` maps (kind, element) to the fall in cost per unit loosened."""
 
-    solved: bool
+    ending: str
     seconds: float
     iterations: int
     objective: float
@@ -27,6 +27,10 @@ class Answer:
     price_q: np.ndarray
     shadow: dict
     raw: dict
+
+    @property
+    def solved(self):
+        return self.ending == "Solve_Succeeded"
 
 
 class IpoptOpf:
@@ -71,6 +75,8 @@ class IpoptOpf:
         self.variables, self.constraints = {}, {}
         nlp = self._build(objective, flow_limit)
         options = {"tol": tolerance, "print_level": 0, "sb": "yes", "linear_solver": "mumps", "max_iter": 300}
+        # Some twenty cold solves. With no feasible point, MUMPS's pivoting can take many minutes.
+        options["max_wall_time"] = max(20.0, len(case.buses.pd) / 40)
         if tolerance < 1e-7:
             options["bound_relax_factor"] = 0.0
         if warm:
@@ -277,7 +283,7 @@ class IpoptOpf:
         shadow |= {("reserve", index + 1): -dual / self.base for index, dual in enumerate(duals["reserve"])}
         stats = self.solver.stats()
         return Answer(
-            solved=stats["return_status"] == "Solve_Succeeded",
+            ending=stats["return_status"],
             seconds=seconds,
             iterations=stats["iter_count"],
             objective=float(raw["f"]),

@@ -3,7 +3,7 @@
 1. Within the limits: Algorithm III from a neighbour, or else the barrier from cold.
 2. Failing that, from cold with priced slack at every bus; then with every limit soft as well.
 3. If slack was used, look for a point that needs none, at any cost, before reporting it.
-   If none was, solve again within the limits from there.
+   If none was, solve again within the limits, from there and from cold, and keep the cheaper.
 
 Every barrier run is finished by Algorithm III, which makes the binding set exact.
 """
@@ -35,6 +35,10 @@ _TIGHTER = [BarrierRun(goal=goal, iterations=100, patience=25, highest_price=1e9
 
 # Algorithm III's budgets: main iterations, and trials in each.
 _FROM_NEIGHBOUR, _FINISH, _ALONE = (10, 20), (20, 50), (1000, 500)
+
+
+def _cheaper(values: Values, other: Values | None) -> Values:
+    return other if other and other.objective < values.objective - 1e-7 * abs(values.objective) else values
 
 
 class Solver:
@@ -73,13 +77,9 @@ class Solver:
             return None
         if not self._gave_way(values):
             values = self._from_neighbour(STRICT, values.point) or self._strictly_from(values.point) or values
-            # If the barrier lost its way on a feasible problem, there may be several minima: ask twice.
-            other = self._cautiously() if start is None else None
-            return (
-                other
-                if other and other.objective < values.objective - 1e-7 * abs(values.objective)
-                else values
-            )
+            # The path with slack can end in another minimum than the path without, so both are followed.
+            other = (None if start is None else self._within_limits(None)) or self._cautiously()
+            return _cheaper(values, other)
         if values.objective > dearest_objective(self.problem, self.work.model):
             return values  # had there been a point within the limits, it would have been cheaper
         return self._at_any_cost(values.point) or values

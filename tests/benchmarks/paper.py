@@ -110,7 +110,7 @@ def sweep_budgets():
         "Never recoupled",
         "Time / coupled",
     )
-    found = {budget: [] for budget in (5, 10, 15, 30)}
+    found = {budget: [] for budget in (5, 10, 15, 30, 60)}
     for instance in SMALL:
         case = named(f"pglib:{instance.name}")
         coupled, _ = fastest(CaseSolver(case, OpfOptions(method="coupled")).solve, 5)

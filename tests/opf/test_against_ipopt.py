@@ -8,8 +8,10 @@ import pytest
 
 import batchopf
 from batchopf.execution.sweep import Sweeper
+from batchopf.opf.options import OpfOptions
+from batchopf.opf.solver import CaseSolver
 from batchopf.study.space import expand
-from tests.opf.networks import METHODS, edited, listed, named
+from tests.opf.networks import METHODS, edited, listed, named, stressed
 from tests.reference.ipopt import IpoptOpf
 
 DEMO = Path(__file__).parents[2] / "studies" / "demo.toml"
@@ -133,3 +135,11 @@ def test_a_sample_of_the_demo_in_cost_and_prices():
             assert outcome.cost == pytest.approx(answer.objective, rel=1e-7)
             np.testing.assert_allclose(outcome.details.buses.price_p, answer.price_p, rtol=1e-4, atol=1e-3)
     assert compared >= 30
+
+
+def test_a_warm_start_that_stalls_does_not_end_in_a_dearer_minimum():
+    """With slack allowed, this outage converges to a feasible point that costs 2.6% more."""
+    intact = stressed(named("pglib:case179_goc"), 1.1)
+    outage, solver = stressed(intact, branches=[182]), CaseSolver(intact, OpfOptions())
+    outcome = solver.attempt(outage, solver.attempt(intact).point).outcome
+    assert outcome.cost == pytest.approx(IpoptOpf(intact, tolerance=1e-7).solve(outage).objective, rel=1e-6)

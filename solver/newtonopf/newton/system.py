@@ -61,7 +61,7 @@ class System(Struct):
 
 def new_system(model: Model, may_recouple: bool) -> System:
     # With no coupled matrix to turn to, sweeps go on longer, and flow limits couple the halves less tightly.
-    sweep_budget, stiffest_entry = (15, 1e12) if may_recouple else (200, 1e7)
+    sweep_budget, stiffest_entry = (30, 1e12) if may_recouple else (200, 1e7)
     pattern = model.pattern
     matrix = np.zeros(16 * (pattern.nodes + len(pattern.edge_column)))
     unknowns, sources, sweeps = (

@@ -1,10 +1,11 @@
 """The order in which the searches are tried.
 
-1. Within the limits: Algorithm III from a neighbour, or else the barrier from cold.
-2. Failing that, from cold with priced slack at every bus; then with every limit soft as well.
+1. Within the limits: Algorithm III from a neighbour, and then the barrier from cold.
+2. Failing that, with priced slack at every bus; then with every limit soft as well.
 3. If slack was used, look for a point that needs none, at any cost, before reporting it.
-   If none was, solve again within the limits, from there and from cold, and keep the cheaper.
+   If none was, solve again within the limits.
 
+Where the neighbour needed slack, 2 comes before 1.
 Every barrier run is finished by Algorithm III, which makes the binding set exact.
 """
 
@@ -53,7 +54,7 @@ class Solver:
     def solve(self, start: Point | None = None) -> Result:
         self.work.reset()
         if self.settings.algorithm is Algorithm.AUTO:
-            values, who = self._within_limits(start) or self._giving_way(start), "even with slack, the search"
+            values, who = self._automatically(start), "even with slack, the search"
         else:
             values, who = self._one_algorithm(start), f"Algorithm {self.settings.algorithm.name}, run alone,"
         return Result(values, "" if values else self._explain(who), self.work.effort())
@@ -65,24 +66,28 @@ class Solver:
                 return self.work.values()
         return None
 
-    def _within_limits(self, start: Point | None) -> Values | None:
-        if start is None:
-            self._load(STRICT, None)
-            return self._barrier(_STRICT, 3.0, 0.1)
-        return self._from_neighbour(STRICT, start) if start.leeway == STRICT else None
-
-    def _giving_way(self, start: Point | None) -> Values | None:
-        values = self._with_slack(start)
-        if values is None:
+    def _automatically(self, start: Point | None) -> Values | None:
+        expects_slack = start is not None and start.leeway != STRICT
+        if not expects_slack:
+            near = None if start is None else self._from_neighbour(STRICT, start)
+            if values := near or self._from_cold():
+                return values
+        if (values := self._with_slack(start)) is None:
             return None
-        if not self._gave_way(values):
-            values = self._from_neighbour(STRICT, values.point) or self._strictly_from(values.point) or values
-            # The path with slack can end in another minimum than the path without, so both are followed.
-            other = (None if start is None else self._within_limits(None)) or self._cautiously()
-            return _cheaper(values, other)
-        if values.objective > dearest_objective(self.problem, self.work.model):
+        gave_way = self._gave_way(values)
+        if gave_way and values.objective > dearest_objective(self.problem, self.work.model):
             return values  # had there been a point within the limits, it would have been cheaper
-        return self._at_any_cost(values.point) or values
+        if expects_slack and (within_limits := self._from_cold()):
+            return within_limits
+        if gave_way:
+            return self._at_any_cost(values.point) or values
+        values = self._from_neighbour(STRICT, values.point) or self._strictly_from(values.point) or values
+        # If the barrier lost its way on a feasible problem, there may be several minima: ask twice.
+        return _cheaper(values, self._cautiously())
+
+    def _from_cold(self) -> Values | None:
+        self._load(STRICT, None)
+        return self._barrier(_STRICT, 3.0, 0.1)
 
     def _with_slack(self, start: Point | None) -> Values | None:
         # A surplus rewards losses, which makes many local minima. A cold start always picks the same.

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,9 +22,9 @@ from batchopf.results.parts import read_receipt
 from batchopf.results.store import Store
 from batchopf.study.space import expand
 from tests.benchmarks.measuring import Targets, fastest, geometric_mean, row, table
+from tests.opf.networks import METHODS, stressed
 from tests.reference.ipopt import IpoptOpf
 
-METHODS = ("decoupled", "coupled")
 # Load levels from 90% to 105%, every how-manyth branch is taken out, and the scenarios given to Ipopt.
 SWEEPS = {
     "case118_ieee": (100, 1, 100),
@@ -185,25 +185,26 @@ def workers(targets):
 
 def relaxed(targets):
     table(
-        "Relaxed scenarios from cold, in cold solves of the intact case",
+        "Relaxed double outages at 100-140% load, in cold solves of the intact case",
         "Network",
-        "Scenarios",
-        "Mean",
-        "Highest",
+        "From cold, mean",
+        "highest",
+        "In a sweep, mean",
+        "highest",
     )
     means = []
     for name in SWEEPS:
         case = network(name)
         solver, random, times = CaseSolver(case, OpfOptions()), np.random.default_rng(1), []
-        while len(times) < 20:
-            scale, closed = random.uniform(1.0, 1.4), case.branches.in_service.copy()
-            closed[random.choice(len(closed), 2)] = False
-            buses = replace(case.buses, pd=scale * case.buses.pd, qd=scale * case.buses.qd)
-            stressed = replace(case, buses=buses, branches=replace(case.branches, in_service=closed))
-            seconds, outcome = fastest(lambda: solver.solve(stressed), 2)  # noqa: B023
-            times += [seconds / fastest(solver.solve, 2)[0]] if outcome.status == "relaxed" else []
-        means.append(np.mean(times))
-        row(name, len(times), f"{means[-1]:.1f}", f"{max(times):.1f}")
+        while len(times) < 30:
+            intact = stressed(case, random.uniform(1.0, 1.4))
+            outage = stressed(intact, branches=random.choice(len(case.branches.r), 2) + 1)
+            if solver.solve(outage).status == "relaxed":
+                starts = None, solver.attempt(intact).point
+                seconds = [fastest(partial(solver.attempt, outage, start), 2)[0] for start in starts]
+                times.append(np.array(seconds) / fastest(solver.solve, 2)[0])
+        means += list(np.mean(times, axis=0))
+        row(name, *(f"{summary(column):.1f}" for column in np.array(times).T for summary in (np.mean, max)))
     print()
     targets.at_most("A relaxed scenario, on the worst network", max(means), 4)
 

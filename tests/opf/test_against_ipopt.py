@@ -13,6 +13,7 @@ from batchopf.opf.solver import CaseSolver
 from batchopf.study.space import expand
 from tests.opf.networks import METHODS, edited, listed, named, stressed
 from tests.reference.ipopt import IpoptOpf
+from tests.reference.physics import worst_error
 
 DEMO = Path(__file__).parents[2] / "studies" / "demo.toml"
 BOTH = ["active", "reactive"]
@@ -137,9 +138,20 @@ def test_a_sample_of_the_demo_in_cost_and_prices():
     assert compared >= 30
 
 
-def test_a_warm_start_that_stalls_does_not_end_in_a_dearer_minimum():
+def after_a_stalled_warm_start(name, scale, branch):
+    intact = stressed(named(f"pglib:{name}"), scale)
+    outage, solver = stressed(intact, branches=[branch]), CaseSolver(intact, OpfOptions())
+    return outage, solver.attempt(outage, solver.attempt(intact).point).outcome
+
+
+def test_a_stalled_warm_start_does_not_end_in_a_dearer_minimum():
     """With slack allowed, this outage converges to a feasible point that costs 2.6% more."""
-    intact = stressed(named("pglib:case179_goc"), 1.1)
-    outage, solver = stressed(intact, branches=[182]), CaseSolver(intact, OpfOptions())
-    outcome = solver.attempt(outage, solver.attempt(intact).point).outcome
-    assert outcome.cost == pytest.approx(IpoptOpf(intact, tolerance=1e-7).solve(outage).objective, rel=1e-6)
+    outage, outcome = after_a_stalled_warm_start("case179_goc", 1.1, 182)
+    assert outcome.cost == pytest.approx(IpoptOpf(outage, tolerance=1e-7).solve().objective, rel=1e-6)
+
+
+def test_a_stalled_warm_start_does_not_end_relaxed_where_a_solution_exists():
+    """With slack allowed, this one has a local minimum that lacks 37 MVAr. Ipopt does not solve it."""
+    outage, outcome = after_a_stalled_warm_start("case300_ieee", 1.0, 373)
+    assert outcome.status == "optimal"
+    assert worst_error(outage, outcome.details) < 1e-6

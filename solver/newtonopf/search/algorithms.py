@@ -48,6 +48,8 @@ from newtonopf.search.trials import run_trials
 # Penalty weights, relative to a typical price.
 _SOFTEST, _HARD, _HARDEST = 1e2, 1e8, 1e11
 _RUNAWAY_PRICE = 1e9
+# With two more for each node. Without a total, a search that zigzags could run for many minutes.
+_MOST_TRIALS = 2000
 # After a step this short, the set has settled and W has stopped changing.
 _SETTLED = 1e-4
 
@@ -57,6 +59,7 @@ def run_algorithm(model: Model, system: System, active: ActiveSet, progress: Pro
     system.least_damping = 0.0
     hardness, cold_drag = (_SOFTEST, 1.0) if active.from_cold else (_HARD, 0.0)
     move, last_error, switched, is_shifted, is_fading = math.inf, math.inf, 1, False, False
+    last_trial = progress.trials + _MOST_TRIALS + 2 * model.pattern.nodes
     for iteration in range(active.iterations + 1):
         # Check for a solution: the first four Kuhn-Tucker conditions.
         if not measure(model, system, progress):
@@ -70,7 +73,7 @@ def run_algorithm(model: Model, system: System, active: ActiveSet, progress: Pro
             return CONVERGED
         if level > _RUNAWAY_PRICE:
             return STALLED
-        if iteration == active.iterations:
+        if iteration == active.iterations or progress.trials > last_trial:
             break
 
         # Choose the limits to enforce, and how hard.

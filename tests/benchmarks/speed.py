@@ -22,7 +22,7 @@ from batchopf.results.parts import read_receipt
 from batchopf.results.store import Store
 from batchopf.study.space import expand
 from tests.benchmarks.measuring import Targets, fastest, geometric_mean, row, table
-from tests.opf.networks import METHODS, stressed
+from tests.opf.networks import METHODS, named, stressed
 from tests.reference.ipopt import IpoptOpf
 
 # Load levels from 90% to 105%, every how-manyth branch is taken out, and the scenarios given to Ipopt.
@@ -35,10 +35,6 @@ SWEEPS = {
 COLD = [*SWEEPS, "case9241_pegase"]
 GROWTH = [*COLD, "case19402_goc", "case30000_goc", "case78484_epigrids"]
 BATCHOPF = [sys.executable, "-m", "batchopf"]
-
-
-def network(name):
-    return batchopf.load_case(f"pglib:{name}")
 
 
 def disagreement(cost, other):
@@ -57,7 +53,7 @@ def cold(targets):
     )
     ratios, worst = {method: [] for method in METHODS}, 0.0
     for name in COLD:
-        case = network(name)
+        case = named(f"pglib:{name}")
         ipopt = IpoptOpf(case, tolerance=1e-6)
         answer = min((ipopt.solve() for _ in range(3)), key=lambda one: one.seconds)
         ours = {method: fastest(CaseSolver(case, OpfOptions(method=method)).solve, 3) for method in METHODS}
@@ -87,7 +83,7 @@ def cold(targets):
 
 
 def write_sweep(folder, name, levels, stride, method="decoupled"):
-    branches = (np.flatnonzero(network(name).branches.in_service)[::stride] + 1).tolist()
+    branches = (np.flatnonzero(named(f"pglib:{name}").branches.in_service)[::stride] + 1).tolist()
     path = Path(folder, f"{name}-{method}.toml")
     path.write_text(
         f'case = "pglib:{name}"\n[load]\nscale = {{ from = 0.9, to = 1.05, steps = {levels} }}\n'
@@ -194,7 +190,7 @@ def relaxed(targets):
     )
     means = []
     for name in SWEEPS:
-        case = network(name)
+        case = named(f"pglib:{name}")
         solver, random, times = CaseSolver(case, OpfOptions()), np.random.default_rng(1), []
         while len(times) < 30:
             intact = stressed(case, random.uniform(1.0, 1.4))
@@ -215,7 +211,7 @@ def growth(targets):
     )
     work, times = [], []
     for name in GROWTH:
-        solver = CaseSolver(network(name), OpfOptions(method="coupled"))
+        solver = CaseSolver(named(f"pglib:{name}"), OpfOptions(method="coupled"))
         seconds, outcome = fastest(solver.solve, 3 if name in COLD else 1)
         lengths = np.diff(solver.engine.work.model.pattern.row_start.astype(np.int64))
         work.append((lengths * (lengths + 1) // 2 + 2 * lengths).sum())

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 from batchopf.errors import BatchOpfError, InputError, InputWarning
 
 if TYPE_CHECKING:
-    from batchopf.cases.load import load_case
+    from batchopf.analysis.results import Results, open_results
+    from batchopf.cases.case_file import load_case
     from batchopf.cases.model import Case
-    from batchopf.execution.driver import run
+    from batchopf.execution.run import run
     from batchopf.opf.solution import Solution, solve
-    from batchopf.results.reader import Results, open_results
-    from batchopf.study.definition import Study
-    from batchopf.study.load import load_study
+    from batchopf.study.definition.sections import Study
+    from batchopf.study.definition.study_file import load_study
 
 __all__ = [
     "BatchOpfError",
@@ -34,13 +34,13 @@ __all__ = [
 # Imported on first use, so that `--help` and each worker pay only for what they need.
 _HOMES = {
     "Case": "cases.model",
-    "Results": "results.reader",
+    "Results": "analysis.results",
     "Solution": "opf.solution",
-    "Study": "study.definition",
-    "load_case": "cases.load",
-    "load_study": "study.load",
-    "open_results": "results.reader",
-    "run": "execution.driver",
+    "Study": "study.definition.sections",
+    "load_case": "cases.case_file",
+    "load_study": "study.definition.study_file",
+    "open_results": "analysis.results",
+    "run": "execution.run",
     "solve": "opf.solution",
 }
 

@@ -1,5 +1,7 @@
 """The errors and warnings that users are meant to read."""
 
+import warnings
+
 
 class BatchOpfError(Exception):
     """Work could not be finished. The message says why and what to do."""
@@ -11,3 +13,7 @@ class InputError(BatchOpfError, ValueError):
 
 class InputWarning(UserWarning):
     """The input was read, but part of it is not modelled or had to be interpreted."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)

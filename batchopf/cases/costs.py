@@ -9,7 +9,7 @@ from math import isfinite
 
 import numpy as np
 
-from batchopf.cases.matlab.constants import COST_MODELS
+from batchopf.cases.formats.matlab.constants import COST_MODELS
 from batchopf.cases.model import CostCurve, Floats
 from batchopf.errors import InputError
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from batchopf.cases.labels import branch_label, bus_label, dc_line_label, generator_label
+from batchopf.cases.element_names import branch_label, bus_label, dc_line_label, generator_label
 from batchopf.cases.model import ISOLATED_BUS, Bools, Case
 from batchopf.errors import InputError, InputWarning
 

@@ -15,8 +15,8 @@ def compare(
     ] = None,
 ) -> None:
     """Show what changed between two runs, or between variants."""
-    from batchopf.results.comparison_text import describe_comparison
-    from batchopf.results.reader import open_results
+    from batchopf.analysis.comparison.text import describe_comparison
+    from batchopf.analysis.results import open_results
 
     first = open_results(directory_a)
     print(describe_comparison(first.compare(directory_b, variants), directory_a, directory_b or directory_a))

@@ -12,14 +12,14 @@ def plan(study: StudyFile) -> None:
     from rich.filesize import decimal
 
     from batchopf.execution.estimate import estimate
-    from batchopf.execution.wording import duration, plural
     from batchopf.opf.solver import warm_up
-    from batchopf.study.load import load_study
+    from batchopf.study.definition.study_file import load_study
     from batchopf.study.space import expand
+    from batchopf.wording import counted, duration
 
     definition = load_study(study)
     space = expand(definition)
-    print(f"{space.name}: {plural(len(space), 'scenario')}")
+    print(f"{space.name}: {counted(len(space), 'scenario')}")
     print(
         f"  variants x operating points x contingencies: "
         f"{len(space.variants):,} x {space.n_points:,} x {space.n_contingencies:,}",
@@ -32,9 +32,9 @@ def plan(study: StudyFile) -> None:
     workers = min(workers, needs.n_chunks)
     print(f"Solved a sample of {needs.counts.total()}: {describe_counts(needs.counts)}")
     print(
-        f"Time: about {duration(needs.core_seconds / workers)} on {plural(workers, 'worker')}, after "
+        f"Time: about {duration(needs.core_seconds / workers)} on {counted(workers, 'worker')}, after "
         f"start-up ({1000 * needs.core_seconds / len(space):,.2f} ms a scenario on one core here)"
     )
     print(
-        f"Disk: about {decimal(round(needs.disk_bytes))}, in {plural(needs.n_chunks, 'part')} for each table"
+        f"Disk: about {decimal(round(needs.disk_bytes))}, in {counted(needs.n_chunks, 'part')} for each table"
     )

@@ -15,10 +15,10 @@ def report(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help=f"By default DIR/{_NAME}.")] = None,
 ) -> None:
     """Write a report as one HTML file that opens without a network."""
-    from batchopf.results.folder import Folder
-    from batchopf.results.output_file import check_target
-    from batchopf.results.report import SIGNATURE, render_report
-    from batchopf.results.store import Store
+    from batchopf.analysis.output_file import check_target
+    from batchopf.analysis.report import SIGNATURE, render_report
+    from batchopf.store.folder import Folder
+    from batchopf.store.store import Store
 
     store = Store.open(directory)
     folder, name = (store.folder, _NAME) if out is None else (Folder(out.parent), out.name)

@@ -24,12 +24,12 @@ def run(
 ) -> None:
     """Run a study on Dask. The same command again resumes it."""
     with loading_for_good():
-        from batchopf.execution import driver
+        from batchopf.execution import run as execution
         from batchopf.execution.status import read_status
-        from batchopf.execution.wording import plural
+        from batchopf.wording import counted
 
-    status = read_status(driver.run(study, out, workers, scheduler, retry_failed=retry_failed).path)
-    print(f"{status.name}: {plural(status.total, 'scenario')}: {describe_counts(status.counts)}")
+    status = read_status(execution.run(study, out, workers, scheduler, retry_failed=retry_failed).path)
+    print(f"{status.name}: {counted(status.total, 'scenario')}: {describe_counts(status.counts)}")
     print(f"Tables: {status.folder}")
     print(f"Next: batchopf report {shlex.quote(status.folder)}")
     if status.counts["failed"]:

@@ -17,13 +17,13 @@ def show(
     in_full: Annotated[bool, typer.Option("--all", help="List every change, violation and limit.")] = False,
 ) -> None:
     """Explain one scenario, or export it as a MATPOWER case."""
-    from batchopf.results.explanation import explain
-    from batchopf.results.store import Store
+    from batchopf.analysis.explanation import explain
+    from batchopf.store.store import Store
 
     store = Store.open(directory)
     text = explain(store, scenario_id, in_full)
     if export is not None:
-        from batchopf.execution.export import export_scenario
+        from batchopf.analysis.export.scenario_file import export_scenario
 
         export_scenario(store, scenario_id, export)
         text += f"\nWrote {export}"

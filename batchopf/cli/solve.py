@@ -13,8 +13,8 @@ from batchopf.errors import InputError
 
 if TYPE_CHECKING:
     from batchopf.cases.model import Case
+    from batchopf.opf.answer.outcome import Outcome
     from batchopf.opf.options import OpfOptions
-    from batchopf.opf.outcome import Outcome
 
 _SHOWN = 10
 
@@ -55,7 +55,7 @@ def solve(
     ] = None,
 ) -> None:
     """Solve one optimal power flow."""
-    from batchopf.opf.iteration_log import log_columns
+    from batchopf.opf.answer.iteration_log import log_columns
     from batchopf.opf.solution import attempt_case, summarise
 
     flags = {
@@ -113,7 +113,7 @@ def _log_table(columns: dict[str, Any]) -> str:
 
 def _describe(case: Case, options: OpfOptions, outcome: Outcome) -> str:
     from batchopf.opf.kinds import KINDS
-    from batchopf.opf.labels import limit_label
+    from batchopf.opf.limit_labels import limit_label
 
     lines = [f"{case.name}: {outcome.status}" + (f" ({outcome.message})" if outcome.message else "")]
     figures = (

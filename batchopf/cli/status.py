@@ -21,7 +21,7 @@ def status(
 ) -> None:
     """Show how far a run has got. Works during the run."""
     from batchopf.execution.status import read_status
-    from batchopf.execution.wording import pace, plural
+    from batchopf.wording import counted, pace
 
     run = read_status(directory)
     if as_json:
@@ -30,7 +30,7 @@ def status(
     print(f"{run.name}: {run.state}" + (f" ({run.message})" if run.message else ""))
     print(f"{run.done:,} of {run.total:,} scenarios done: {describe_counts(run.counts)}")
     if run.state == "running":
-        print(", ".join(filter(None, [pace(run.rate, run.total - run.done), plural(run.workers, "worker")])))
+        print(", ".join(filter(None, [pace(run.rate, run.total - run.done), counted(run.workers, "worker")])))
     elif run.state in _ADVICE:
         print(_ADVICE[run.state])
 

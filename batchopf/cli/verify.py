@@ -11,8 +11,9 @@ def verify(directory: ResultsFolder) -> None:
     """Recheck power balance, limits and cost from the tables."""
     import pandas as pd
 
-    from batchopf.results import verification
-    from batchopf.results.display import columns, counted, plain
+    from batchopf.analysis import verification
+    from batchopf.analysis.display import columns
+    from batchopf.wording import counted, plain
 
     found = verification.verify(directory)
     rows = [

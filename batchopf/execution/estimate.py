@@ -8,11 +8,11 @@ from collections import Counter
 from dataclasses import dataclass
 from statistics import fmean
 
-from batchopf.execution.chunking import choose_chunk_size
-from batchopf.execution.sweep import Sweeper
-from batchopf.results.parts import encode
-from batchopf.results.tabulate import Solved, Tabulator
+from batchopf.execution.driver.chunking import choose_chunk_size
+from batchopf.store.parts import encode
+from batchopf.store.tabulate import Solved, Tabulator
 from batchopf.study.space import ScenarioSpace
+from batchopf.sweep.sweeper import Sweeper
 
 _MOST_POINTS = 8
 _SOLVES_A_POINT = 12

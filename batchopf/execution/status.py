@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal, get_args
 
-from batchopf.execution.lease import read_record
-from batchopf.opf.outcome import Status
-from batchopf.results.parts import Receipt, read_receipt
-from batchopf.results.store import Store
+from batchopf.execution.driver.lease import read_record
+from batchopf.opf.answer.outcome import Status
+from batchopf.store.parts import Receipt, read_receipt
+from batchopf.store.store import Store
 
 State = Literal["waiting", "running", "stopped", "complete"]
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 from pathlib import Path
 
 from batchopf.errors import InputError
-from batchopf.execution.chunking import choose_chunk_size
-from batchopf.execution.driver import explaining_os_errors, output_folder
-from batchopf.execution.journal import Journal
-from batchopf.execution.lease import refuse_live_driver
-from batchopf.execution.queue_pool import KEYS_FOLDER
-from batchopf.execution.queues import BatchQueue, jobs_folder
-from batchopf.results.creation import check_folder, create_store
-from batchopf.study.load import load_study
+from batchopf.execution.clusters.queue_pool import KEYS_FOLDER
+from batchopf.execution.clusters.queues import BatchQueue, jobs_folder
+from batchopf.execution.driver.chunking import choose_chunk_size
+from batchopf.execution.driver.journal import Journal
+from batchopf.execution.driver.lease import refuse_live_driver
+from batchopf.execution.run import explaining_os_errors, output_folder
+from batchopf.store.creation import check_folder, create_store
+from batchopf.study.definition.study_file import load_study
 from batchopf.study.space import expand
 
 

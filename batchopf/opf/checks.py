@@ -8,13 +8,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from batchopf.cases.labels import dc_line_label, generator_label
+from batchopf.cases.element_names import dc_line_label, generator_label
 from batchopf.cases.model import REFERENCE_BUS, Case, CostCurve
 from batchopf.errors import InputError, InputWarning
-from batchopf.opf.adjustable import find_adjustable
-from batchopf.opf.groups import interface_ends, reserve_units
 from batchopf.opf.options import OpfOptions
-from batchopf.opf.topology import Wiring
+from batchopf.opf.problem.adjustable import find_adjustable
+from batchopf.opf.problem.groups import interface_ends, reserve_units
+from batchopf.opf.problem.topology import Wiring
 
 # Slopes that fall by less than this share are put down to the rounding of the points.
 _SLOPE_ROUNDING = 1e-4

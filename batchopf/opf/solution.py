@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import ValidationError
 
-from batchopf.cases.load import load_case
+from batchopf.cases.case_file import load_case
 from batchopf.cases.model import Case
 from batchopf.inputs.validation import explain_validation_error
-from batchopf.opf import outcome as parts
+from batchopf.opf.answer import outcome as parts
+from batchopf.opf.answer.iteration_log import log_columns
+from batchopf.opf.answer.outcome import Details, Outcome, Summary
 from batchopf.opf.checks import check_options
-from batchopf.opf.iteration_log import log_columns
 from batchopf.opf.kinds import KINDS
-from batchopf.opf.labels import limit_label
+from batchopf.opf.limit_labels import limit_label
 from batchopf.opf.options import OpfOptions
-from batchopf.opf.outcome import Details, Outcome, Summary
 from batchopf.opf.solver import Attempt, CaseSolver, warm_up
 
 if TYPE_CHECKING:

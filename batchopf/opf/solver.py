@@ -10,14 +10,14 @@ import numpy as np
 
 import newtonopf
 from batchopf.cases.model import Case, Floats
+from batchopf.opf.answer.outcome import Outcome
+from batchopf.opf.answer.outcome_reader import OutcomeReader
 from batchopf.opf.checks import check_options
-from batchopf.opf.formulation import formulate
 from batchopf.opf.options import OpfOptions
-from batchopf.opf.outcome import Outcome
-from batchopf.opf.posing import Band, Poser
-from batchopf.opf.reading import Reader
-from batchopf.opf.setpoints import SetPoints
-from batchopf.opf.topology import Topology, Wiring
+from batchopf.opf.problem.formulation import formulate
+from batchopf.opf.problem.setpoints import SetPoints
+from batchopf.opf.problem.topology import Topology, Wiring
+from batchopf.opf.problem.writer import Band, ProblemWriter
 
 _SET_POINT_PASSES = 60
 
@@ -37,15 +37,15 @@ class CaseSolver:
     def __init__(self, case: Case, options: OpfOptions) -> None:
         self.case, self.options = case, options
         self._formulation, self._wiring = formulate(case, options), Wiring(case)
-        self._poser = Poser(case, options, self._formulation, self._wiring)
-        self._reader = Reader(case, options, self._formulation, self._wiring)
-        self._poser.pose(case, self._wiring.topology(case), None)
+        self._writer = ProblemWriter(case, options, self._formulation, self._wiring)
+        self._reader = OutcomeReader(case, options, self._formulation, self._wiring)
+        self._writer.write(case, self._wiring.topology(case), None)
         settings = newtonopf.Settings(
             decoupled=options.method == "decoupled",
             recouple=options.recouple,
             algorithm=newtonopf.Algorithm[options.algorithm.upper()],
         )
-        self.engine = newtonopf.Solver(self._poser.problem, self._formulation.layout, settings)
+        self.engine = newtonopf.Solver(self._writer.problem, self._formulation.layout, settings)
 
     def solve(self, case: Case | None = None) -> Outcome:
         """Solve the case, or a changed copy with the same rows, from cold."""
@@ -58,9 +58,9 @@ class CaseSolver:
             attempt = CaseSolver(case, self.options).attempt(case, band=band)
             attempt.point = None
             return attempt
-        began, attempt, problem = time.perf_counter(), Attempt(point=start), self._poser.problem
+        began, attempt, problem = time.perf_counter(), Attempt(point=start), self._writer.problem
         topology = self._wiring.topology(case)
-        self._poser.pose(case, topology, band)
+        self._writer.write(case, topology, band)
         set_points = self._set_points(case, topology)
         values = continuous = self._settle(attempt, set_points)
         if values is not None and self._round_to_steps(values):
@@ -84,7 +84,7 @@ class CaseSolver:
         if "reactive" in self.options.controls:
             return None
         token_price = 1e-3 * self.engine.typical_price
-        return SetPoints(case, topology, self._formulation, self._poser.problem, token_price)
+        return SetPoints(case, topology, self._formulation, self._writer.problem, token_price)
 
     def _settle(self, attempt: Attempt, set_points: SetPoints | None) -> newtonopf.Values | None:
         for _ in range(_SET_POINT_PASSES):
@@ -101,7 +101,7 @@ class CaseSolver:
 
     def _round_to_steps(self, values: newtonopf.Values) -> bool:
         """Fix each stepped control at its nearest step. False if there is none."""
-        controls, rounded_any = self._poser.problem.controls, False
+        controls, rounded_any = self._writer.problem.controls, False
         for group, rows in self._formulation.adjustable:
             is_stepped = ~np.isnan(group.step) & (controls.upper[rows] > controls.lower[rows])
             if is_stepped.any():

@@ -6,25 +6,25 @@ import operator
 from functools import lru_cache
 from typing import Any
 
-from batchopf.cases.load import load_case
+from batchopf.cases.case_file import load_case
 from batchopf.cases.model import Case
 from batchopf.errors import InputError
 from batchopf.opf.checks import check_options
 from batchopf.opf.options import OpfOptions
-from batchopf.study import wording
-from batchopf.study.contingencies import INTACT, Contingency
-from batchopf.study.definition import BASE_VARIANT, Study, place
+from batchopf.study import description
+from batchopf.study.contingencies.contingency_list import INTACT, Contingency
+from batchopf.study.contingencies.ratings import emergency_rating, rating_columns, warn_of_ratings
+from batchopf.study.contingencies.selection import build_contingencies
+from batchopf.study.definition.provenance import identify, resolve
+from batchopf.study.definition.sections import BASE_VARIANT, Study, place
 from batchopf.study.edit_checks import check_edits
-from batchopf.study.edits import apply_edits, with_columns
-from batchopf.study.elements import Elements
-from batchopf.study.points import assign_buses
-from batchopf.study.profiles import build_points
-from batchopf.study.provenance import identify, resolve
-from batchopf.study.ratings import emergency_rating, rating_columns, warn_of_ratings
+from batchopf.study.edits.edit import apply_edits, with_columns
+from batchopf.study.edits.elements import Elements
+from batchopf.study.expansion import Expansion, read_expansion, write_expansion
+from batchopf.study.points.operating_points import assign_buses
+from batchopf.study.points.profiles import build_points
 from batchopf.study.scenario import Scenario
-from batchopf.study.selection import build_contingencies
-from batchopf.study.storage import Expansion, read_expansion, write_expansion
-from batchopf.study.variants import build_variants
+from batchopf.study.variants.networks import build_variants
 
 MOST_SCENARIOS = 10_000_000_000
 _POINTS_KEPT = 16
@@ -86,9 +86,11 @@ class ScenarioSpace:
         variant, position, contingency = self._locate(scenario_id)
         scenario, lines = self[scenario_id], []
         if variant != BASE_VARIANT:
-            lines += wording.describe_variant(self.resolved["variant"][self._names.index(variant) - 1])
-        lines += wording.describe_point(self.points, self.points[position], self.variants[variant], scenario)
-        lines += wording.describe_edits(scenario.intact_case, contingency.edits)
+            lines += description.describe_variant(self.resolved["variant"][self._names.index(variant) - 1])
+        lines += description.describe_point(
+            self.points, self.points[position], self.variants[variant], scenario
+        )
+        lines += description.describe_edits(scenario.intact_case, contingency.edits)
         if self._is_emergency(contingency):
             lines.append(f"branch rating {self._rating} applies")
         if scenario.redispatch is not None:

@@ -1,5 +1,6 @@
 """AC optimal power flow by Newton's method: arrays in, arrays out, in per unit."""
 
+from newtonopf.jit.structs import zeros
 from newtonopf.model.islands import label_islands
 from newtonopf.preparation import prepare
 from newtonopf.problem import (
@@ -18,7 +19,6 @@ from newtonopf.result import NEGLIGIBLE, Effort, Point, Result, Values
 from newtonopf.search.progress import LOG_COLUMNS
 from newtonopf.settings import Algorithm, Settings
 from newtonopf.solver import Solver
-from newtonopf.structs import zeros
 
 __all__ = [
     "LOG_COLUMNS",

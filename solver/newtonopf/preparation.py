@@ -8,11 +8,11 @@ from typing import Any
 
 from numba.core import event, types
 
-from newtonopf.compilation import cache_folder
+from newtonopf.jit.compilation import cache_folder
 from newtonopf.model.data import Model
 from newtonopf.model.islands import label_islands
 from newtonopf.model.limits import measure_ranges
-from newtonopf.model.load import load_problem, unpack_multipliers
+from newtonopf.model.refresh import load_problem, unpack_multipliers
 from newtonopf.newton.system import System
 from newtonopf.problem import Problem
 from newtonopf.search.algorithms import run_algorithm

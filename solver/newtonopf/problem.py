@@ -13,7 +13,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum, auto
 
-from newtonopf.structs import Flags, Floats, Indices, Struct
+from newtonopf.jit.structs import Flags, Floats, Indices, Struct
 
 
 class FlowMeasure(IntEnum):

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from newtonopf.jit.structs import Floats, Table
 from newtonopf.model.data import SLACKS_PER_BUS, Model
 from newtonopf.model.limits import measure_ranges
 from newtonopf.search.progress import PRICE_FLOOR
-from newtonopf.structs import Floats, Table
 
 # In per unit, a slack or an excess below this is none. Limits are kept ten times more closely.
 NEGLIGIBLE = 1e-7

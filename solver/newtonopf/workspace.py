@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from newtonopf.jit.structs import zeros
 from newtonopf.model.build import build_model
 from newtonopf.model.data import ANGLE, STRICT, VOLTAGE
-from newtonopf.model.load import load_problem, unpack_multipliers
+from newtonopf.model.refresh import load_problem, unpack_multipliers
 from newtonopf.newton.system import new_system
 from newtonopf.problem import Layout, Problem
 from newtonopf.result import Effort, Point, Values, read_values
@@ -19,7 +20,6 @@ from newtonopf.search.penalties import new_active_set
 from newtonopf.search.progress import CONVERGED, LOG_COLUMNS, NOT_A_MINIMUM, Progress
 from newtonopf.search.start import start_cold
 from newtonopf.settings import Algorithm, Settings
-from newtonopf.structs import zeros
 
 _LOGGED_ITERATIONS = 3000
 _FILTER_ENTRIES = 200

@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.solver import CaseSolver
-from newtonopf.compilation import inlined, kernel
+from newtonopf.jit.compilation import inlined, kernel
 from newtonopf.model.data import STRICT
 from newtonopf.search.barrier import BarrierRun
 from newtonopf.sparse.blocks import load_piece, minus, store

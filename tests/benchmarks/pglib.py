@@ -5,7 +5,7 @@ import resource
 import sys
 import warnings
 
-from batchopf.cases.load import load_case
+from batchopf.cases.case_file import load_case
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.solver import CaseSolver, warm_up
 from tests.benchmarks.measuring import row, table

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from batchopf.execution.status import read_status
 from batchopf.opf.solver import warm_up
-from batchopf.results.parts import read_receipt
-from batchopf.results.store import Store
+from batchopf.store.parts import read_receipt
+from batchopf.store.store import Store
 
 MOST_TIME_RATIO = 11
 MOST_MEMORY_RATIO = 1.3
@@ -31,7 +31,7 @@ BATCHOPF = [sys.executable, "-m", "batchopf"]
 # The driver reports its own peak in kB. `getrusage` would include what it inherited from this process.
 DRIVER = """
 import sys
-from batchopf.execution.driver import run
+from batchopf.execution.run import run
 run("study.toml", out="out", workers=int(sys.argv[1]), progress=False)
 print(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0])
 """
@@ -39,7 +39,8 @@ print(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0])
 # Chunks of one scenario, so many that the cost of handing each out can be measured.
 DISPATCH = """
 import sys, time
-from batchopf.execution import dispatch, driver
+from batchopf.execution import run as driver
+    from batchopf.execution.driver import dispatch
 driver.choose_chunk_size = lambda space: 1
 run_all = dispatch.Dispatcher.run
 def timed(*arguments):

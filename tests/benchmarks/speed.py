@@ -15,11 +15,11 @@ import numpy as np
 from pypower.api import ppoption, runopf
 
 import batchopf
-from batchopf.cases.export import to_ppc
+from batchopf.cases.formats.matpower.export import to_ppc
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.solver import CaseSolver, warm_up
-from batchopf.results.parts import read_receipt
-from batchopf.results.store import Store
+from batchopf.store.parts import read_receipt
+from batchopf.store.store import Store
 from batchopf.study.space import expand
 from tests.benchmarks.measuring import Targets, fastest, geometric_mean, row, table
 from tests.opf.networks import METHODS, named, stressed

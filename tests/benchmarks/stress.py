@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import batchopf
-from batchopf.results.verification import verify
+from batchopf.analysis.verification import verify
 from batchopf.study.space import expand
 from tests.benchmarks.measuring import row, table
 from tests.reference.ipopt import IpoptOpf

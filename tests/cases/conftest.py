@@ -1,6 +1,6 @@
 import pytest
 
-from batchopf.cases.load import load_case
+from batchopf.cases.case_file import load_case
 
 
 @pytest.fixture

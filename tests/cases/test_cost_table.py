@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from batchopf.cases.case_file import load_case
 from batchopf.cases.costs import cost_at
-from batchopf.cases.load import load_case
 from batchopf.errors import InputError, InputWarning
 from tests.cases.samples import FIVE_BUS
 

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from batchopf.cases.load import load_case
+from batchopf.cases.case_file import load_case
 from batchopf.errors import InputError
 from tests.cases.samples import FIVE_BUS, five_bus_with, raw_with_every_device
 

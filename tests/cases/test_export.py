@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from pypower import api as pypower
 
-from batchopf.cases.export import to_matpower, to_ppc
-from batchopf.cases.load import load_case
-from batchopf.cases.storage import case_from_bytes, case_to_bytes
+from batchopf.cases.case_file import load_case
+from batchopf.cases.formats.matpower.export import to_matpower, to_ppc
+from batchopf.cases.serialisation import case_from_bytes, case_to_bytes
 from batchopf.errors import InputError
 from tests.cases.balance import surplus
 from tests.cases.samples import FIVE_BUS, MATPOWER

@@ -3,8 +3,8 @@ import re
 import numpy as np
 import pytest
 
-from batchopf.cases.matlab import read_script
-from batchopf.cases.matlab.constants import INDEX_FUNCTIONS
+from batchopf.cases.formats.matlab import read_script
+from batchopf.cases.formats.matlab.constants import INDEX_FUNCTIONS
 from batchopf.errors import InputError
 from tests.cases.samples import MATPOWER
 

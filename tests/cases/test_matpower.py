@@ -10,11 +10,11 @@ import pytest
 from pypower import api as pypower
 from scipy.io import savemat
 
+from batchopf.cases.case_file import load_case, resolve_case_path
 from batchopf.cases.costs import cost_at
-from batchopf.cases.export import to_ppc
-from batchopf.cases.labels import branch_label, bus_label, generator_label
-from batchopf.cases.load import load_case, resolve_case_path
-from batchopf.cases.storage import case_to_bytes
+from batchopf.cases.element_names import branch_label, bus_label, generator_label
+from batchopf.cases.formats.matpower.export import to_ppc
+from batchopf.cases.serialisation import case_to_bytes
 from batchopf.errors import InputError, InputWarning
 from tests.cases.balance import surplus
 from tests.cases.samples import FIVE_BUS, MATPOWER, PGLIB, five_bus_with
@@ -202,7 +202,7 @@ def test_files_that_are_not_cases(load_text, name, text, message):
 
 
 def test_a_small_case_loads_without_heavy_imports():
-    code = "import sys, batchopf.cases.load as m; m.load_case(sys.argv[1]); print(*sys.modules)"
+    code = "import sys, batchopf.cases.case_file as m; m.load_case(sys.argv[1]); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code, FIVE_BUS], text=True).split()
     assert not {"pandas", "pyarrow", "scipy", "powerio"} & set(modules)
 

@@ -7,8 +7,8 @@ import numpy as np
 import powerio
 import pytest
 
+from batchopf.cases.case_file import load_case
 from batchopf.cases.costs import cost_at
-from batchopf.cases.load import load_case
 from batchopf.errors import InputError, InputWarning
 from tests.cases.balance import surplus
 from tests.cases.samples import MATPOWER

@@ -5,10 +5,10 @@ import numpy as np
 import powerio
 import pytest
 
-from batchopf.cases.labels import branch_label, generator_label
-from batchopf.cases.load import load_case
-from batchopf.cases.storage import case_to_bytes
-from batchopf.cases.three_winding import three_winding_transformers
+from batchopf.cases.case_file import load_case
+from batchopf.cases.element_names import branch_label, generator_label
+from batchopf.cases.formats.three_winding import three_winding_transformers
+from batchopf.cases.serialisation import case_to_bytes
 from batchopf.errors import InputError, InputWarning
 from tests.cases.balance import surplus
 from tests.cases.samples import MATPOWER, raw_with_every_device

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from batchopf.results.schemas import SCHEMAS
+from batchopf.store.schemas import SCHEMAS
 from tests.cases.samples import FIVE_BUS, MATPOWER
 
 

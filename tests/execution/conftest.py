@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from batchopf.execution.driver import run
+from batchopf.execution.run import run
 from tests.execution.rig import Rig, read_tables, write_study
 
 

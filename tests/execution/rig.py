@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 import psutil
 
-from batchopf.results.schemas import SCHEMAS
+from batchopf.store.schemas import SCHEMAS
 
 # 7 load levels x (intact + 3 outages) = 28 scenarios, in 7 chunks of 4.
 STUDY = """

@@ -8,8 +8,8 @@ import pytest
 from distributed import Client, LocalCluster, SchedulerPlugin
 
 from batchopf.errors import InputError
-from batchopf.execution.driver import run
-from batchopf.study.load import load_study
+from batchopf.execution.run import run
+from batchopf.study.definition.study_file import load_study
 from tests.execution.rig import CHUNK, ROUNDING, TOTAL, assert_same_tables, wait_until
 
 slow = pytest.mark.slow
@@ -161,7 +161,7 @@ def test_bad_arguments_are_refused_before_anything_is_written(rig, options, mess
 
 
 def test_the_tables_do_not_depend_on_the_chunk_size(rig, expected, monkeypatch):
-    monkeypatch.setattr("batchopf.execution.driver.choose_chunk_size", lambda _space: 11)
+    monkeypatch.setattr("batchopf.execution.run.choose_chunk_size", lambda _space: 11)
     run(rig.study, workers=1, progress=False)
     assert rig.stored_chunks() == 3
     sums = "binding_summary"  # added up in another order

@@ -61,7 +61,7 @@ def test_a_run_in_an_object_store_is_locked_resumed_repaired_and_read(rig, bucke
     assert_same_tables(rig.folder / "copy", expected)
     assert (rig.folder / "copy" / "run.log").read_text().count("started as process") == 2
 
-    reader = f"from batchopf.results.reader import open_results; print(len(open_results({URL!r}).buses))"
+    reader = f"from batchopf.analysis.results import open_results; print(len(open_results({URL!r}).buses))"
     assert rig.finish(rig.python("-c", reader)) == f"{5 * TOTAL}\n"
 
 

@@ -10,9 +10,9 @@ import pytest
 from pydantic import ValidationError
 
 from batchopf.errors import BatchOpfError
-from batchopf.execution.queue_pool import QueuePool
-from batchopf.execution.queues import BatchQueue
-from batchopf.study.cluster import ClusterSettings
+from batchopf.execution.clusters.queue_pool import QueuePool
+from batchopf.execution.clusters.queues import BatchQueue
+from batchopf.study.definition.cluster import ClusterSettings
 
 pytest.importorskip("dask_jobqueue")
 
@@ -153,7 +153,7 @@ class ListedQueue(BatchQueue):
 
 
 def test_jobs_are_replaced_only_when_the_queue_says_that_they_ended(tmp_path, monkeypatch):
-    monkeypatch.setattr("batchopf.execution.queue_pool._FIRST_POLL_SECONDS", 0)
+    monkeypatch.setattr("batchopf.execution.clusters.queue_pool._FIRST_POLL_SECONDS", 0)
     queue = ListedQueue(tmp_path, jobs=3, cores=2)
     pool = QueuePool(queue, "tcp://127.0.0.1:1", None, print)
     pool.top_up([], chunks_left=3)

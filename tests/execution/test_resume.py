@@ -8,12 +8,12 @@ import time
 import pytest
 
 from batchopf.errors import BatchOpfError, InputError
-from batchopf.execution import lease
-from batchopf.execution.driver import run
+from batchopf.execution.driver import lease
+from batchopf.execution.run import run
 from batchopf.execution.status import read_status
-from batchopf.results.folder import Folder
-from batchopf.results.parts import audit_chunk
-from batchopf.results.store import Store, part_name
+from batchopf.store.folder import Folder
+from batchopf.store.parts import audit_chunk
+from batchopf.store.store import Store, part_name
 from tests.execution.rig import CHUNK, STUDY, TOTAL, assert_same_tables, wait_until
 
 slow = pytest.mark.slow

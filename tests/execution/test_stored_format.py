@@ -11,9 +11,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import batchopf
-from batchopf.results.parts import audit_chunk
-from batchopf.results.schemas import SCHEMAS
-from batchopf.results.store import Store
+from batchopf.store.parts import audit_chunk
+from batchopf.store.schemas import SCHEMAS
+from batchopf.store.store import Store
 
 FOLDER = Path(__file__).parent / "format_1"
 

@@ -11,20 +11,20 @@ import pyarrow.parquet as pq
 import pytest
 
 from batchopf.errors import BatchOpfError, InputError
-from batchopf.execution.chunking import choose_chunk_size
-from batchopf.execution.sweep import Sweeper
+from batchopf.execution.driver.chunking import choose_chunk_size
+from batchopf.opf.answer.outcome import Outcome
 from batchopf.opf.kinds import KINDS
-from batchopf.opf.outcome import Outcome
-from batchopf.results.creation import create_store
-from batchopf.results.folder import Folder
-from batchopf.results.parts import write_chunk
-from batchopf.results.schemas import SCHEMAS
-from batchopf.results.store import Store, part_name
-from batchopf.results.summaries import summarise, write_summaries
-from batchopf.results.tabulate import Solved, Tabulator
-from batchopf.study.definition import Study
-from batchopf.study.load import load_study
+from batchopf.store.creation import create_store
+from batchopf.store.folder import Folder
+from batchopf.store.parts import write_chunk
+from batchopf.store.schemas import SCHEMAS
+from batchopf.store.store import Store, part_name
+from batchopf.store.summaries import summarise, write_summaries
+from batchopf.store.tabulate import Solved, Tabulator
+from batchopf.study.definition.sections import Study
+from batchopf.study.definition.study_file import load_study
 from batchopf.study.space import expand
+from batchopf.sweep.sweeper import Sweeper
 from tests.execution.rig import CHUNK, ROUNDING, TOTAL
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "tables.md").read_text()
@@ -105,7 +105,7 @@ def test_the_summaries_agree_with_pandas(expected):
 
 
 def test_summaries_are_the_same_when_folded_after_every_part(clean_run, expected, monkeypatch):
-    monkeypatch.setattr("batchopf.results.summaries._ROWS_BETWEEN_FOLDS", 0)
+    monkeypatch.setattr("batchopf.store.summaries._ROWS_BETWEEN_FOLDS", 0)
     for name, table in summarise(Store.open(clean_run)).items():
         pd.testing.assert_frame_equal(table.to_pandas(), expected[name])
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import batchopf
-from batchopf.execution.sweep import Sweeper
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.solver import CaseSolver
 from batchopf.study.space import expand
+from batchopf.sweep.sweeper import Sweeper
 from tests.opf.networks import METHODS, edited, listed, named, stressed
 from tests.reference.ipopt import IpoptOpf
 from tests.reference.physics import worst_error

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import batchopf
-from batchopf.execution.sweep import Sweeper
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.solver import CaseSolver
 from batchopf.study.space import expand
+from batchopf.sweep.sweeper import Sweeper
 from tests.opf.networks import METHODS, line, listed, named, stressed, tiny, unit
 
 WAYS = [{"method": "decoupled"}, {"method": "coupled"}, {"algorithm": "III"}]

@@ -7,7 +7,7 @@ import pytest
 from pypower.api import ppoption, runpf
 
 import batchopf
-from batchopf.cases.export import to_ppc
+from batchopf.cases.formats.matpower.export import to_ppc
 from batchopf.cases.model import CostCurve
 from tests.opf.networks import METHODS, edited, line, listed, named, tiny, unit
 

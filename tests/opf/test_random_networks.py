@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import batchopf
-from batchopf.results.verification import verify
-from tests.results.solved import N_1, solved_run
+from batchopf.analysis.verification import verify
+from tests.analysis.solved import N_1, solved_run
 
 pytestmark = pytest.mark.filterwarnings("ignore::batchopf.InputWarning")
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import newtonopf
-from newtonopf import compilation
+from newtonopf.jit import compilation
 
 FIND = compilation.cache_folder.__wrapped__
 
@@ -28,7 +28,7 @@ def test_a_change_in_any_source_file_changes_the_folder(tmp_path, monkeypatch):
     shutil.copytree(Path(newtonopf.__file__).parent, tmp_path / "copy")
     monkeypatch.setattr(compilation, "_cache_roots", lambda: [tmp_path / "cache"])
     before = FIND()
-    monkeypatch.setattr(compilation, "__file__", str(tmp_path / "copy" / "compilation.py"))
+    monkeypatch.setattr(compilation, "__file__", str(tmp_path / "copy" / "jit" / "compilation.py"))
     assert FIND() == before
     with (tmp_path / "copy" / "model" / "flows.py").open("a") as callee:
         callee.write("\n")

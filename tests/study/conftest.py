@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from batchopf.study.load import load_study
+from batchopf.study.definition.study_file import load_study
 from batchopf.study.space import expand
 from tests.study.support import FIVE_BUS
 

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from batchopf.cases.export import to_ppc
-from batchopf.cases.load import load_case
+from batchopf.cases.case_file import load_case
+from batchopf.cases.formats.matpower.export import to_ppc
 from batchopf.errors import InputError
-from batchopf.study.definition import Study
+from batchopf.study.definition.sections import Study
 from batchopf.study.space import expand
 
 FIVE_BUS = Path(str(files("batchopf.cases") / "five_bus.m"))

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from batchopf.errors import InputWarning
-from batchopf.study.contingencies import pair_at
+from batchopf.study.contingencies.contingency_list import pair_at
 from batchopf.study.draws import shuffled
 from tests.study.support import five_bus_matrices, names, refusal, rows_out, space_of
 

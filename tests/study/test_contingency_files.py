@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from batchopf.cases.load import load_case
-from batchopf.cases.three_winding import STAR_NAME
+from batchopf.cases.case_file import load_case
+from batchopf.cases.formats.three_winding import STAR_NAME
 from batchopf.errors import InputWarning
 from tests.study.support import FIVE_BUS, names, refusal, rows_out, shared_file, space_of
 

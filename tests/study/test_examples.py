@@ -11,8 +11,8 @@ from pytest import approx
 import batchopf
 from batchopf.errors import InputWarning
 from batchopf.inputs.validation import models_in
-from batchopf.study.definition import Study
-from batchopf.study.load import load_study
+from batchopf.study.definition.sections import Study
+from batchopf.study.definition.study_file import load_study
 from batchopf.study.space import expand
 from tests.study.support import REPOSITORY, matpower_file, shared_file
 

@@ -6,10 +6,10 @@ from dataclasses import fields
 
 import pytest
 
-from batchopf.cases.load import load_case
-from batchopf.cases.storage import case_to_bytes
+from batchopf.cases.case_file import load_case
+from batchopf.cases.serialisation import case_to_bytes
 from batchopf.errors import BatchOpfError
-from batchopf.study.load import load_study
+from batchopf.study.definition.study_file import load_study
 from batchopf.study.space import ScenarioSpace, expand
 from tests.study.support import FIVE_BUS, five_bus_matrices, refusal, space_of
 

@@ -3,8 +3,8 @@ from pydantic import ValidationError
 
 from batchopf.inputs.validation import explain_validation_error
 from batchopf.opf.options import OpfOptions
-from batchopf.study.load import load_study
-from batchopf.study.toml_lines import key_lines
+from batchopf.study.definition.study_file import load_study
+from batchopf.study.definition.toml_lines import key_lines
 from tests.study.support import FIVE_BUS, names, refusal
 
 

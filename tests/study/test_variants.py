@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from batchopf.cases.costs import cost_at
-from batchopf.study.elements import in_service
+from batchopf.study.edits.elements import in_service
 from tests.study.support import names, refusal, rows_out, space_of
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from newtonopf.jit.structs import zeros
 from newtonopf.model.data import (
     ANGLE,
     P_PRICE,
@@ -24,7 +25,6 @@ from newtonopf.model.data import (
 )
 from newtonopf.problem import Layout, Problem, Role
 from newtonopf.sparse.ordering import Pattern, analyse
-from newtonopf.structs import zeros
 
 _ELIMINATED_FIRST = (Role.INJECTION, Role.AUXILIARY)
 

@@ -12,8 +12,8 @@ each branch end. A *limit* is one finite side of a range, written h(x) <= 0.
 
 from __future__ import annotations
 
+from newtonopf.jit.structs import Flags, Floats, Indices, Ints, Struct, Table
 from newtonopf.sparse.ordering import Pattern
-from newtonopf.structs import Flags, Floats, Indices, Ints, Struct, Table
 
 # A node's slots. W' is the first two and W'' the last two. A price's slot is also its equation's.
 ANGLE, P_PRICE, VOLTAGE, Q_PRICE = 0, 1, 2, 3

@@ -19,9 +19,9 @@ from __future__ import annotations
 
 import math
 
-from newtonopf.compilation import inlined, kernel
+from newtonopf.jit.compilation import inlined, kernel
+from newtonopf.jit.structs import Floats
 from newtonopf.model.data import ANGLE, VOLTAGE, Model
-from newtonopf.structs import Floats
 
 Local = tuple[float, float, float]
 Curvature = tuple[float, float, float, float, float, float]  # dd, da, db, aa, ab, bb

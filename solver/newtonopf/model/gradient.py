@@ -7,7 +7,7 @@ With this sign, a bus's price is the rise in cost per extra unit of demand.
 
 from __future__ import annotations
 
-from newtonopf.compilation import kernel
+from newtonopf.jit.compilation import kernel
 from newtonopf.model.data import ANGLE, P_PRICE, Q_PRICE, VOLTAGE, Model
 from newtonopf.model.flows import add_local, evaluate_flows, weighted_slope
 from newtonopf.model.limits import evaluate_limits

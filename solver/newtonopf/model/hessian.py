@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from newtonopf.compilation import inlined, kernel
+from newtonopf.jit.compilation import inlined, kernel
+from newtonopf.jit.structs import Floats
 from newtonopf.model.data import ANGLE, P_PRICE, Q_PRICE, VOLTAGE, Model
 from newtonopf.model.flows import (
     LOCAL_UNKNOWNS,
@@ -16,7 +17,6 @@ from newtonopf.model.flows import (
 )
 from newtonopf.model.limits import ACTIVE, CURRENT, end_voltage, limit_slope, measured_flow
 from newtonopf.sparse.matrix import add_entry, clear
-from newtonopf.structs import Floats
 
 _END_UNKNOWNS = 4
 

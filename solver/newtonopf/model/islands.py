@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from newtonopf.compilation import entry_point, inlined
-from newtonopf.structs import Flags, Indices
+from newtonopf.jit.compilation import entry_point, inlined
+from newtonopf.jit.structs import Flags, Indices
 
 
 @entry_point

@@ -13,11 +13,11 @@ from __future__ import annotations
 
 import math
 
-from newtonopf.compilation import entry_point, inlined, kernel
+from newtonopf.jit.compilation import entry_point, inlined, kernel
+from newtonopf.jit.structs import Floats
 from newtonopf.model.data import VOLTAGE, Model
 from newtonopf.model.flows import Local, add_local, flow_slope, local_change
 from newtonopf.problem import FlowMeasure
-from newtonopf.structs import Floats
 
 ACTIVE, CURRENT = int(FlowMeasure.ACTIVE), int(FlowMeasure.CURRENT)
 

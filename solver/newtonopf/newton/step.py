@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from newtonopf.compilation import inlined, kernel
+from newtonopf.jit.compilation import inlined, kernel
 from newtonopf.model.data import Model
 from newtonopf.model.limits import lagrangian_gradient, measure_changes
 from newtonopf.newton.sweeps import solve_by_sweeps

@@ -10,12 +10,12 @@ from __future__ import annotations
 
 import math
 
-from newtonopf.compilation import inlined, kernel
+from newtonopf.jit.compilation import inlined, kernel
+from newtonopf.jit.structs import Floats
 from newtonopf.model.data import Model
 from newtonopf.newton.system import Krylov, System
 from newtonopf.sparse.factors import substitute
 from newtonopf.sparse.matrix import add_multiple, clear, dot, subtract_coupling
-from newtonopf.structs import Floats
 
 _ACTIVE, _REACTIVE = 0, 2
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from newtonopf.compilation import inlined, kernel
+from newtonopf.jit.compilation import inlined, kernel
+from newtonopf.jit.structs import Floats, Struct, Table
 from newtonopf.model.data import P_PRICE, Q_PRICE, VOLTAGE, Model
 from newtonopf.model.flows import plus_product
 from newtonopf.model.hessian import add_cross_terms, add_curvature, diagonal_entry
 from newtonopf.model.limits import CURRENT, limit_slope
 from newtonopf.sparse.factors import HalfFactors, Rows, WholeFactors, factor_storage, new_rows
 from newtonopf.sparse.matrix import clear, copy
-from newtonopf.structs import Floats, Struct, Table
 
 # The paper's infinite diagonal, which holds an unknown still.
 HELD_STILL = 1e30

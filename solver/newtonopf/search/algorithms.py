@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 
-from newtonopf.compilation import entry_point, kernel
+from newtonopf.jit.compilation import entry_point, kernel
 from newtonopf.model.data import Model
 from newtonopf.model.hessian import assemble
 from newtonopf.newton.step import advance, factorise_step, refine_step, solve_step

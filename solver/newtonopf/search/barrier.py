@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import math
 
-from newtonopf.compilation import entry_point, inlined, kernel
+from newtonopf.jit.compilation import entry_point, inlined, kernel
+from newtonopf.jit.structs import Struct
 from newtonopf.model.data import Model
 from newtonopf.model.hessian import assemble
 from newtonopf.newton.step import advance, factorise_step, solve_step
@@ -41,7 +42,6 @@ from newtonopf.search.progress import (
     record,
     trusted_length,
 )
-from newtonopf.structs import Struct
 
 # The linear equations are solved to this share of the present error.
 _LINEAR_ACCURACY = 1e-3

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from newtonopf.compilation import entry_point
+from newtonopf.jit.compilation import entry_point
 from newtonopf.model.data import Model
 from newtonopf.model.hessian import assemble
 from newtonopf.newton.step import has_minimum

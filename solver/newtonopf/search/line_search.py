@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import math
 
-from newtonopf.compilation import inlined, kernel
+from newtonopf.jit.compilation import inlined, kernel
+from newtonopf.jit.structs import Floats, Struct
 from newtonopf.model.data import Model
 from newtonopf.model.gradient import evaluate
 from newtonopf.newton.step import advance
 from newtonopf.newton.system import System
 from newtonopf.search.pairs import Pairs, advance_pairs
-from newtonopf.structs import Floats, Struct
 
 _HALVINGS = 10
 _MARGIN = 1e-5

@@ -9,12 +9,12 @@ from __future__ import annotations
 
 import math
 
-from newtonopf.compilation import entry_point, inlined, kernel
+from newtonopf.jit.compilation import entry_point, inlined, kernel
+from newtonopf.jit.structs import Floats, Struct, zeros
 from newtonopf.model.data import Model
 from newtonopf.model.gradient import evaluate
 from newtonopf.model.limits import steepness
 from newtonopf.sparse.matrix import copy, dot
-from newtonopf.structs import Floats, Struct, zeros
 
 
 class Pairs(Struct):

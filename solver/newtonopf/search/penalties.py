@@ -10,11 +10,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from newtonopf.compilation import inlined, kernel
+from newtonopf.jit.compilation import inlined, kernel
+from newtonopf.jit.structs import Flags, Floats, Indices, Ints, Struct, Table, zeros
 from newtonopf.model.data import Model
 from newtonopf.model.limits import steepness
 from newtonopf.sparse.factors import Rows, new_rows
-from newtonopf.structs import Flags, Floats, Indices, Ints, Struct, Table, zeros
 
 # RELEASED is SLACK with a memory: it takes a clear violation to enforce that limit again.
 SLACK, RELEASED, HELD, EXCEEDED, NOT_YET = range(5)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
-from newtonopf.compilation import inlined, kernel
+from newtonopf.jit.compilation import inlined, kernel
+from newtonopf.jit.structs import Floats, Struct, Table
 from newtonopf.model.data import ANGLE, P_PRICE, Q_PRICE, VOLTAGE, Model
 from newtonopf.model.gradient import evaluate
 from newtonopf.model.limits import lagrangian_gradient
 from newtonopf.newton.system import System
-from newtonopf.structs import Floats, Struct, Table
 
 # How a search ends.
 CONVERGED, OUT_OF_ITERATIONS, STALLED, DIVERGED, NOT_A_MINIMUM, SLACK_IS_NEEDED = range(6)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from newtonopf.compilation import entry_point, inlined, kernel
+from newtonopf.jit.compilation import entry_point, inlined, kernel
 from newtonopf.model.data import ANGLE, P_PRICE, Q_PRICE, VOLTAGE, Model
 from newtonopf.newton.system import System
 from newtonopf.sparse.factors import factorise, substitute

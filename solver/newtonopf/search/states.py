@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from newtonopf.compilation import kernel
+from newtonopf.jit.compilation import kernel
 from newtonopf.model.data import Model
 from newtonopf.search.penalties import (
     EXCEEDED,

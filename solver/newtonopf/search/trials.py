@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 
-from newtonopf.compilation import inlined, kernel
+from newtonopf.jit.compilation import inlined, kernel
 from newtonopf.model.data import Model
 from newtonopf.newton.step import factorise_step, solve_step
 from newtonopf.newton.system import System

@@ -8,7 +8,8 @@ The decoupled method uses only the last: it refactorises the paths in W' and W''
 
 from __future__ import annotations
 
-from newtonopf.compilation import inlined, kernel
+from newtonopf.jit.compilation import inlined, kernel
+from newtonopf.jit.structs import Floats
 from newtonopf.model.data import P_PRICE, Q_PRICE, Model
 from newtonopf.model.limits import add_limit_slope, limit_change
 from newtonopf.newton.step import has_minimum
@@ -17,7 +18,6 @@ from newtonopf.search.penalties import ActiveSet
 from newtonopf.sparse.blocks import load_piece, minus, scaled, store
 from newtonopf.sparse.factors import Rows, backward, forward, list_marked, mark_path, pivot_product, unmark
 from newtonopf.sparse.matrix import clear, copy
-from newtonopf.structs import Floats
 
 
 @kernel

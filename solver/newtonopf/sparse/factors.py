@@ -12,7 +12,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from newtonopf.compilation import inlined, kernel
+from newtonopf.jit.compilation import inlined, kernel
+from newtonopf.jit.structs import Flags, Floats, Indices, Ints, Struct
 from newtonopf.sparse.blocks import (
     load_block,
     load_corner,
@@ -25,7 +26,6 @@ from newtonopf.sparse.blocks import (
 )
 from newtonopf.sparse.ordering import Pattern
 from newtonopf.sparse.pivoting import reduce_block
-from newtonopf.structs import Flags, Floats, Indices, Ints, Struct
 
 
 class _Factors(Struct):

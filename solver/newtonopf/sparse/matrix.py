@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from newtonopf.compilation import inlined, kernel
+from newtonopf.jit.compilation import inlined, kernel
+from newtonopf.jit.structs import Floats
 from newtonopf.sparse.blocks import load_block, load_corner, load_piece, minus, store, times, transposed_times
 from newtonopf.sparse.ordering import Pattern
-from newtonopf.structs import Floats
 
 
 @kernel

@@ -9,7 +9,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from newtonopf.structs import Indices, Struct
+from newtonopf.jit.structs import Indices, Struct
 
 
 class Pattern(Struct):

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from newtonopf.compilation import inlined
+from newtonopf.jit.compilation import inlined
 from newtonopf.sparse.blocks import identity_block, load_piece, minus, scaled, store, zero_block
 
 if TYPE_CHECKING:

@@ -17,8 +17,8 @@ from pathlib import Path
 
 import psutil
 
-from batchopf.execution.sweep import Sweeper
-from batchopf.opf.outcome import Outcome
+from batchopf.opf.answer.outcome import Outcome
+from batchopf.sweep.sweeper import Sweeper
 
 FOLDER = Path(os.environ["FAULTS_FOLDER"])
 
@@ -40,7 +40,7 @@ def solve(sweeper, scenario_id, real_solve=Sweeper.solve):
     record("solved", scenario_id)
     now = faults()
     if scenario_id in now.get("crash_with_worker", ()):  # as when a job's memory limit ends all of it
-        is_isolated = "batchopf.execution.isolation" in sys.orig_argv
+        is_isolated = "batchopf.execution.worker.isolation" in sys.orig_argv
         os.kill(os.getppid() if is_isolated else os.getpid(), signal.SIGKILL)
         time.sleep(600)
     if scenario_id in now.get("crash", ()):

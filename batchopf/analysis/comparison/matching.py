@@ -1,0 +1,92 @@
+"""What makes a scenario or a limit the same in two runs, whatever its id or row."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from batchopf.analysis.outage_names import outages_in
+from batchopf.cases.model import Case, Ints
+from batchopf.opf.kinds import KINDS
+from batchopf.opf.options import OpfOptions
+from batchopf.study.space import ScenarioSpace
+
+SAME_SCENARIO = ["level", "time", "row", "sample", "outages"]
+_ELEMENTS = {kind.name: kind.element for kind in KINDS}
+_TABLE_ELEMENTS = {"generators": "generator", "branches": "branch", "dc_lines": "dc_line", "buses": "bus"}
+
+
+class Identities:
+    """Numbers for elements, shared by every network that asks: equal numbers mean the same element.
+
+    A branch is known by its buses and circuit id, a unit by its bus and name, and elements alike in
+    those by their order. So a row inserted into one case file does not shift the comparison.
+    """
+
+    def __init__(self) -> None:
+        self._numbers: dict[Hashable, int] = {}
+
+    def by_row(self, case: Case, options: OpfOptions) -> dict[str, Ints]:
+        """For each type of element but buses, the number at each 1-based row."""
+        branches, units, links = case.branches, case.generators, case.dc_lines
+        keys: dict[str, Iterable[Any]] = {
+            "branch": zip(branches.from_bus, branches.to_bus, branches.name, strict=True),
+            "generator": zip(units.bus, units.name, strict=True),
+            "dc_line": zip(links.from_bus, links.to_bus, strict=True),
+            "interface": (interface.name for interface in options.interfaces),
+            "reserve": (reserve.name for reserve in options.reserves),
+        }
+        return {element: self._number(element, names) for element, names in keys.items()}
+
+    def _number(self, element: str, names: Iterable[Any]) -> Ints:
+        keys = ((element, *key) for key in _with_repeats(names))
+        return np.array([0, *(self._numbers.setdefault(key, len(self._numbers) + 1) for key in keys)])
+
+
+def _with_repeats(names: Iterable[Any]) -> Iterable[tuple[Any, int]]:
+    """Each name, with how often it came before."""
+    seen: Counter[Any] = Counter()
+    for name in names:
+        yield name, seen[name]
+        seen[name] += 1
+
+
+def limit_identities(bindings: pd.DataFrame, numbers: dict[str, Ints]) -> Ints:
+    identities = bindings.element.to_numpy().copy()
+    codes, kinds = pd.factorize(bindings.kind)
+    for code, kind in enumerate(kinds):
+        if _ELEMENTS[kind] in numbers:
+            identities[codes == code] = numbers[_ELEMENTS[kind]][identities[codes == code]]
+    return identities
+
+
+def scenario_keys(scenarios: pd.DataFrame, space: ScenarioSpace, numbers: dict[str, Ints]) -> pd.DataFrame:
+    """The scenarios of one variant with the columns of SAME_SCENARIO."""
+    points = space.points
+    # A profile row is known by its time, if it has one; the repeat tells daylight-saving hours apart.
+    repeats = [repeat for _, repeat in _with_repeats(points.profile.times.tolist())]
+    rows = {point: repeats[points[point].row] for point in scenarios.point.unique()}
+    outages = {name: _outages(name, numbers) for name in scenarios.contingency.unique()}
+    keyed = scenarios.assign(
+        level=scenarios.load_scale.round(9),
+        row=scenarios.point.map(rows),
+        outages=scenarios.contingency.map(outages),
+    )
+    return keyed.assign(repeat=keyed.groupby(SAME_SCENARIO, dropna=False).cumcount())
+
+
+def _outages(contingency: str, numbers: dict[str, Ints]) -> str:
+    known = []
+    for table, number in outages_in(contingency):
+        by_row = numbers.get(_TABLE_ELEMENTS[table])
+        known.append(f"{table}:{number if by_row is None else _at(by_row, number)}")
+    return "+".join(sorted(known)) or f"named {contingency}"
+
+
+def _at(by_row: Ints, row: int) -> int:
+    """A row that only other variants have keeps its own number, set apart by its sign."""
+    return int(by_row[row]) if 0 < row < len(by_row) else -row

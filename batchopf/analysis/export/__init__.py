@@ -1,0 +1,1 @@
+"""One scenario of a run as a case that other tools can solve."""

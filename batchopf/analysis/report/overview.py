@@ -1,0 +1,66 @@
+"""The top of the report: the totals, and a sentence on each thing that stands out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from batchopf.analysis.display import limit_name, number, percent, situation
+from batchopf.analysis.queries.binding_limits import TRANSFER_KINDS
+from batchopf.analysis.report.run import Run
+from batchopf.wording import counted, plain
+
+_LONGEST_NAME = 120
+
+
+class Tile(NamedTuple):
+    caption: str
+    figure: str
+    remark: str
+    style: str = ""
+
+
+class Headline(NamedTuple):
+    opening: str
+    rest: str
+    style: str = ""
+
+
+def tiles(run: Run) -> Iterator[Tile]:
+    done = run.store.done()
+    yield Tile("Scenarios", f"{done:,}", "all finished" if run.store.complete else f"of {run.store.total:,}")
+    for status, count in run.counts.items():
+        yield Tile(status.title(), f"{count:,}", percent(count / max(done, 1)), status if count else "")
+    if run.n_solved:
+        first = next(run.expected.itertuples())
+        whose = f", {plain(first.variant, 20)}" if len(run.space.variants) > 1 else ""
+        if run.minimises_cost:
+            yield Tile("Mean cost", number(first.cost), f"$/h, weighted{whose}")
+        else:
+            yield Tile("Mean losses", number(first.losses_mw), f"MW, weighted{whose}")
+        yield Tile("Mean load shed", number(first.shed_mw), f"MW, weighted{whose}")
+
+
+def headlines(run: Run) -> Iterator[Headline]:
+    if run.counts["failed"]:
+        rest = "With no results, they are left out of every mean on this page."
+        yield Headline(f"{counted(run.counts['failed'], 'scenario')} failed.", rest, "failed")
+    if run.counts["relaxed"]:
+        worst = next(run.worst_relaxed.itertuples())
+        what = plain(run.label(worst.variant, worst.contingency), _LONGEST_NAME) + run.within(worst.variant)
+        effect = f", which sheds {number(worst.shed_mw)} MW" if worst.shed_mw > 0 else ""
+        opening = f"{counted(run.counts['relaxed'], 'scenario')} could not keep every limit."
+        rest = f"The worst is scenario {worst.scenario_id}: {what} at {situation(worst)}{effect}."
+        yield Headline(opening, rest, "relaxed")
+    elif run.n_solved and not run.counts["failed"]:
+        yield Headline("Every finished scenario keeps every limit.", "", "optimal")
+    rises = run.contingencies[f"max_{run.increase}"].where(run.contingencies.n_relaxed == 0)
+    if rises.max() > 0:
+        worst = run.contingencies.loc[rises.idxmax()]
+        what = plain(worst.label, _LONGEST_NAME) + run.within(worst.variant)
+        rest = f"is {what}, which adds as much as {number(rises.max())} {run.objective_unit}."
+        yield Headline("The costliest contingency that never breaks a limit", rest)
+    for first in run.limits[run.limits.kind.isin(TRANSFER_KINDS)].head(1).itertuples():
+        what = plain(limit_name(first.kind, first.label), _LONGEST_NAME) + run.within(first.variant)
+        rest = f"is {what}, in {percent(first.share)} of {run.priced_status} scenarios."
+        yield Headline("The most frequent bottleneck", rest)

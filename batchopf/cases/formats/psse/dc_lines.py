@@ -1,0 +1,115 @@
+"""A RAW file's DC lines, held at their scheduled power, in the shape that powerio gives DC lines."""
+
+from __future__ import annotations
+
+import warnings
+from math import acos, cos, pi, radians, sin, sqrt, tan
+from typing import Any
+
+from batchopf.cases.formats.psse.records import RawFile, Record
+from batchopf.errors import InputError, InputWarning
+
+_CURRENT_ORDER = 2  # MDC
+_HOLDS_DC_VOLTAGE, _HOLDS_POWER = 1, 2  # TYPE
+_HOLDS_POWER_FACTOR = 2  # MODE
+
+
+def scheduled_dc_lines(raw: RawFile) -> list[dict[str, Any]]:
+    voltages = {bus["i"]: bus["vm"] for bus in raw.records["bus"]}
+    lines = []
+    for section in ("two-terminal dc", "vsc dc line"):
+        for record in raw.records[section]:
+            ends = record["parts"]
+            try:
+                if not (record["mdc"] and all(end.get("type", True) for end in ends)):
+                    lines.append(_line(ends, 0, 0, [(0, 0), (0, 0)]) | {"in_service": False})
+                elif section == "vsc dc line":
+                    lines.append(_voltage_sourced(record))
+                else:
+                    lines.append(_line_commutated(record, voltages))
+                    if any(end["xcap"] for end in ends):
+                        note = "commutating capacitors are not modelled, so the converters draw too many MVAr"
+                        warnings.warn(f"{raw.place(record)}: {note}", InputWarning, stacklevel=2)
+            except (ValueError, ZeroDivisionError):
+                raise InputError(
+                    f"{raw.place(record)}: this DC line's data give no operating point"
+                ) from None
+    return lines
+
+
+def _line(
+    ends: list[Record], sent: float, received: float, q_ranges: list[tuple[float, float]]
+) -> dict[str, Any]:
+    return {
+        "from": ends[0]["i"],
+        "to": ends[1]["i"],
+        "in_service": True,
+        **dict.fromkeys(("pf", "pmin", "pmax"), sent),
+        **dict(zip(("qminf", "qmaxf", "qmint", "qmaxt"), q_ranges[0] + q_ranges[1], strict=True)),
+        "loss0": sent - received,
+        "loss1": 0.0,
+    }
+
+
+def _current(power: float, voltage: float, resistance: float) -> float:
+    """The kA at which (voltage + resistance * current) * current is `power`, in kV, ohm and MW."""
+    return 2 * power / (voltage + sqrt(voltage**2 + 4 * resistance * power))
+
+
+def _line_commutated(line: Record, voltages: dict[int, float]) -> dict[str, Any]:
+    """The schedule holds the voltage RCOMP ohms along the line from the inverter."""
+    if line["mdc"] == _CURRENT_ORDER:
+        current = abs(line["setvl"]) / 1000
+    else:  # a negative order is the inverter's power
+        resistance = (line["rdc"] if line["setvl"] > 0 else 0) - line["rcomp"]
+        current = _current(abs(line["setvl"]), line["vschd"], resistance)
+    inverter_kv = line["vschd"] - line["rcomp"] * current
+    rectifier_kv = inverter_kv + line["rdc"] * current
+    powers, q_ranges = [], []
+    for end, dc_kv, sign in zip(line["parts"], (rectifier_kv, inverter_kv), (1, -1), strict=True):
+        lossless_kv = dc_kv + sign * 2 * end["bridges"] * end["rc"] * current
+        powers.append(lossless_kv * current)
+        drawn = (
+            powers[-1] * _reactive_share(end, lossless_kv, current, voltages[end["i"]]) if current else 0.0
+        )
+        q_ranges.append((-drawn, -drawn))
+    return _line(line["parts"], powers[0], powers[1], q_ranges)
+
+
+def _reactive_share(converter: Record, dc_kv: float, current: float, bus_voltage: float) -> float:
+    """Q / P of a six-pulse bridge, at the stored tap if that keeps the firing angle in its range."""
+    bridge_kv, drop = dc_kv / converter["bridges"], 3 / pi * converter["xc"] * current
+    no_load_kv = 3 * sqrt(2) / pi * bus_voltage * converter["ebas"] * converter["ratio"] / converter["tap"]
+    start = acos(min((bridge_kv + drop) / no_load_kv, 1))
+    start = max(min(start, radians(converter["angle_max"] or 90)), radians(converter["angle_min"]))
+    end = acos(cos(start) * (bridge_kv - drop) / (bridge_kv + drop))
+    if not drop:
+        return tan(start)
+    return (2 * (end - start) + sin(2 * start) - sin(2 * end)) / (cos(2 * start) - cos(2 * end))
+
+
+def _voltage_sourced(line: Record) -> dict[str, Any]:
+    """One end feeds DCSET MW into its AC bus; the other holds DCSET kV and makes up the losses."""
+    ends = line["parts"]
+    kinds = [end["type"] for end in ends]
+    at = kinds.index(_HOLDS_POWER)
+    ordered, holding = ends[at], ends[kinds.index(_HOLDS_DC_VOLTAGE)]
+    current = 0.0
+    for _ in range(5):  # a converter's loss depends a little on the current
+        current = _current(ordered["dcset"] + _loss(ordered, current), holding["dcset"], -line["rdc"])
+    fed = [-holding["dcset"] * current - _loss(holding, current)] * 2
+    fed[at] = ordered["dcset"]
+    return _line(ends, -fed[0], fed[1], [_q_range(end, power) for end, power in zip(ends, fed, strict=True)])
+
+
+def _loss(converter: Record, current: float) -> float:
+    return float(
+        max(converter["aloss"] + converter["bloss"] * abs(current) * 1000, converter["minloss"]) / 1000
+    )
+
+
+def _q_range(converter: Record, fed: float) -> tuple[float, float]:
+    if converter["mode"] != _HOLDS_POWER_FACTOR:
+        return converter["minq"], converter["maxq"]
+    q = fed * tan(acos(converter["acset"]))
+    return q, q

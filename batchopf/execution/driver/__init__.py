@@ -1,0 +1,1 @@
+"""The process that owns a run: it hands out chunks and keeps the record."""

@@ -1,0 +1,110 @@
+"""Solving a suspect chunk in a child process, to find the scenario that hangs or kills it.
+
+Dask blames every task on a worker that dies. Here the worker survives and sees which scenario its
+child had reached, so that one alone is marked as failed.
+"""
+
+from __future__ import annotations
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import IO, Any
+
+from batchopf.errors import BatchOpfError
+from batchopf.execution.children import describe_exit, exit_with_parent, last_output, start_child, stop_child
+from batchopf.opf.answer.outcome import Outcome
+from batchopf.opf.solver import warm_up
+from batchopf.store.store import Store
+from batchopf.store.tabulate import Solved
+from batchopf.sweep.sweeper import Sweeper
+
+TICKS = 20  # a time limit is counted in short waits, not by the clock, in case the job is suspended
+_READY = "ready"
+_ENDED = "ended"
+
+
+def solve_isolated(
+    store: Store, ids: Sequence[int], timeout: float, report: Callable[[str], None]
+) -> list[Solved]:
+    rows: list[Solved] = []
+    suspect = None
+    while len(rows) < len(ids):
+        try:
+            code = _run_child(store, ids[len(rows) :], timeout, rows.append)
+        except queue.Empty:
+            cause = f"no answer within scenario_timeout = {timeout:g} s"
+        else:
+            if len(rows) == len(ids):
+                break
+            if suspect != ids[len(rows)]:  # one death may have come from outside, so try once more
+                suspect = ids[len(rows)]
+                continue
+            cause = f"the process that solved it died twice ({describe_exit(code)})"
+        scenario = store.space()[ids[len(rows)]]
+        rows.append(Solved.of(scenario, Outcome("failed", cause)))
+        report(f"Scenario {scenario.scenario_id} failed: {cause}.")
+    return rows
+
+
+def _run_child(store: Store, ids: Sequence[int], timeout: float, keep: Callable[[Solved], None]) -> int:
+    """Keep rows until the child ends, and return its exit code. Raises `queue.Empty` if it falls silent."""
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    with tempfile.TemporaryFile() as output:
+        child = start_child(__name__, stdout=subprocess.PIPE, stderr=output)
+        assert child.stdin and child.stdout
+        threading.Thread(target=_receive, args=(child.stdout, inbox), daemon=True).start()
+        try:
+            with suppress(BrokenPipeError):
+                pickle.dump((store.folder.location, ids), child.stdin)
+                child.stdin.flush()
+            if inbox.get() != _READY:
+                raise BatchOpfError(f"a worker cannot start a child process:\n{last_output(output)}")
+            while (row := _next_message(inbox, timeout)) != _ENDED:
+                keep(row)
+            return child.wait()
+        finally:
+            stop_child(child)
+
+
+def _next_message(inbox: queue.SimpleQueue[Any], timeout: float) -> Any:
+    for _ in range(TICKS):
+        with suppress(queue.Empty):
+            return inbox.get(timeout=timeout / TICKS)
+    raise queue.Empty
+
+
+def _receive(pipe: IO[bytes], inbox: queue.SimpleQueue[Any]) -> None:
+    with suppress(EOFError, pickle.UnpicklingError, ValueError):
+        while True:
+            inbox.put(pickle.load(pipe))
+    inbox.put(_ENDED)
+
+
+def _serve() -> None:
+    """The child's side."""
+    location, ids = pickle.load(sys.stdin.buffer)
+    exit_with_parent()
+    pipe = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a library prints must stay out of the pipe
+
+    def send(message: object) -> None:
+        pickle.dump(message, pipe)
+        pipe.flush()
+
+    warm_up(lambda _message: None)
+    sweeper = Sweeper(Store.open(location).space())
+    send(_READY)
+    for scenario_id in ids:
+        send(Solved.of(*sweeper.solve(scenario_id)))
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _serve()

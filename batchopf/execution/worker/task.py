@@ -1,0 +1,115 @@
+"""The task that runs on a worker: solve one chunk and write its parts. It is safe to run twice."""
+
+from __future__ import annotations
+
+import os
+import threading
+import time
+from collections.abc import Sequence
+from functools import partial
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from distributed import get_worker
+
+from batchopf.errors import BatchOpfError
+from batchopf.execution.worker.isolation import TICKS, solve_isolated
+from batchopf.execution.worker.ticket import Ticket, check_worker
+from batchopf.opf.solver import warm_up
+from batchopf.store.parts import Receipt, audit_chunk, read_part, write_chunk
+from batchopf.store.store import Store
+from batchopf.store.tabulate import Solved, Tabulator
+from batchopf.sweep.sweeper import Sweeper
+
+_this_thread = threading.local()
+
+
+class ChunkStuck(BatchOpfError):
+    """A scenario passed its time limit on a worker that batchopf may not end."""
+
+
+class _WorkerState:
+    """What a worker thread keeps from one chunk to the next."""
+
+    def __init__(self, ticket: Ticket) -> None:
+        check_worker(ticket)  # for workers that joined after the run began
+        warm_up(lambda _message: None)
+        self.ticket = ticket
+        self.store = Store.open(ticket.location)
+        self.sweeper = Sweeper(self.store.space())
+        self.tabulator = Tabulator(self.store.space())
+
+
+def run_task(ticket: Ticket, number: int, start: int, *, failed_only: bool, isolated: bool) -> None:
+    """The receipt goes back as an event. A result would have to be fetched from a worker that may die."""
+    receipt = _solve_chunk(ticket, start, failed_only, isolated)
+    get_worker().log_event(ticket.topic, {"task": number, "receipt": receipt.model_dump()})
+
+
+def _solve_chunk(ticket: Ticket, start: int, failed_only: bool, isolated: bool) -> Receipt:
+    state = getattr(_this_thread, "state", None)
+    if state is None or state.ticket != ticket:
+        state = _this_thread.state = _WorkerState(ticket)
+    began = time.perf_counter()
+    store = state.store
+    stored = audit_chunk(store, start) if failed_only or isolated else None
+    if stored is not None and not failed_only:
+        return stored  # its worker died between committing it and saying so
+    failed_only = stored is not None
+    ids = _failed_ids(store, start) if failed_only else store.manifest.chunk(start)
+    if isolated:
+        rows = solve_isolated(store, ids, ticket.scenario_timeout, partial(_report, ticket))
+    else:
+        rows = _solve_watched(state, ids)
+    tables = state.tabulator.tables(rows)
+    if failed_only:
+        tables = {name: _merge(read_part(store, name, start), new, ids) for name, new in tables.items()}
+    try:
+        return write_chunk(store, start, tables, began)
+    except OSError as error:
+        raise BatchOpfError(f"cannot write to {ticket.location}: {error.strerror or error}") from error
+
+
+def _report(ticket: Ticket, note: str) -> None:
+    get_worker().log_event(ticket.topic, {"note": note})
+
+
+def _solve_watched(state: _WorkerState, ids: Sequence[int]) -> list[Solved]:
+    """Solve in a second thread, because compiled code that hangs cannot be interrupted."""
+    rows: list[Solved] = []
+    errors: list[Exception] = []
+
+    def solve_all() -> None:
+        try:
+            for scenario_id in ids:
+                rows.append(Solved.of(*state.sweeper.solve(scenario_id)))
+        except Exception as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=solve_all, daemon=True)
+    thread.start()
+    idle_ticks = 0
+    while thread.is_alive() and idle_ticks < TICKS:
+        n_before = len(rows)
+        thread.join(state.ticket.scenario_timeout / TICKS)
+        idle_ticks = idle_ticks + 1 if len(rows) == n_before else 0
+    if errors:
+        raise errors[0]
+    if len(rows) < len(ids):
+        stuck = f"scenario {ids[len(rows)]} is stuck"
+        if state.ticket.own_workers:
+            print(stuck, flush=True)
+            os._exit(1)
+        _this_thread.state = None  # the stuck thread keeps the old one
+        raise ChunkStuck(stuck)
+    return rows
+
+
+def _failed_ids(store: Store, start: int) -> list[int]:
+    scenarios = read_part(store, "scenarios", start, ["scenario_id", "status"])
+    return scenarios.filter(pc.equal(scenarios["status"], "failed"))["scenario_id"].to_pylist()
+
+
+def _merge(stored: pa.Table, new: pa.Table, ids: Sequence[int]) -> pa.Table:
+    kept = stored.filter(pc.invert(pc.is_in(stored["scenario_id"], pa.array(ids, pa.int64()))))
+    return pa.concat_tables([kept.cast(new.schema), new]).sort_by("scenario_id")  # a stable sort

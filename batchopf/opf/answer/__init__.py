@@ -1,0 +1,1 @@
+"""The solver's values back into MW, prices and names."""

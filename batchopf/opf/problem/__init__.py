@@ -1,0 +1,1 @@
+"""A case and its options into the solver's problem."""

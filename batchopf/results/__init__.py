@@ -1,1 +1,0 @@
-"""The stored tables and what can be asked of them."""

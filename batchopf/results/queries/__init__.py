@@ -1,8 +1,0 @@
-"""A planner's questions, each answered by streaming over the parts. `Results` documents the answers."""
-
-from batchopf.results.queries.binding_limits import first_binding, limits, shortfalls
-from batchopf.results.queries.binding_sets import regimes
-from batchopf.results.queries.ranking import contingencies
-from batchopf.results.queries.totals import by_bus, expected
-
-__all__ = ["by_bus", "contingencies", "expected", "first_binding", "limits", "regimes", "shortfalls"]

@@ -1,0 +1,126 @@
+"""The Parquet files of one chunk: written, read back and checked.
+
+The `scenarios` part goes last and carries a receipt in its footer, with the checksums of the other
+parts. It also holds its own checksum, taken while that field was still blank.
+"""
+
+from __future__ import annotations
+
+import io
+import time
+import zlib
+from collections import Counter
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import BinaryIO
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pydantic import BaseModel
+
+from batchopf.errors import BatchOpfError
+from batchopf.store.schemas import SCHEMAS
+from batchopf.store.store import REPAIR_HINT, Store, part_name
+
+_RECEIPT_KEY = "batchopf.receipt"
+_SEAL_KEY = "batchopf.checksum"
+_SEAL_PREFIX = b"crc32:"
+_BLANK = b"00000000"
+_ROW_GROUP = 131_072  # small enough that reading one scenario skips most of a part
+
+
+class Receipt(BaseModel):
+    start: int
+    counts: dict[str, int]  # scenarios by status
+    wall_seconds: float  # the worker's time on the chunk, up to writing this receipt
+    solver_seconds: float
+    checksums: dict[str, int]
+
+
+def encode(table: str, pieces: Iterable[pa.Table], footer: dict[str, str] | None = None) -> memoryview:
+    schema = SCHEMAS[table]
+    # Solved values seldom repeat, so looking for a dictionary of them is time lost.
+    repeating = [field.name for field in schema if field.type != pa.float64()] + ["members.list.element"]
+    sink = pa.BufferOutputStream()
+    with pq.ParquetWriter(
+        sink,
+        schema,
+        use_dictionary=repeating,
+        compression="snappy",
+        write_statistics=["scenario_id"],
+        write_batch_size=16_384,
+    ) as writer:
+        for piece in pieces:
+            if len(piece):
+                writer.write_table(piece, row_group_size=_ROW_GROUP)
+        if footer:
+            writer.add_key_value_metadata(footer)
+    return memoryview(sink.getvalue())
+
+
+def write_chunk(store: Store, start: int, tables: dict[str, pa.Table], began: float) -> Receipt:
+    """Commit a chunk that a worker began at `began` on `time.perf_counter`."""
+    checksums, writes = {}, []
+    with ThreadPoolExecutor(len(tables)) as threads:  # so that the waits for the disk overlap
+        for name in store.manifest.tables:
+            if name != "scenarios":
+                data = encode(name, [tables[name]])
+                checksums[name] = zlib.crc32(data)
+                writes.append(threads.submit(store.folder.write, part_name(name, start), data))
+    for write in writes:
+        write.result()
+    scenarios = tables["scenarios"]
+    receipt = Receipt(
+        start=start,
+        counts=Counter(scenarios["status"].to_pylist()),
+        wall_seconds=time.perf_counter() - began,
+        solver_seconds=scenarios["solve_seconds"].to_numpy().sum(),
+        checksums=checksums,
+    )
+    footer = {_RECEIPT_KEY: receipt.model_dump_json(), _SEAL_KEY: (_SEAL_PREFIX + _BLANK).decode()}
+    store.folder.write(part_name("scenarios", start), _seal(bytes(encode("scenarios", [scenarios], footer))))
+    return receipt
+
+
+def read_part(store: Store, table: str, start: int, columns: list[str] | None = None) -> pa.Table:
+    name = part_name(table, start)
+    try:
+        with store.fs.open(store.folder.path(name), "rb") as file:
+            return pq.ParquetFile(file, pre_buffer=False).read(columns, use_threads=False)
+    except (OSError, pa.ArrowException) as error:
+        raise BatchOpfError(
+            f"{store.folder.location}: cannot read {name} ({error}); {REPAIR_HINT}"
+        ) from error
+
+
+def read_receipt(store: Store, start: int) -> Receipt | None:
+    """The chunk's receipt, or None if it cannot be read. Only a footer is read, and nothing checked."""
+    try:
+        with store.fs.open(store.folder.path(part_name("scenarios", start)), "rb") as file:
+            return _receipt_in(file)
+    except (OSError, pa.ArrowException, ValueError, KeyError, TypeError):
+        return None
+
+
+def audit_chunk(store: Store, start: int) -> Receipt | None:
+    """The chunk's receipt, or None unless every byte of every part is as it was written."""
+    data = store.folder.read(part_name("scenarios", start))
+    if not data or _seal(data) != data:
+        return None
+    receipt = _receipt_in(io.BytesIO(data))
+    intact = receipt.start == start and all(
+        zlib.crc32(store.folder.read(part_name(table, start)) or b"") == checksum
+        for table, checksum in receipt.checksums.items()
+    )
+    return receipt if intact else None
+
+
+def _receipt_in(file: BinaryIO) -> Receipt:
+    return Receipt.model_validate_json(pq.read_metadata(file).metadata[_RECEIPT_KEY.encode()])
+
+
+def _seal(data: bytes) -> bytes:
+    """Fill in the file's own checksum. An intact file comes back unchanged, and no other does."""
+    before, prefix, rest = data.rpartition(_SEAL_PREFIX)
+    after = rest[len(_BLANK) :]
+    return b"%s%s%08x%s" % (before, prefix, zlib.crc32(before + prefix + _BLANK + after), after)

@@ -1,0 +1,107 @@
+"""The two tables that span scenarios, gathered one part at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from batchopf.store.parts import encode, read_part
+from batchopf.store.schemas import SCHEMAS, SUMMARY_TABLES
+from batchopf.store.store import Store, part_name
+
+_ROWS_BETWEEN_FOLDS = 10_000
+
+
+def summarise(store: Store) -> dict[str, pa.Table]:
+    """`binding_sets` and `binding_summary` of the scenarios finished so far."""
+    return {name: pa.concat_tables(pieces) for name, pieces in _summaries(store).items()}
+
+
+def write_summaries(store: Store) -> None:
+    for name, pieces in _summaries(store).items():
+        store.folder.write(part_name(name), encode(name, pieces))
+
+
+def remove_summaries(store: Store) -> None:
+    for name in SUMMARY_TABLES:
+        store.folder.remove(part_name(name))
+
+
+def _summaries(store: Store) -> dict[str, Iterable[pa.Table]]:
+    sets = _count_sets(store)
+    n_solved = pc.sum(sets["n_scenarios"]).as_py() or 0
+    return {
+        "binding_sets": _with_members(store, sets),
+        "binding_summary": [_count_limits(store, n_solved)],
+    }
+
+
+def _fold(pieces: Iterator[pa.Table], keys: list[str], how: dict[str, str]) -> pa.Table:
+    """Group by `keys`, holding little more than the result. Folding twice must equal folding once."""
+
+    def fold(tables: list[pa.Table]) -> pa.Table:
+        groups = pa.concat_tables(tables).group_by(keys, use_threads=False).aggregate(list(how.items()))
+        return groups.rename_columns({f"{column}_{function}": column for column, function in how.items()})
+
+    held = [fold([next(pieces)])]
+    waiting = 0
+    for piece in pieces:
+        held.append(fold([piece]))
+        waiting += len(held[-1])
+        if waiting > max(len(held[0]), _ROWS_BETWEEN_FOLDS):
+            held, waiting = [fold(held)], 0
+    return fold(held)
+
+
+def _read(store: Store, table: str, columns: list[str]) -> Iterator[pa.Table]:
+    """Each part in turn, with a column of ones to count by."""
+    parts = (read_part(store, table, start, columns) for start in store.committed)
+    for rows in chain([SCHEMAS[table].empty_table()], parts):
+        yield rows.select(columns).append_column("n_scenarios", pa.array(np.ones(len(rows), np.int64)))
+
+
+def _count_sets(store: Store) -> pa.Table:
+    pieces = (
+        rows.append_column("cost_max", rows["cost"])
+        .rename_columns({"cost": "cost_min", "scenario_id": "first_scenario"})
+        .filter(pc.is_valid(rows["binding_set"]))
+        for rows in _read(store, "scenarios", ["binding_set", "scenario_id", "cost"])
+    )
+    how = {"n_scenarios": "sum", "first_scenario": "min", "cost_min": "min", "cost_max": "max"}
+    return _fold(pieces, ["binding_set"], how).sort_by("first_scenario")
+
+
+def _with_members(store: Store, sets: pa.Table) -> Iterator[pa.Table]:
+    """Name each set's members from the bindings of its first scenario."""
+    schema = SCHEMAS["binding_sets"]
+    yield schema.empty_table()
+    firsts = sets["first_scenario"].to_numpy()
+    chunks = np.unique(firsts - firsts % store.manifest.chunk_size, return_index=True, return_counts=True)
+    for start, offset, count in zip(*chunks, strict=True):
+        ids = firsts[offset : offset + count]
+        rows = read_part(store, "bindings", start, ["scenario_id", "kind", "element"])
+        rows = rows.filter(pc.is_in(rows["scenario_id"], pa.array(ids)))
+        names = pc.binary_join_element_wise(rows["kind"], rows["element"].cast(pa.string()), ":")
+        edges = np.append(np.searchsorted(rows["scenario_id"].to_numpy(), ids), len(rows))
+        members = pa.ListArray.from_arrays(pa.array(edges, pa.int32()), names.combine_chunks())
+        piece = sets.slice(offset, count).append_column("members", members)
+        yield piece.append_column("n_binding", pa.array(np.diff(edges))).select(schema.names).cast(schema)
+
+
+def _count_limits(store: Store, n_solved: int) -> pa.Table:
+    pieces = (
+        rows.append_column("max_shadow_price", rows["shadow_price"])
+        for rows in _read(store, "bindings", ["kind", "element", "label", "shadow_price"])
+    )
+    how = {"label": "first", "n_scenarios": "sum", "shadow_price": "sum", "max_shadow_price": "max"}
+    limits = _fold(pieces, ["kind", "element"], how)
+    counts = limits["n_scenarios"].cast(pa.float64())
+    limits = limits.append_column("share", pc.divide(counts, max(n_solved, 1)))
+    limits = limits.append_column("mean_shadow_price", pc.divide(limits["shadow_price"], counts))
+    limits = limits.sort_by([("n_scenarios", "descending"), ("kind", "ascending"), ("element", "ascending")])
+    schema = SCHEMAS["binding_summary"]
+    return limits.select(schema.names).cast(schema)

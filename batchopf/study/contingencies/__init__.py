@@ -1,0 +1,1 @@
+"""The contingencies of a study, and the files that list them."""

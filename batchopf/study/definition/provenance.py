@@ -1,0 +1,60 @@
+"""What a study was, and what decides its results, as plain values."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from batchopf.cases.case_file import resolve_case_path
+from batchopf.cases.model import Case
+from batchopf.cases.serialisation import case_to_bytes
+from batchopf.study.definition.sections import Study
+from batchopf.study.definition.study_file import FILE_KEYS
+
+_LONGEST_VALUE = 200
+
+
+def resolve(study: Study, base: Case) -> dict[str, Any]:
+    """The study with its defaults filled in."""
+    values = study.model_dump(mode="json", by_alias=True, exclude={"case"}, exclude_none=True)
+    case = study.case if isinstance(study.case, str) else f"{base.name} (given in Python)"
+    return {"name": study.name, "case": case, **values}
+
+
+def identify(study: Study, base: Case) -> dict[str, str]:
+    """Two studies with the same identity have the same scenarios and results, wherever their files are."""
+    values = study.model_dump(mode="json", by_alias=True, exclude={"name", "case", "cluster", "variant"})
+    values["variant"] = [variant.model_dump(mode="json", exclude_none=True) for variant in study.variant]
+    values["output"]["tables"] = sorted(set(values["output"]["tables"]))
+    values["opf"]["controls"] = sorted(set(values["opf"]["controls"]))
+    if isinstance(study.case, str):
+        identity = {"case": _file_hash(resolve_case_path(study.case, Path.cwd()))}
+    else:
+        identity = {"case": _hash(case_to_bytes(base))}
+    for path, value in _flatten(values, ()):
+        text = "not set" if value is None else json.dumps(value, ensure_ascii=False)
+        if path in FILE_KEYS and value is not None:
+            text = _file_hash(Path(value))
+        identity[".".join(path)] = text if len(text) <= _LONGEST_VALUE else _hash(text.encode())
+    return identity
+
+
+def _flatten(value: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Down to the keys of each section, so that every study has the same entries."""
+    if isinstance(value, dict) and len(path) < 2:
+        for key, item in value.items():
+            yield from _flatten(item, (*path, key))
+    else:
+        yield path, value
+
+
+def _hash(data: bytes) -> str:
+    return f"sha256:{hashlib.sha256(data).hexdigest()}"
+
+
+def _file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return f"sha256:{hashlib.file_digest(file, 'sha256').hexdigest()}"

@@ -1,0 +1,101 @@
+"""What a scenario changes, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from batchopf.cases.element_names import branch_label, bus_label, dc_line_label, generator_label
+from batchopf.cases.model import Case
+from batchopf.study.edits.edit import Edit, load_totals, outage, rows_of
+from batchopf.study.edits.elements import NOUNS
+from batchopf.study.points.operating_points import Point, Points
+from batchopf.study.scenario import Scenario
+
+_MOST_LINES = 12
+_LABELS = {
+    "buses": bus_label,
+    "generators": generator_label,
+    "branches": branch_label,
+    "dc_lines": dc_line_label,
+}
+_VERBS = {"set": "set to", "scale": "multiplied by", "add": "changed by"}
+_FIELDS = {"p_cost": "cost curve", "q_cost": "reactive cost curve"}
+
+
+def describe_variant(variant: dict[str, Any]) -> list[str]:
+    changes = [
+        ", ".join(f"{key} = {_value(value)}" for key, value in c.items()) for c in _led(variant["changes"])
+    ]
+    return _shortened([f'variant "{variant["name"]}": {change}' for change in changes])
+
+
+def describe_point(points: Points, point: Point, case: Case, scenario: Scenario) -> list[str]:
+    profile, lines = points.profile, []
+    if profile.load_columns or profile.units or profile.edits:
+        lines.append(f"profile row {point.row + 1}" + (f", {scenario.time}" if scenario.time else ""))
+    if profile.edits:
+        lines += describe_edits(case, profile.edits[point.row])
+    lines += _shortened(
+        [
+            f"{_element(case, outage('generators', unit))}: {share:.1%} of Pmax available"
+            for unit, share in zip(profile.units, profile.availability[point.row].tolist(), strict=True)
+            if share != 1
+        ]
+    )
+    if point.scale != 1:
+        lines.append(f"load scaled by {point.scale:g}")
+    if point.sample is not None:
+        lines.append(
+            f"random sample {point.sample} (sigma {points.sigma:g}, correlation {points.correlation:g})"
+        )
+    if scenario.intact_case.buses is not case.buses:
+        everywhere = rows_of(case, "buses", "all", 0)
+        now, before = (load_totals(c, everywhere)[0] for c in (scenario.intact_case, case))
+        lines.append(f"load {now:,.1f} MW, against {before:,.1f} MW in the case")
+    return lines
+
+
+def describe_edits(case: Case, edits: Sequence[Edit]) -> list[str]:
+    return _shortened([f"{_element(case, edit)}: {_action(edit)}" for edit in edits])
+
+
+def _element(case: Case, edit: Edit) -> str:
+    if edit.scope != "one":
+        region = "" if edit.scope == "all" else f" in {edit.scope} {edit.number}"
+        return f"all {edit.table.replace('dc_', 'DC ')}{region}"
+    rows = rows_of(case, edit.table, edit.scope, edit.number)
+    if not len(rows):
+        return f"{NOUNS[edit.table]} {edit.number}, which this variant does not have"
+    return _LABELS[edit.table](case, int(rows[0]))
+
+
+def _action(edit: Edit) -> str:
+    if edit.field == "in_service":
+        return "out of service" if edit.is_outage else "in service"
+    name, *parts = edit.field.split()
+    if edit.is_load_change:
+        unit = "" if edit.how == "scale" else " MW"
+        return f"total load {_VERBS[edit.how]} {edit.value:g}{unit}"
+    if name in _FIELDS:
+        part = f"number {int(parts[0]) + 1}" if parts[0].isdigit() else parts[0]
+        name = f"{part} of the {_FIELDS[name]}"
+    return f"{name} {_VERBS[edit.how]} {edit.value:g}"
+
+
+def _led(changes: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Each change with the keys that name its element first."""
+    leading = ("add", "branch", "generator", "bus", "from_bus", "to_bus", "like")
+    return [{key: change[key] for key in leading if key in change} | change for change in changes]
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _shortened(lines: list[str]) -> list[str]:
+    if len(lines) <= _MOST_LINES:
+        return lines
+    return [*lines[: _MOST_LINES - 1], f"and {len(lines) - _MOST_LINES + 1} more changes like these"]

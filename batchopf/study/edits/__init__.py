@@ -1,0 +1,1 @@
+"""Changes to a network, which points, contingencies and variants all come down to."""

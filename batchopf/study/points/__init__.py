@@ -1,0 +1,1 @@
+"""Operating points: load levels, profiles and samples."""

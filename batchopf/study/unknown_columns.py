@@ -1,0 +1,20 @@
+"""Columns of a user's table that mean nothing here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from batchopf.errors import InputError, warn
+from batchopf.inputs.numbers import readings
+from batchopf.inputs.tables import Table
+from batchopf.inputs.validation import suggestion
+
+
+def pass_over_column(table: Table, column: str, spellings: Iterable[str], expected: str) -> None:
+    """Text is left out with a warning. Numbers, or a name close to a known one, suggest a slip."""
+    advice = suggestion(column, spellings)
+    if advice or any(readings(cell) for cell in table.texts(column) if cell):
+        raise InputError(
+            f'{table.header_place}: unknown column "{column}"{advice or f"; expected {expected}"}'
+        )
+    warn(f'{table.header_place}: the column "{column}" is not used')

@@ -1,0 +1,1 @@
+"""Alternative networks that a study compares."""

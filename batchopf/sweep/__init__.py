@@ -1,0 +1,1 @@
+"""Scenarios into outcomes: the intact dispatch, and who starts from whom."""

@@ -1,0 +1,1 @@
+"""The Numba machinery: structs, and how kernels are compiled and cached."""

@@ -16,10 +16,9 @@ from newtonopf.model.refresh import load_problem, unpack_multipliers
 from newtonopf.newton.system import System
 from newtonopf.problem import Problem
 from newtonopf.search.algorithms import run_algorithm
-from newtonopf.search.barrier import BarrierRun, run_barrier
+from newtonopf.search.barrier import BarrierRun, Safeguard, run_barrier
 from newtonopf.search.curvature import is_minimum
-from newtonopf.search.line_search import Filter
-from newtonopf.search.pairs import Pairs, open_gaps
+from newtonopf.search.pairs import Pairs, open_pairs
 from newtonopf.search.penalties import ActiveSet
 from newtonopf.search.progress import Progress
 from newtonopf.search.start import start_cold
@@ -31,8 +30,8 @@ _SIGNATURES: dict[Any, tuple[Any, ...]] = {
     unpack_multipliers: (Model,),
     measure_ranges: (Model, types.float64[::1]),
     start_cold: (Model, System),
-    open_gaps: (Model, Pairs, types.float64, types.float64),
-    run_barrier: (Model, System, Pairs, Filter, BarrierRun, Progress),
+    open_pairs: (Model, Pairs, types.float64, types.float64),
+    run_barrier: (Model, System, Pairs, Safeguard, BarrierRun, Progress),
     run_algorithm: (Model, System, ActiveSet, Progress),
     is_minimum: (Model, System, types.float64),
 }

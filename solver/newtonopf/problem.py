@@ -70,7 +70,7 @@ class Problem(Struct):
     branches: Branches
     controls: Bounds
     couplings: Bounds
-    slack_price: float  # of load shed, surplus and reactive support
+    elastic_price: float  # of load shed, surplus and reactive support
 
 
 class Role(Enum):

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from newtonopf.jit.structs import Floats, Table
-from newtonopf.model.data import SLACKS_PER_BUS, Model
+from newtonopf.model.data import ALL_SOFT, ELASTICS_PER_BUS, Model
 from newtonopf.model.limits import measure_ranges
 from newtonopf.search.progress import PRICE_FLOOR
 
-# In per unit, a slack or an excess below this is none. Limits are kept ten times more closely.
+# In per unit, an elastic variable or an excess below this is none. Limits are kept ten times more closely.
 NEGLIGIBLE = 1e-7
 
 
@@ -29,7 +29,7 @@ class Point(NamedTuple):
     unknowns: Floats
     multipliers: Floats
     weight: float
-    leeway: int
+    mode: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,17 +49,18 @@ class Values:
     angle_difference: Floats
     controls: Floats
     couplings: Floats
-    slacks: Table  # by bus: shed, surplus, reactive supplied, reactive absorbed
+    elastics: Table  # by bus: shed, surplus, reactive supplied, reactive absorbed
     voltage_multiplier: Floats
     control_multiplier: Floats
     coupling_multiplier: Floats
     angle_multiplier: Floats
     flow_multiplier: Table  # from, to
+    is_relaxed: bool  # an elastic variable is in use, or a limit that was posed as hard is exceeded
     point: Point
 
 
 class Result(NamedTuple):
-    """`values` meet the Kuhn-Tucker conditions, with whatever slack and excesses they show."""
+    """`values` meet the Kuhn-Tucker conditions, with whatever elastic variables and excesses they show."""
 
     values: Values | None
     message: str  # why there are none
@@ -75,6 +76,7 @@ def read_values(model: Model, point: Point, mismatch: float, gradient: float) ->
     angle, p_price, voltage, q_price = (
         point.unknowns[:first_source].reshape(-1, 4).take(node_of_bus, axis=0).T
     )
+    elastics = point.unknowns[first_source + model.sources.controls :].reshape(-1, ELASTICS_PER_BUS)
     return Values(
         objective=model.costs.total / weight,
         mismatch=mismatch,
@@ -89,11 +91,21 @@ def read_values(model: Model, point: Point, mismatch: float, gradient: float) ->
         angle_difference=quantities[ranges.angles_at : ranges.flows_at],
         couplings=quantities[ranges.couplings_at : ranges.angles_at],
         controls=point.unknowns.take(ranges.of_control),
-        slacks=point.unknowns[first_source + model.sources.controls :].reshape(-1, SLACKS_PER_BUS),
+        elastics=elastics,
         voltage_multiplier=multipliers[2:first_source:4].take(node_of_bus),
         control_multiplier=multipliers.take(ranges.of_control),
         coupling_multiplier=multipliers[ranges.couplings_at : ranges.angles_at],
         angle_multiplier=multipliers[ranges.angles_at : ranges.flows_at],
         flow_multiplier=multipliers[ranges.flows_at :].reshape(-1, 2),
+        is_relaxed=_is_relaxed(model, point.mode, elastics),
         point=point,
     )
+
+
+def _is_relaxed(model: Model, mode: int, elastics: Table) -> bool:
+    limits = model.limits
+    if mode == ALL_SOFT:
+        is_exceeded = (limits.value > NEGLIGIBLE) & (limits.price >= model.costs.elastic_price)
+        if is_exceeded[: limits.count].any():
+            return True
+    return bool(elastics.max() > NEGLIGIBLE)

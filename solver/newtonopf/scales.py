@@ -25,7 +25,7 @@ def typical_price(problem: Problem, layout: Layout) -> float:
     return statistics.median([price for price in prices if price > 0] or [1.0])
 
 
-def dearest_objective(problem: Problem, model: Model) -> float:
+def cost_ceiling(problem: Problem, model: Model) -> float:
     """No point within the limits costs more than this, since convex costs are highest at their ends."""
     prices = [problem.buses.voltage_price, problem.branches.flow_price, problem.branches.angle_price]
     if min(*prices, problem.controls.price.min(initial=math.inf)) < math.inf:

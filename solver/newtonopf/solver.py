@@ -1,45 +1,81 @@
 """The order in which the searches are tried.
 
-1. Within the limits: Algorithm III from a neighbour, and then the barrier from cold.
-2. Failing that, with priced slack at every bus; then with every limit soft as well.
-3. If slack was used, look for a point that needs none, at any cost, before reporting it.
-   If none was, solve again within the limits.
-
-Where the neighbour needed slack, 2 comes before 1.
 Every barrier run is finished by Algorithm III, which makes the binding set exact.
 """
 
 from __future__ import annotations
 
-from newtonopf.model.data import STRICT, WITH_SLACK, WITH_SOFT_LIMITS
+from collections.abc import Callable
+from typing import NamedTuple
+
+from newtonopf.model.data import ALL_SOFT, ELASTIC, P_PRICE, STRICT
 from newtonopf.preparation import prepare
 from newtonopf.problem import Layout, Problem
 from newtonopf.result import NEGLIGIBLE, Point, Result, Values
-from newtonopf.scales import dearest_objective, typical_price
+from newtonopf.scales import cost_ceiling, typical_price
 from newtonopf.search.barrier import BarrierRun
 from newtonopf.search.progress import ENDINGS, NOT_A_MINIMUM
 from newtonopf.settings import Algorithm, Settings
 from newtonopf.workspace import Workspace
 
-_HANDOVER = 1e-7
-_SADDLE_ESCAPES = 3
-# With slack, the objective is scaled so that the slack price is at most this.
-_SCALED_SLACK_PRICE = 10.0
 
+class Opening(NamedTuple):
+    """Where a barrier run starts its pairs."""
+
+    mu: float
+    least_slack: float
+
+
+class Budget(NamedTuple):
+    """Of Algorithms I to III."""
+
+    iterations: int
+    trials: int  # in each iteration
+
+
+# At this barrier parameter the binding set is plain enough for Algorithm III.
+_HANDOVER = 1e-7
 _STRICT = BarrierRun(goal=_HANDOVER, iterations=500, patience=15, highest_price=1e5)
-_ELASTIC = BarrierRun(goal=_HANDOVER, iterations=500, patience=12, highest_price=1e7, persists=True)
+_PERSISTENT = BarrierRun(goal=_HANDOVER, iterations=500, patience=12, highest_price=1e7, persists=True)
 _CAUTIOUS = BarrierRun(goal=_HANDOVER, iterations=1000, patience=0, highest_price=1e9, persists=True)
-_LEAST_SLACK = BarrierRun(
-    goal=1e-9, iterations=100, patience=10, highest_price=1e9, stops_if_slack_is_needed=True
-)
+_FEASIBILITY = BarrierRun(goal=1e-9, iterations=100, patience=10, highest_price=1e9, stops_if_infeasible=True)
 _TIGHTER = [BarrierRun(goal=goal, iterations=100, patience=25, highest_price=1e9) for goal in (1e-8, 1e-10)]
 
-# Algorithm III's budgets: main iterations, and trials in each.
-_FROM_NEIGHBOUR, _FINISH, _ALONE = (10, 20), (20, 50), (1000, 500)
+# From cold the pairs start far from their limits. Near a solution they start close, so as not to lose it.
+_COLD, _COLD_ELASTIC, _COLD_CAUTIOUS = Opening(3.0, 0.1), Opening(1.0, 0.1), Opening(0.1, 0.1)
+_NEAR, _NEARER = Opening(1e-2, 1e-3), Opening(1e-3, 1e-3)
+# One for each nudge off a saddle, ever closer, so that the barrier does not lead back to it.
+_OFF_A_SADDLE = [Opening(1e-5 / 10**attempt, 1e-4) for attempt in range(3)]
+
+_FROM_NEIGHBOUR, _FINISH, _ALONE = Budget(10, 20), Budget(20, 50), Budget(1000, 500)
+
+# The elastic searches from cold, the quickest first.
+_ELASTIC_ORDER = (
+    (_PERSISTENT, ELASTIC),
+    (_PERSISTENT, ALL_SOFT),
+    (_CAUTIOUS, ELASTIC),
+    (_CAUTIOUS, ALL_SOFT),
+)
+# In elastic mode, the objective is scaled so that the elastic price is at most this.
+_SCALED_ELASTIC_PRICE = 10.0
+# Costs keep this weight in the search for a feasible point, to break its ties.
+_TOKEN_WEIGHT = 1e-9
+# Prices may be far above the typical one, so the objective is scaled down until they are in reach.
+_OBJECTIVE_SCALES = (1.0, 1e-4, 1e-8)
+# A bus price below minus this share of the elastic price shows a surplus, which rewards losses.
+_SURPLUS_PRICE = 0.1
+_SAME_COST = 1e-7
+
+Search = Callable[[], Values | None]
+
+
+def _first_of(*searches: Search) -> Values | None:
+    return next(filter(None, (search() for search in searches)), None)
 
 
 def _cheaper(values: Values, other: Values | None) -> Values:
-    return other if other and other.objective < values.objective - 1e-7 * abs(values.objective) else values
+    is_cheaper = other and other.objective < values.objective - _SAME_COST * abs(values.objective)
+    return other if other and is_cheaper else values
 
 
 class Solver:
@@ -67,79 +103,91 @@ class Solver:
         return None
 
     def _automatically(self, start: Point | None) -> Values | None:
-        expects_slack = start is not None and start.leeway != STRICT
-        if not expects_slack:
-            near = None if start is None else self._from_neighbour(STRICT, start)
-            if values := near or self._from_cold():
-                return values
-        if (values := self._with_slack(start)) is None:
-            return None
-        gave_way = self._gave_way(values)
-        if gave_way and values.objective > dearest_objective(self.problem, self.work.model):
-            return values  # had there been a point within the limits, it would have been cheaper
-        if expects_slack and (within_limits := self._from_cold()):
-            return within_limits
-        if gave_way:
-            return self._at_any_cost(values.point) or values
-        values = self._from_neighbour(STRICT, values.point) or self._strictly_from(values.point) or values
-        # If the barrier lost its way on a feasible problem, there may be several minima: ask twice.
-        return _cheaper(values, self._cautiously())
+        if start is not None and start.mode != STRICT:
+            return self._elastically(start, has_tried_strictly=False)
+        return _first_of(
+            lambda: start and self._from_neighbour(STRICT, start),
+            self._from_cold,
+            lambda: self._elastically(start, has_tried_strictly=True),
+        )
+
+    def _elastically(self, start: Point | None, has_tried_strictly: bool) -> Values | None:
+        """Solve in elastic mode, and prefer any point within the limits to what that finds."""
+        elastic = _first_of(lambda: self._elastic_from_neighbour(start), self._elastic_from_cold)
+        if elastic is None or self._rules_out_a_feasible_point(elastic):
+            return elastic
+        return _first_of(
+            lambda: None if has_tried_strictly else self._from_cold(),
+            lambda: self._at_any_cost(elastic.point) if elastic.is_relaxed else self._made_strict(elastic),
+            lambda: elastic,
+        )
+
+    def _rules_out_a_feasible_point(self, elastic: Values) -> bool:
+        """Had there been a point within the limits, it would have been cheaper."""
+        return elastic.is_relaxed and elastic.objective > cost_ceiling(self.problem, self.work.model)
+
+    def _from_neighbour(self, mode: int, start: Point) -> Values | None:
+        self._load(mode, start)
+        return self.work.values() if self.work.run_algorithm(*_FROM_NEIGHBOUR) else None
 
     def _from_cold(self) -> Values | None:
         self._load(STRICT, None)
-        return self._barrier(_STRICT, 3.0, 0.1)
-
-    def _with_slack(self, start: Point | None) -> Values | None:
-        # A surplus rewards losses, which makes many local minima. A cold start always picks the same.
-        if start is not None and start.leeway == WITH_SLACK and not self._rewards_losses(start):
-            values = self._from_neighbour(WITH_SLACK, start)
-            if values is not None and not self._rewards_losses(values.point):
-                return values
-        for run in (_ELASTIC, _CAUTIOUS):
-            for leeway in (WITH_SLACK, WITH_SOFT_LIMITS):
-                self._load(leeway, None)
-                if values := self._barrier(run, 1.0, 0.1):
-                    return values
-        return None
-
-    def _at_any_cost(self, point: Point) -> Values | None:
-        """Minimise the slack all but alone. If none is left, the problem was only expensive."""
-        work, slack_price = self.work, point.weight * self.problem.slack_price
-        work.load(WITH_SLACK, 1e-9 * point.weight, slack_price, point._replace(weight=1e-9 * point.weight))
-        work.open_barrier(1e-3, 1e-3)
-        if not work.run_barrier(_LEAST_SLACK) or self._gave_way(feasible := work.values()):
-            return None
-        unpriced = feasible.point._replace(weight=1 / self.typical_price, multipliers=0.0 * point.multipliers)
-        # Prices may be far above the typical one, so the objective is scaled down until they are in reach.
-        for scale in (1.0, 1e-4, 1e-8):
-            self.work.load(
-                STRICT, scale / self.typical_price, 0.0, unpriced._replace(weight=scale / self.typical_price)
-            )
-            if values := self._barrier(_ELASTIC, 1e-2, 1e-3):
-                return values
-        return self._cautiously()
+        return self._barrier(_STRICT, _COLD)
 
     def _cautiously(self) -> Values | None:
         self._load(STRICT, None)
-        return self._barrier(_CAUTIOUS, 0.1, 0.1)
+        return self._barrier(_CAUTIOUS, _COLD_CAUTIOUS)
 
-    def _strictly_from(self, point: Point) -> Values | None:
-        self._load(STRICT, point)
-        return self._barrier(_ELASTIC, 1e-2, 1e-3)
+    def _elastic_from_neighbour(self, start: Point | None) -> Values | None:
+        # A surplus rewards losses, which makes many local minima. A cold start always picks the same.
+        if start is None or start.mode != ELASTIC or self._rewards_losses(start):
+            return None
+        values = self._from_neighbour(ELASTIC, start)
+        return None if values is None or self._rewards_losses(values.point) else values
 
-    def _from_neighbour(self, leeway: int, start: Point) -> Values | None:
-        self._load(leeway, start)
-        return self.work.values() if self.work.run_algorithm(*_FROM_NEIGHBOUR) else None
+    def _elastic_from_cold(self) -> Values | None:
+        for run, mode in _ELASTIC_ORDER:
+            self._load(mode, None)
+            if values := self._barrier(run, _COLD_ELASTIC):
+                return values
+        return None
 
-    def _barrier(self, run: BarrierRun, mean: float, least_gap: float) -> Values | None:
+    def _made_strict(self, unused: Values) -> Values:
+        """Solve within the limits, from an elastic solution that kept them all."""
+        values = self._from_neighbour(STRICT, unused.point)
+        if values is None:
+            self._load(STRICT, unused.point)
+            values = self._barrier(_PERSISTENT, _NEAR) or unused
+        # If the barrier lost its way on a feasible problem, there may be several minima: ask twice.
+        return _cheaper(values, self._cautiously())
+
+    def _at_any_cost(self, point: Point) -> Values | None:
+        """Minimise the elastic variables all but alone. If none is left, the problem was only expensive."""
+        work, token = self.work, _TOKEN_WEIGHT * point.weight
+        work.load(ELASTIC, token, point.weight * self.problem.elastic_price, point._replace(weight=token))
+        work.open_barrier(*_NEARER)
+        if not work.run_barrier(_FEASIBILITY) or (feasible := work.values()).is_relaxed:
+            return None
+        for scale in _OBJECTIVE_SCALES:
+            weight = scale / self.typical_price
+            work.load(
+                STRICT,
+                weight,
+                0.0,
+                feasible.point._replace(weight=weight, multipliers=0.0 * point.multipliers),
+            )
+            if values := self._barrier(_PERSISTENT, _NEAR):
+                return values
+        return self._cautiously()
+
+    def _barrier(self, run: BarrierRun, opening: Opening) -> Values | None:
         work = self.work
-        for attempt in range(_SADDLE_ESCAPES + 1):
-            work.open_barrier(mean, least_gap)
-            values = self._finish() if work.run_barrier(run) else None
+        for escapes, start in enumerate([opening, *_OFF_A_SADDLE]):
+            work.open_barrier(*start)
+            values = self._finish() if work.run_barrier(_PERSISTENT if escapes else run) else None
             if work.ending != NOT_A_MINIMUM:
                 break
-            work.shake(attempt)
-            run, mean, least_gap = _ELASTIC, 1e-5 / 10**attempt, 1e-4
+            work.shake(escapes)
         return values
 
     def _finish(self) -> Values | None:
@@ -159,22 +207,15 @@ class Solver:
         model.limits.multiplier[model.limits.value < -NEGLIGIBLE] = 0.0
         return work.values()
 
-    def _load(self, leeway: int, start: Point | None) -> None:
-        weight, slack_price = 1 / self.typical_price, self.problem.slack_price
-        if leeway != STRICT:
-            weight = min(weight, _SCALED_SLACK_PRICE / slack_price)
-        self.work.load(leeway, weight, weight * slack_price, start)
-
-    def _gave_way(self, values: Values) -> bool:
-        """Of the point that was last measured."""
-        limits = self.work.model.limits
-        is_exceeded = (limits.value > NEGLIGIBLE) & (limits.price >= self.work.model.costs.slack_price)
-        is_last_resort = values.point.leeway == WITH_SOFT_LIMITS and bool(is_exceeded[: limits.count].any())
-        return is_last_resort or bool(values.slacks.max() > NEGLIGIBLE)
+    def _load(self, mode: int, start: Point | None) -> None:
+        weight, elastic_price = 1 / self.typical_price, self.problem.elastic_price
+        if mode != STRICT:
+            weight = min(weight, _SCALED_ELASTIC_PRICE / elastic_price)
+        self.work.load(mode, weight, weight * elastic_price, start)
 
     def _rewards_losses(self, point: Point) -> bool:
-        prices = point.unknowns[1 : 4 * self.work.model.pattern.nodes : 4]
-        return bool(prices.min() < -0.1 * point.weight * self.problem.slack_price)
+        prices = point.unknowns[P_PRICE : 4 * self.work.model.pattern.nodes : 4]
+        return bool(prices.min() < -_SURPLUS_PRICE * point.weight * self.problem.elastic_price)
 
     def _explain(self, who: str) -> str:
         progress = self.work.progress

@@ -12,10 +12,10 @@ from newtonopf.newton.system import new_system
 from newtonopf.problem import Layout, Problem
 from newtonopf.result import Effort, Point, Values, read_values
 from newtonopf.search.algorithms import run_algorithm
-from newtonopf.search.barrier import BarrierRun, run_barrier
+from newtonopf.search.barrier import BarrierRun, Safeguard, run_barrier
 from newtonopf.search.curvature import CURVATURE_TOLERANCE, is_minimum
 from newtonopf.search.line_search import Filter
-from newtonopf.search.pairs import new_pairs, open_gaps
+from newtonopf.search.pairs import new_pairs, open_pairs
 from newtonopf.search.penalties import new_active_set
 from newtonopf.search.progress import CONVERGED, LOG_COLUMNS, NOT_A_MINIMUM, Progress
 from newtonopf.search.start import start_cold
@@ -37,8 +37,8 @@ class Workspace:
         self.pairs, self.active = new_pairs(self.model), new_active_set(self.model)
         self.active.crossover = CROSSOVER
         self.progress = Progress(log=np.zeros((_LOGGED_ITERATIONS, len(LOG_COLUMNS))))
-        self.filter = Filter(**zeros(_FILTER_ENTRIES, "infeasibility objective"))
-        self.leeway, self.ending = STRICT, CONVERGED
+        self.safeguard = Safeguard(accepted=Filter(**zeros(_FILTER_ENTRIES, "infeasibility objective")))
+        self.mode, self.ending = STRICT, CONVERGED
 
     def reset(self) -> None:
         progress, system = self.progress, self.system
@@ -46,10 +46,10 @@ class Workspace:
         progress.logged_trials = progress.logged_sweeps = system.sweeps = 0
         system.decoupled = self.settings.decoupled
 
-    def load(self, leeway: int, weight: float, slack_price: float, start: Point | None) -> None:
+    def load(self, mode: int, weight: float, elastic_price: float, start: Point | None) -> None:
         """Set up the problem with its objective times `weight`, at `start` or else at the cold start."""
         model = self.model
-        model.costs.weight, model.costs.slack_price, self.leeway = weight, slack_price, leeway
+        model.costs.weight, model.costs.elastic_price, self.mode = weight, elastic_price, mode
         self.system.last_needed_damping = 0.0
         if start is None:
             self.system.decoupled = self.settings.decoupled
@@ -59,7 +59,7 @@ class Workspace:
             if start.weight != weight:
                 model.point[1 : 4 * model.pattern.nodes : 2] *= weight / start.weight
                 model.ranges.multiplier[:] *= weight / start.weight
-        load_problem(self.problem, model, leeway)
+        load_problem(self.problem, model, mode)
         if start is None:
             start_cold(model, self.system)
 
@@ -74,11 +74,11 @@ class Workspace:
         ):
             model.point[unknowns] += size * random.uniform(-1.0, 1.0, len(unknowns)) * model.free[unknowns]
 
-    def open_barrier(self, mean: float, least_gap: float) -> None:
-        open_gaps(self.model, self.pairs, mean, least_gap)
+    def open_barrier(self, mu: float, least_slack: float) -> None:
+        open_pairs(self.model, self.pairs, mu, least_slack)
 
     def run_barrier(self, run: BarrierRun) -> bool:
-        self.ending = run_barrier(self.model, self.system, self.pairs, self.filter, run, self.progress)
+        self.ending = run_barrier(self.model, self.system, self.pairs, self.safeguard, run, self.progress)
         return self.ending == CONVERGED
 
     def run_algorithm(
@@ -99,7 +99,7 @@ class Workspace:
         system, level = self.system, self.progress.price_level
         was_decoupled = system.decoupled
         system.decoupled = was_decoupled and not system.may_recouple
-        is_undamped = system.damping == 0.0 and system.drag <= CURVATURE_TOLERANCE * level
+        is_undamped = system.damping == 0.0 and system.regularisation <= CURVATURE_TOLERANCE * level
         is_already_shown = is_undamped and system.decoupled == was_decoupled
         if not (is_already_shown or is_minimum(self.model, system, level)):
             self.ending = NOT_A_MINIMUM
@@ -114,5 +114,5 @@ class Workspace:
     def values(self) -> Values:
         model, progress = self.model, self.progress
         unpack_multipliers(model)
-        point = Point(model.point.copy(), model.ranges.multiplier.copy(), model.costs.weight, self.leeway)
+        point = Point(model.point.copy(), model.ranges.multiplier.copy(), model.costs.weight, self.mode)
         return read_values(model, point, max(progress.p_mismatch, progress.q_mismatch), progress.gradient)

@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import sys
 import time
 
 import numpy as np
@@ -38,6 +39,9 @@ class Targets:
 
     def at_most(self, what, value, target):
         self._note(what, value, f"at most {target:g}", value <= target)
+
+    def exit(self):
+        sys.exit(f"Missed: {'; '.join(self.missed)}" if self.missed else 0)
 
     def _note(self, what, value, target, is_met):
         print(f"{what}: {value:.3g} ({target}){'' if is_met else ' MISSED'}", flush=True)

@@ -14,10 +14,8 @@ from batchopf.execution.status import read_status
 from batchopf.opf.solver import warm_up
 from batchopf.store.parts import read_receipt
 from batchopf.store.store import Store
+from tests.benchmarks.measuring import Targets, row, table
 
-MOST_TIME_RATIO = 11
-MOST_MEMORY_RATIO = 1.3
-MOST_MEMORY = 1e9
 STUDY = """
 case = "five_bus.m"
 [load]
@@ -40,7 +38,7 @@ print(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0])
 DISPATCH = """
 import sys, time
 from batchopf.execution import run as driver
-    from batchopf.execution.driver import dispatch
+from batchopf.execution.driver import dispatch
 driver.choose_chunk_size = lambda space: 1
 run_all = dispatch.Dispatcher.run
 def timed(*arguments):
@@ -71,10 +69,7 @@ def measure(folder, scenarios, workers):
     store = Store.open(folder / "out")
     chunks = [read_receipt(store, start).wall_seconds for start in store.committed]
     chunk_seconds = sum(chunks) / len(chunks)
-    print(
-        f"| {scenarios:,} | {seconds:.1f} | {peak / 1e6:.0f} | {len(chunks)} | {chunk_seconds:.2f} |",
-        flush=True,
-    )
+    row(f"{scenarios:,}", f"{seconds:.1f}", f"{peak / 1e6:.0f}", len(chunks), f"{chunk_seconds:.2f}")
     return seconds, peak, chunk_seconds
 
 
@@ -84,19 +79,18 @@ def main():
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
     warm_up(print)
-    print("| Scenarios | Seconds | Driver's peak MB | Chunks | Seconds a chunk |\n|---|---|---|---|---|")
+    table("The five-bus case", "Scenarios", "Seconds", "Driver's peak MB", "Chunks", "Seconds a chunk")
     with tempfile.TemporaryDirectory() as scratch:
         small = measure(Path(scratch, "small"), options.scenarios, options.workers)
         large = measure(Path(scratch, "large"), 10 * options.scenarios, options.workers)
         _, busy = run_driver(DISPATCH, Path(scratch, "dispatch"), DISPATCHED_CHUNKS, options.workers)
-    time_ratio, memory_ratio, cost = large[0] / small[0], large[1] / small[1], busy / DISPATCHED_CHUNKS
-    print(f"\nTime ratio {time_ratio:.2f} (at most {MOST_TIME_RATIO})")
-    print(
-        f"Memory ratio {memory_ratio:.2f} (at most {MOST_MEMORY_RATIO}, and under {MOST_MEMORY / 1e9:g} GB)"
-    )
-    print(f"A chunk costs the driver and scheduler {1000 * cost:.1f} ms of CPU")
+    cost, targets = busy / DISPATCHED_CHUNKS, Targets()
+    print(f"\nA chunk costs the driver and scheduler {1000 * cost:.1f} ms of CPU")
     print(f"With the larger study's chunks they would be half busy at {large[2] / cost / 2:,.0f} workers")
-    sys.exit(time_ratio > MOST_TIME_RATIO or memory_ratio > MOST_MEMORY_RATIO or large[1] >= MOST_MEMORY)
+    targets.at_most("Time ratio", large[0] / small[0], 11)
+    targets.at_most("Memory ratio", large[1] / small[1], 1.3)
+    targets.at_most("Driver's peak, GB", large[1] / 1e9, 1)
+    targets.exit()
 
 
 if __name__ == "__main__":

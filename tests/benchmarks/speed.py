@@ -249,7 +249,7 @@ def main():
     )
     for name in sys.argv[1:] or parts:
         parts[name](targets)
-    sys.exit(f"Missed: {'; '.join(targets.missed)}" if targets.missed else 0)
+    targets.exit()
 
 
 if __name__ == "__main__":

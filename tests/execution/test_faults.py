@@ -85,8 +85,8 @@ def test_workers_that_cannot_start_end_the_run_with_their_last_words(rig):
 
 
 def test_a_chunk_that_keeps_losing_its_worker_is_left_for_later_and_the_rest_are_solved(rig, expected):
-    impatient = "import batchopf.cli, batchopf.execution.driver.dispatch as d;"
-        "d._MOST_LOSSES = 2; batchopf.cli.main()"
+    impatient = "import batchopf.cli, batchopf.execution.driver.dispatch as d; d._MOST_LOSSES = 2"
+    impatient += "; batchopf.cli.main()"
     rig.faults(crash_with_worker=[1])
     text = rig.finish(rig.python("-c", impatient, "run", rig.study, "--workers", 1), 1)
     assert "lost their worker 2 times" in text

@@ -5,7 +5,7 @@ import pytest
 
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.solver import CaseSolver
-from newtonopf.model.data import WITH_SLACK
+from newtonopf.model.data import ELASTIC
 from newtonopf.model.gradient import evaluate
 from newtonopf.model.hessian import assemble
 from newtonopf.model.limits import lagrangian_gradient
@@ -33,7 +33,7 @@ def work(request):
         reserves=[{"name": "spare", "mw": 50}],
     )
     work = CaseSolver(case, options).engine.work
-    work.load(WITH_SLACK, 1e-3, 2.0, None)
+    work.load(ELASTIC, 1e-3, 2.0, None)
     model, random = work.model, np.random.default_rng(3)
     model.point[:] += random.normal(0, 0.08, len(model.point)) * model.free
     model.limits.multiplier[:] = random.uniform(0.1, 1, len(model.limits.multiplier))
@@ -90,7 +90,7 @@ def test_the_hessian_and_jacobian(work):
 def test_the_step_with_weighted_limits_and_eliminated_sources(work, decoupled):
     model, system, limits = work.model, work.system, work.model.limits
     weights = np.random.default_rng(4).uniform(0.5, 20, limits.count)
-    limits.weight[: limits.count], limits.pull[:] = weights, limits.multiplier
+    limits.weight[: limits.count], limits.estimate[:] = weights, limits.multiplier
     slopes = differences(model, limit_values)
     expected = np.linalg.solve(differences(model, gradient) + slopes.T * weights @ slopes, -gradient(model))
     system.decoupled = decoupled

@@ -4,10 +4,7 @@ import numpy as np
 import pytest
 
 from newtonopf.sparse.factors import (
-    HalfFactors,
-    WholeFactors,
     backward,
-    factor_storage,
     factorise,
     forward,
     list_marked,
@@ -15,6 +12,7 @@ from newtonopf.sparse.factors import (
     new_rows,
 )
 from newtonopf.sparse.ordering import analyse
+from newtonopf.sparse.storage import HalfFactors, WholeFactors, factor_storage
 from tests.solver.dense import to_dense
 
 NODES = 60

@@ -67,7 +67,7 @@ class OutcomeReader:
         units, dc_lines = self._units(case, topology, values), self._dc_lines(case, topology, values)
         bindings, violations, penalty = self.limits.read(case, problem, values, is_banded, held_at_q_limit)
         shed = spilled = 0.0
-        if values.slacks.any() or not topology.bus_live.all():
+        if values.elastics.any() or not topology.bus_live.all():
             slack = slack_violations(case, topology, values)
             violations = Violations._make(
                 np.concatenate(pair) for pair in zip(violations, slack, strict=True)

@@ -19,7 +19,7 @@ def slack_violations(case: Case, topology: Topology, values: Values) -> Violatio
     """Load shed, surplus and reactive support. All that a dead bus asks for counts as one of them."""
     buses, is_dead = case.buses, topology.bus_on & ~topology.bus_live
     shed, surplus, supplied, absorbed = np.where(
-        values.slacks > NEGLIGIBLE, values.slacks * case.base_mva, 0.0
+        values.elastics > NEGLIGIBLE, values.elastics * case.base_mva, 0.0
     ).T
     load = np.maximum(buses.pd, 0.0)
     shed, surplus = (

@@ -37,7 +37,7 @@ def blank_problem(case: Case, options: OpfOptions, formulation: Formulation, wir
         ),
         controls=bounds(len(formulation.layout.controls)),
         couplings=bounds(len(formulation.layout.couplings)),
-        slack_price=options.shed_price * base,
+        elastic_price=options.shed_price * base,
     )
     controls = problem.controls
     for row, interface in enumerate(options.interfaces, formulation.interfaces.start):

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from newtonopf.jit.structs import zeros
 from newtonopf.model.data import (
     ANGLE,
+    ELASTICS_PER_BUS,
     P_PRICE,
     Q_PRICE,
-    SLACKS_PER_BUS,
     VOLTAGE,
     Costs,
     Limits,
@@ -50,7 +50,7 @@ class Numbering:
         self.variable[self.sources] = 4 * nodes + np.arange(len(self.sources))
         for control, node in own_node.items():
             self.variable[control] = 4 * place[node] + (VOLTAGE if _is_reactive(layout, control) else ANGLE)
-        self.unknowns = 4 * nodes + len(self.sources) + SLACKS_PER_BUS * buses
+        self.unknowns = 4 * nodes + len(self.sources) + ELASTICS_PER_BUS * buses
 
 
 def _is_reactive(layout: Layout, index: int) -> bool:
@@ -108,7 +108,7 @@ def build_model(problem: Problem, layout: Layout) -> Model:
         limits=Limits(
             slope=np.zeros((len(lines.limit), 3)),
             **zeros(capacity, "range sign bound price first first_weight second second_weight"),
-            **zeros(capacity, "value multiplier pull weight change soft"),
+            **zeros(capacity, "value multiplier estimate weight change soft"),
         ),
         size=4 * numbering.pattern.nodes + sources.count,
         **zeros(numbering.unknowns, "point gradient free"),
@@ -156,7 +156,7 @@ def _sources(layout: Layout, numbering: Numbering) -> Sources:
     buses = np.arange(len(numbering.node_of_bus))
     at_bus = np.array([control.element for control in controls], np.int64)
     return Sources(
-        node=numbering.node_of_bus[np.r_[at_bus, np.repeat(buses, SLACKS_PER_BUS)]],
+        node=numbering.node_of_bus[np.r_[at_bus, np.repeat(buses, ELASTICS_PER_BUS)]],
         p_share=np.r_[[control.p_share for control in controls], np.tile([1, -1, 0, 0], len(buses))],
         q_share=np.r_[[control.q_share for control in controls], np.tile([0, 0, 1, -1], len(buses))],
         controls=len(controls),
@@ -203,7 +203,7 @@ def _costs(layout: Layout, numbering: Numbering) -> Costs:
         polynomial=polynomial,
         curvature=np.zeros(len(priced)),
         weight=1.0,
-        slack_price=0.0,
+        elastic_price=0.0,
         **_columns(
             [kink for control in layout.controls for kink in control.kinks], "kink_position kink_rise"
         ),

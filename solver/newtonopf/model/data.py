@@ -18,12 +18,12 @@ from newtonopf.sparse.ordering import Pattern
 # A node's slots. W' is the first two and W'' the last two. A price's slot is also its equation's.
 ANGLE, P_PRICE, VOLTAGE, Q_PRICE = 0, 1, 2, 3
 
-# How much may give way.
-STRICT, WITH_SLACK, WITH_SOFT_LIMITS = 0, 1, 2
+# The modes: every limit as posed; priced elastic variables at each bus too; every limit soft as well.
+STRICT, ELASTIC, ALL_SOFT = 0, 1, 2
 
-# The slack sources of each bus.
+# The elastic variables of each bus, which are sources.
 SHED, SURPLUS, Q_SUPPLIED, Q_ABSORBED = 0, 1, 2, 3
-SLACKS_PER_BUS = 4
+ELASTICS_PER_BUS = 4
 
 
 class Nodes(Struct):
@@ -58,7 +58,7 @@ class Sources(Struct):
     node: Indices
     p_share: Floats
     q_share: Floats
-    controls: int  # the sources before the slacks
+    controls: int  # the sources before the elastics
     count: int  # those in use
 
 
@@ -82,7 +82,7 @@ class Costs(Struct):
     kink_position: Floats
     kink_rise: Floats
     weight: float  # scales the objective, so that prices are near 1
-    slack_price: float  # already scaled
+    elastic_price: float  # already scaled
     total: float = 0.0
 
 
@@ -120,8 +120,8 @@ class Limits(Struct):
     value: Floats  # h
     slope: Table  # of h, for flows, by the local variables
     multiplier: Floats
-    # A step is taken as if each multiplier became pull + weight * change, where change is h's.
-    pull: Floats
+    # A step is taken as if each multiplier became estimate + weight * change, where change is h's.
+    estimate: Floats
     weight: Floats
     change: Floats
     soft: Indices  # those with a finite price

@@ -110,7 +110,7 @@ def _add_costs(model: Model) -> None:
         total += costs.weight * value
         gradient[costs.variable[row]] += costs.weight * slope
         costs.curvature[row] = 2 * costs.weight * half_curvature
-    for slack in range(4 * model.pattern.nodes + model.sources.controls, model.size):
-        total += costs.slack_price * point[slack]
-        gradient[slack] += costs.slack_price
+    for elastic in range(4 * model.pattern.nodes + model.sources.controls, model.size):
+        total += costs.elastic_price * point[elastic]
+        gradient[elastic] += costs.elastic_price
     costs.total = total

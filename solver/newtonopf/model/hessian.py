@@ -16,9 +16,11 @@ from newtonopf.model.flows import (
     weighted_slope,
 )
 from newtonopf.model.limits import ACTIVE, CURRENT, end_voltage, limit_slope, measured_flow
+from newtonopf.sparse.indexing import diagonal_entry, entry_at, signed
 from newtonopf.sparse.matrix import add_entry, clear
 
 _END_UNKNOWNS = 4
+_Shared = tuple[int, int, int]  # where a block starts, and the strides of its from and to slots
 
 
 @kernel
@@ -29,9 +31,9 @@ def assemble(model: Model, blocks: Floats, source_curvature: Floats) -> None:
     clear(source_curvature, model.sources.count)
     for node in range(model.pattern.nodes):
         at, g, b = 4 * node, nodes.g_shunt[node], nodes.b_shunt[node]
-        blocks[16 * node + 5 * VOLTAGE] = 2 * (point[at + P_PRICE] * g - point[at + Q_PRICE] * b)
-        _add_pair(blocks, 16 * node, VOLTAGE, P_PRICE, 2 * g * point[at + VOLTAGE])
-        _add_pair(blocks, 16 * node, VOLTAGE, Q_PRICE, -2 * b * point[at + VOLTAGE])
+        blocks[entry_at(node, VOLTAGE, VOLTAGE)] = 2 * (point[at + P_PRICE] * g - point[at + Q_PRICE] * b)
+        _add_pair(blocks, node, VOLTAGE, P_PRICE, 2 * g * point[at + VOLTAGE])
+        _add_pair(blocks, node, VOLTAGE, Q_PRICE, -2 * b * point[at + VOLTAGE])
     for row in range(len(model.costs.variable)):
         variable = model.costs.variable[row]
         if variable >= first_source:
@@ -45,39 +47,40 @@ def assemble(model: Model, blocks: Floats, source_curvature: Floats) -> None:
 
 
 @inlined
-def diagonal_entry(unknown: int) -> int:
-    return 16 * (unknown >> 2) + 5 * (unknown & 3)
+def _add_pair(blocks: Floats, node: int, row: int, column: int, value: float) -> None:
+    blocks[entry_at(node, row, column)] += value
+    blocks[entry_at(node, column, row)] += value
 
 
 @inlined
-def _add_pair(blocks: Floats, start: int, row: int, column: int, value: float) -> None:
-    blocks[start + 4 * row + column] += value
-    blocks[start + 4 * column + row] += value
-
-
-@inlined
-def _placement(model: Model, line: int) -> tuple[int, int, int, int, int]:
-    """Where a branch's three blocks start, and the strides of from and to slots in the shared one."""
-    near, far = model.lines.from_node[line], model.lines.to_node[line]
+def _ends(model: Model, line: int) -> tuple[int, int, _Shared]:
+    """A branch's two nodes, and the block between them, whose rows belong to the earlier."""
+    near, far = signed(model.lines.from_node[line]), signed(model.lines.to_node[line])
     near_stride = 4 if near < far else 1
-    return 16 * near, 16 * far, 16 * model.lines.block[line], near_stride, 5 - near_stride
+    return near, far, (16 * model.lines.block[line], near_stride, 5 - near_stride)
+
+
+@inlined
+def _across(shared: _Shared, near_slot: int, far_slot: int) -> int:
+    start, near_stride, far_stride = shared
+    return start + near_slot * near_stride + far_slot * far_stride
 
 
 @inlined
 def _add_line_jacobian(model: Model, line: int, blocks: Floats) -> None:
-    near, far, shared, near_stride, far_stride = _placement(model, line)
+    near, far, shared = _ends(model, line)
     per_tap = model.lines.turns[line, 0]
     for equation, flow in ((P_PRICE, 0), (Q_PRICE, 1)):
         d, a, b = flow_slope(model, line, flow)
         _add_pair(blocks, near, equation, ANGLE, d)
         _add_pair(blocks, near, equation, VOLTAGE, a * per_tap)
-        blocks[shared + equation * near_stride + ANGLE * far_stride] -= d
-        blocks[shared + equation * near_stride + VOLTAGE * far_stride] += b
+        blocks[_across(shared, equation, ANGLE)] -= d
+        blocks[_across(shared, equation, VOLTAGE)] += b
         d, a, b = flow_slope(model, line, flow + 2)
         _add_pair(blocks, far, equation, ANGLE, -d)
         _add_pair(blocks, far, equation, VOLTAGE, b)
-        blocks[shared + ANGLE * near_stride + equation * far_stride] += d
-        blocks[shared + VOLTAGE * near_stride + equation * far_stride] += a * per_tap
+        blocks[_across(shared, ANGLE, equation)] += d
+        blocks[_across(shared, VOLTAGE, equation)] += a * per_tap
 
 
 @inlined
@@ -131,19 +134,19 @@ def _limit_hessian(
 @inlined
 def add_curvature(model: Model, line: int, curvature: Curvature, blocks: Floats) -> None:
     """Carry second derivatives by the local variables over to a branch's unknowns."""
-    near, far, shared, near_stride, far_stride = _placement(model, line)
+    near, far, shared = _ends(model, line)
     per_tap = model.lines.turns[line, 0]
     dd, da, db, aa, ab, bb = curvature
-    blocks[near + 5 * ANGLE] += dd
-    blocks[near + 5 * VOLTAGE] += aa * per_tap * per_tap
+    blocks[entry_at(near, ANGLE, ANGLE)] += dd
+    blocks[entry_at(near, VOLTAGE, VOLTAGE)] += aa * per_tap * per_tap
     _add_pair(blocks, near, ANGLE, VOLTAGE, da * per_tap)
-    blocks[far + 5 * ANGLE] += dd
-    blocks[far + 5 * VOLTAGE] += bb
+    blocks[entry_at(far, ANGLE, ANGLE)] += dd
+    blocks[entry_at(far, VOLTAGE, VOLTAGE)] += bb
     _add_pair(blocks, far, ANGLE, VOLTAGE, -db)
-    blocks[shared + ANGLE * near_stride + ANGLE * far_stride] -= dd
-    blocks[shared + ANGLE * near_stride + VOLTAGE * far_stride] += db
-    blocks[shared + VOLTAGE * near_stride + ANGLE * far_stride] -= da * per_tap
-    blocks[shared + VOLTAGE * near_stride + VOLTAGE * far_stride] += ab * per_tap
+    blocks[_across(shared, ANGLE, ANGLE)] -= dd
+    blocks[_across(shared, ANGLE, VOLTAGE)] += db
+    blocks[_across(shared, VOLTAGE, ANGLE)] -= da * per_tap
+    blocks[_across(shared, VOLTAGE, VOLTAGE)] += ab * per_tap
     if model.lines.control_node[line] >= 0:
         _add_control_curvature(model, line, curvature, blocks)
 
@@ -170,8 +173,8 @@ def add_cross_terms(
 
 
 @kernel
-def _add_control_terms(model: Model, line: int, force: float, blocks: Floats) -> None:
-    """The Jacobian by shift and tap, and the curvature of a = v / tap times `force`, L's slope by a."""
+def _add_control_terms(model: Model, line: int, slope_by_a: float, blocks: Floats) -> None:
+    """The Jacobian by shift and tap, and the curvature of a = v / tap times `slope_by_a`, L's slope by a."""
     lines, pattern = model.lines, model.pattern
     near, far = 4 * lines.from_node[line], 4 * lines.to_node[line]
     equations = (near + P_PRICE, near + Q_PRICE, far + P_PRICE, far + Q_PRICE)
@@ -180,9 +183,9 @@ def _add_control_terms(model: Model, line: int, force: float, blocks: Floats) ->
         for flow in range(4):
             add_entry(pattern, blocks, equations[flow], column, flow_slope(model, line, flow)[local] * rate)
     tap, per_tap = 4 * lines.control_node[line] + VOLTAGE, lines.turns[line, 0]
-    add_entry(pattern, blocks, near + VOLTAGE, tap, -force * per_tap * per_tap)
+    add_entry(pattern, blocks, near + VOLTAGE, tap, -slope_by_a * per_tap * per_tap)
     add_entry(
-        pattern, blocks, tap, tap, 2 * force * model.point[near + VOLTAGE] * per_tap * per_tap * per_tap
+        pattern, blocks, tap, tap, 2 * slope_by_a * model.point[near + VOLTAGE] * per_tap * per_tap * per_tap
     )
 
 
@@ -191,14 +194,18 @@ def _add_terms(model: Model, blocks: Floats) -> None:
     terms, pattern, point = model.terms, model.pattern, model.point
     for term in range(len(terms.equation)):
         add_entry(
-            pattern, blocks, terms.equation[term] + 0, terms.variable[term] + 0, terms.coefficient[term]
+            pattern,
+            blocks,
+            signed(terms.equation[term]),
+            signed(terms.variable[term]),
+            terms.coefficient[term],
         )
     for term in range(len(terms.metered_end)):
         line, side = terms.metered_end[term] >> 1, terms.metered_end[term] & 1
         add_cross_terms(
-            model, line, terms.metered_equation[term] + 0, 1.0, flow_slope(model, line, 2 * side), blocks
+            model, line, signed(terms.metered_equation[term]), 1.0, flow_slope(model, line, 2 * side), blocks
         )
     for shunt in range(len(terms.shunt_node)):
-        at, variable = 4 * terms.shunt_node[shunt], terms.shunt_variable[shunt] + 0
+        at, variable = 4 * terms.shunt_node[shunt], signed(terms.shunt_variable[shunt])
         add_entry(pattern, blocks, variable, at + VOLTAGE, -2 * point[at + Q_PRICE] * point[at + VOLTAGE])
         add_entry(pattern, blocks, variable, at + Q_PRICE, -(point[at + VOLTAGE] ** 2))

@@ -6,23 +6,23 @@ import math
 
 from newtonopf.jit.compilation import entry_point, inlined, kernel
 from newtonopf.model.data import (
+    ALL_SOFT,
     ANGLE,
+    ELASTICS_PER_BUS,
     P_PRICE,
     Q_ABSORBED,
     Q_PRICE,
     Q_SUPPLIED,
     SHED,
-    SLACKS_PER_BUS,
     STRICT,
     SURPLUS,
     VOLTAGE,
-    WITH_SOFT_LIMITS,
     Model,
 )
 from newtonopf.model.islands import label_islands
 from newtonopf.problem import Problem
 
-# As a last resort a limit yields at this multiple of the slack price, per unit of its own quantity.
+# As a last resort a limit yields at this multiple of the elastic price, per unit of its own quantity.
 LAST_RESORT_FLOW = 100.0
 LAST_RESORT_VOLTAGE = 10_000.0
 
@@ -31,14 +31,14 @@ _NARROWEST_RANGE = 1e-9
 
 
 @entry_point
-def load_problem(problem: Problem, model: Model, leeway: int) -> None:
-    """Needs `costs.weight` and `costs.slack_price`. Fixed variables are moved to their values."""
+def load_problem(problem: Problem, model: Model, mode: int) -> None:
+    """Needs `costs.weight` and `costs.elastic_price`. Fixed variables are moved to their values."""
     ranges, sources = model.ranges, model.sources
-    sources.count = sources.controls if leeway == STRICT else len(sources.node)
+    sources.count = sources.controls if mode == STRICT else len(sources.node)
     model.size = 4 * model.pattern.nodes + sources.count
     for unknown in range(len(model.free)):
         _set_range(model, unknown, 0.0, 0.0, math.inf)
-    last_resort = model.costs.slack_price if leeway == WITH_SOFT_LIMITS else math.inf
+    last_resort = model.costs.elastic_price if mode == ALL_SOFT else math.inf
     _load_branches(problem, model, last_resort)
     _load_buses(problem, model, last_resort)
     _load_controls(problem, model, last_resort)
@@ -111,13 +111,13 @@ def _load_buses(problem: Problem, model: Model, last_resort: float) -> None:
         for slot in (ANGLE, P_PRICE, Q_PRICE):
             _set_range(model, 4 * node + slot, -math.inf, math.inf, math.inf)
         _set_range(model, 4 * node + VOLTAGE, buses.v_min[bus], buses.v_max[bus], price)
-        source = sources.controls + SLACKS_PER_BUS * bus
-        slacks = 4 * model.pattern.nodes + source
+        source = sources.controls + ELASTICS_PER_BUS * bus
+        elastics = 4 * model.pattern.nodes + source
         if buses.p_demand[bus] > _NARROWEST_RANGE:
             sources.q_share[source + SHED] = buses.q_demand[bus] / buses.p_demand[bus]
-            model.ranges.upper[slacks + SHED] = buses.p_demand[bus]
-        model.ranges.upper[slacks + SURPLUS] = buses.spillable[bus]
-        model.ranges.upper[slacks + Q_SUPPLIED] = model.ranges.upper[slacks + Q_ABSORBED] = math.inf
+            model.ranges.upper[elastics + SHED] = buses.p_demand[bus]
+        model.ranges.upper[elastics + SURPLUS] = buses.spillable[bus]
+        model.ranges.upper[elastics + Q_SUPPLIED] = model.ranges.upper[elastics + Q_ABSORBED] = math.inf
 
 
 @kernel

@@ -17,6 +17,13 @@ _MOST_DAMPING = 1e12
 _REFINEMENTS = 3
 # A residual this far below the right-hand side's largest terms is rounding error.
 _ROUNDING = 1e-15
+# An inexact Newton step: the linear equations are solved to this share of the present error.
+_LINEAR_ACCURACY, _FINEST_TOLERANCE = 1e-3, 1e-10
+
+
+@inlined
+def linear_tolerance(error: float) -> float:
+    return max(_LINEAR_ACCURACY * min(error, 1.0), _FINEST_TOLERANCE)
 
 
 @kernel
@@ -51,7 +58,7 @@ def factorise_step(model: Model, system: System) -> bool:
 
 @kernel
 def solve_step(model: Model, system: System, tolerance: float, from_last: bool) -> bool:
-    """Solve for the present pulls, into `system.step` and `limits.change`. False if W cannot be factorised.
+    """Solve for the present estimates, into `system.step` and `limits.change`. False if W has no factors.
 
     `from_last` says that the previous step is a good first guess.
     """
@@ -66,7 +73,7 @@ def solve_step(model: Model, system: System, tolerance: float, from_last: bool) 
 @kernel
 def refine_step(model: Model, system: System, tolerance: float, from_last: bool) -> bool:
     """As `solve_step`, with the factors as they are. True if the true residual meets the tolerance."""
-    lagrangian_gradient(model, model.limits.pull, -1.0, system.right_side)
+    lagrangian_gradient(model, model.limits.estimate, -1.0, system.right_side)
     is_accurate = solve_right_side(model, system, tolerance, from_last)
     measure_changes(model, system.step)
     return is_accurate

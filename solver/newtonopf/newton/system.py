@@ -8,10 +8,12 @@ from newtonopf.jit.compilation import inlined, kernel
 from newtonopf.jit.structs import Floats, Struct, Table
 from newtonopf.model.data import P_PRICE, Q_PRICE, VOLTAGE, Model
 from newtonopf.model.flows import plus_product
-from newtonopf.model.hessian import add_cross_terms, add_curvature, diagonal_entry
+from newtonopf.model.hessian import add_cross_terms, add_curvature
 from newtonopf.model.limits import CURRENT, limit_slope
-from newtonopf.sparse.factors import HalfFactors, Rows, WholeFactors, factor_storage, new_rows
+from newtonopf.sparse.factors import Rows, new_rows
+from newtonopf.sparse.indexing import diagonal_entry, entry_at, signed
 from newtonopf.sparse.matrix import clear, copy
+from newtonopf.sparse.storage import HalfFactors, WholeFactors, factor_storage
 
 # The paper's infinite diagonal, which holds an unknown still.
 HELD_STILL = 1e30
@@ -53,7 +55,9 @@ class System(Struct):
     stiffest_entry: float  # the most that a hard flow limit adds to an entry of W, relative to the prices
     decoupled: bool = False
     damping: float = 0.0  # makes the inertia right
-    drag: float = 0.0  # added to every variable's diagonal, to shorten steps where the objective is flat
+    regularisation: float = (
+        0.0  # added to every variable's diagonal, to shorten steps where the objective is flat
+    )
     least_damping: float = 0.0
     last_needed_damping: float = 0.0
     sweeps: int = 0
@@ -101,7 +105,7 @@ def weigh(model: Model, system: System) -> None:
     """Build `blocks` afresh from the present weights: subtracting a hard one would lose digits."""
     limits, blocks, sources = model.limits, system.blocks, model.sources
     copy(system.unweighted, blocks, len(blocks))
-    damping = LEAST_DAMPING + _DIAGONAL_DAMPING * system.damping + system.drag
+    damping = LEAST_DAMPING + _DIAGONAL_DAMPING * system.damping + system.regularisation
     if system.damping:
         _damp_flows(model, system)
     for unknown in range(0, 4 * model.pattern.nodes, 2):
@@ -110,8 +114,8 @@ def weigh(model: Model, system: System) -> None:
     for node in range(model.pattern.nodes):
         # With its voltage fixed, a bus's reactive equation acts on its neighbours like a penalty.
         if not model.free[4 * node + VOLTAGE]:
-            blocks[16 * node + 5 * Q_PRICE] -= (
-                EQUATION_DAMPING * blocks[16 * node + 4 * Q_PRICE + VOLTAGE] ** 2
+            blocks[entry_at(node, Q_PRICE, Q_PRICE)] -= (
+                EQUATION_DAMPING * blocks[entry_at(node, Q_PRICE, VOLTAGE)] ** 2
             )
     for limit in range(limits.on_sources, limits.singles):
         blocks[diagonal_entry(limits.first[limit])] += limits.weight[limit]
@@ -124,12 +128,12 @@ def weigh(model: Model, system: System) -> None:
     _weigh_flows(model, blocks)
     weigh_sources(model, system)
     for source in range(sources.count):
-        start, compliance = 16 * sources.node[source], system.source_compliance[source]
+        node, compliance = signed(sources.node[source]), system.source_compliance[source]
         p_share, q_share = sources.p_share[source], sources.q_share[source]
-        blocks[start + 5 * P_PRICE] -= compliance * p_share * p_share
-        blocks[start + 5 * Q_PRICE] -= compliance * q_share * q_share
-        blocks[start + 4 * P_PRICE + Q_PRICE] -= compliance * p_share * q_share
-        blocks[start + 4 * Q_PRICE + P_PRICE] -= compliance * p_share * q_share
+        blocks[entry_at(node, P_PRICE, P_PRICE)] -= compliance * p_share * p_share
+        blocks[entry_at(node, Q_PRICE, Q_PRICE)] -= compliance * q_share * q_share
+        blocks[entry_at(node, P_PRICE, Q_PRICE)] -= compliance * p_share * q_share
+        blocks[entry_at(node, Q_PRICE, P_PRICE)] -= compliance * p_share * q_share
 
 
 @kernel
@@ -152,7 +156,7 @@ def _weigh_flows(model: Model, blocks: Floats) -> None:
                 weight, slope, is_weighted = limits.weight[limit], limit_slope(model, limit), True
                 total = plus_product(total, weight, slope, slope)
                 if model.lines.measure == CURRENT:
-                    voltage, direct = limits.second[limit] + 0, limits.second_weight[limit]
+                    voltage, direct = signed(limits.second[limit]), limits.second_weight[limit]
                     add_cross_terms(model, line, voltage, weight * direct, slope, blocks)
                     blocks[diagonal_entry(voltage)] += weight * direct * direct
         if is_weighted:
@@ -165,7 +169,7 @@ def weigh_sources(model: Model, system: System) -> None:
     clear(compliance, model.sources.count)
     for limit in range(limits.on_sources):
         compliance[limits.first[limit] - first] += limits.weight[limit]
-    damping = LEAST_DAMPING + system.drag
+    damping = LEAST_DAMPING + system.regularisation
     for source in range(model.sources.count):
         # A cubic cost may be concave outside its unit's limits, where only Algorithms I to III go.
         diagonal = max(system.source_curvature[source] + compliance[source], 0.0) + damping

@@ -16,6 +16,6 @@ CURVATURE_TOLERANCE = 1e-5
 def is_minimum(model: Model, system: System, price_level: float) -> bool:
     """The inertia of W at the evaluated point, with the weights of the last iteration."""
     assemble(model, system.unweighted, system.source_curvature)
-    system.damping, system.drag = 0.0, CURVATURE_TOLERANCE * price_level
+    system.damping, system.regularisation = 0.0, CURVATURE_TOLERANCE * price_level
     weigh(model, system)
     return has_minimum(model, system, system.all_rows)

@@ -16,8 +16,8 @@ from newtonopf.model.data import Model
 from newtonopf.model.limits import steepness
 from newtonopf.sparse.factors import Rows, new_rows
 
-# RELEASED is SLACK with a memory: it takes a clear violation to enforce that limit again.
-SLACK, RELEASED, HELD, EXCEEDED, NOT_YET = range(5)
+# RELEASED is INACTIVE with a memory: it takes a clear violation to enforce that limit again.
+INACTIVE, RELEASED, HELD, EXCEEDED, NOT_YET = range(5)
 
 ZIGZAG = 3  # a limit that switches more often than this is zigzagging
 
@@ -25,20 +25,34 @@ _TOUCHING = 1e-10
 MOST_COMPENSATED = 16
 
 
+class Schedule(Struct):
+    """What one main iteration hands to the next."""
+
+    hardness: float = 0.0  # of the penalties, relative to a typical price
+    cold_regularisation: float = 0.0  # shortens the first steps from cold
+    move: float = 0.0  # the last step's largest change in a voltage or angle
+    error: float = 0.0  # in feasibility and complementarity
+    last_error: float = 0.0
+    switched: int = 0  # limits, in the last iteration
+    is_shifted: bool = False
+    is_fading: bool = False  # some multiplier is still on its way to zero
+
+
 class ActiveSet(Struct):
+    schedule: Schedule
     state: Ints
     stiffness: Floats
     shift: Floats
-    # The last accepted point of the trials: each watched limit's h, and the force that held it there.
+    # The last accepted point of the trials: each watched limit's h, and the multiplier that held it there.
     anchor_value: Floats
-    anchor_force: Floats
+    anchor_multiplier: Floats
     watched: Indices  # the limits that are monitored between full solutions
     is_watched: Flags
     crossing: Floats
     switches: Ints
     watched_rows: Rows
-    changed: Indices  # the limits that the present trial switches, with the force and weight that adds
-    force_change: Floats
+    changed: Indices  # the limits that the present trial switches, with the multiplier and weight that adds
+    multiplier_change: Floats
     weight_change: Floats
     stale_rows: Rows  # where the factors lag behind the weights
     changed_rows: Rows
@@ -60,6 +74,7 @@ class ActiveSet(Struct):
 def new_active_set(model: Model) -> ActiveSet:
     limits = len(model.limits.value)
     return ActiveSet(
+        schedule=Schedule(),
         watched_rows=new_rows(model.pattern),
         stale_rows=new_rows(model.pattern),
         changed_rows=new_rows(model.pattern),
@@ -67,9 +82,10 @@ def new_active_set(model: Model) -> ActiveSet:
         compensation_gain=np.zeros(MOST_COMPENSATED),
         compensation_multiple=np.zeros(MOST_COMPENSATED),
         **zeros(
-            limits, "state stiffness shift anchor_value anchor_force watched is_watched crossing switches"
+            limits,
+            "state stiffness shift anchor_value anchor_multiplier watched is_watched crossing switches",
         ),
-        **zeros(limits, "changed force_change weight_change"),
+        **zeros(limits, "changed multiplier_change weight_change"),
     )
 
 
@@ -91,10 +107,10 @@ def apply_state(model: Model, active: ActiveSet, limit: int) -> None:
     limits = model.limits
     if active.state[limit] == HELD:
         limits.weight[limit] = active.stiffness[limit]
-        limits.pull[limit] = active.shift[limit] + active.stiffness[limit] * limits.value[limit]
+        limits.estimate[limit] = active.shift[limit] + active.stiffness[limit] * limits.value[limit]
     else:
         limits.weight[limit] = 0.0
-        limits.pull[limit] = limits.price[limit] if active.state[limit] == EXCEEDED else 0.0
+        limits.estimate[limit] = limits.price[limit] if active.state[limit] == EXCEEDED else 0.0
 
 
 @inlined
@@ -102,17 +118,23 @@ def predicted(model: Model, limit: int) -> tuple[float, float]:
     """A limit's h and multiplier after the present step, to first order."""
     limits = model.limits
     change = limits.change[limit]
-    return limits.value[limit] + change, limits.pull[limit] + limits.weight[limit] * change
+    return limits.value[limit] + change, limits.estimate[limit] + limits.weight[limit] * change
 
 
 @inlined
-def wanted_state(model: Model, active: ActiveSet, limit: int, value: float, force: float) -> int:
+def wanted_state(model: Model, active: ActiveSet, limit: int, value: float, multiplier: float) -> int:
     """Enforce a limit that is violated; release one whose multiplier has the wrong sign."""
     state, price = active.state[limit], model.limits.price[limit]
     if state == HELD:
-        return RELEASED if force < -_TOUCHING else EXCEEDED if force > price * (1.0 + _TOUCHING) else HELD
-    if state == SLACK:
-        return HELD if value > -_TOUCHING else SLACK
+        return (
+            RELEASED
+            if multiplier < -_TOUCHING
+            else EXCEEDED
+            if multiplier > price * (1.0 + _TOUCHING)
+            else HELD
+        )
+    if state == INACTIVE:
+        return HELD if value > -_TOUCHING else INACTIVE
     if state == RELEASED:
         return HELD if value > _TOUCHING else RELEASED
     if state == EXCEEDED:

@@ -12,7 +12,7 @@ from newtonopf.model.limits import lagrangian_gradient
 from newtonopf.newton.system import System
 
 # How a search ends.
-CONVERGED, OUT_OF_ITERATIONS, STALLED, DIVERGED, NOT_A_MINIMUM, SLACK_IS_NEEDED = range(6)
+CONVERGED, OUT_OF_ITERATIONS, STALLED, DIVERGED, NOT_A_MINIMUM, INFEASIBLE = range(6)
 ENDINGS = {
     OUT_OF_ITERATIONS: "did not converge",
     STALLED: "could not settle which limits bind",
@@ -25,8 +25,8 @@ FEASIBILITY_TOLERANCE = 1e-8
 GRADIENT_TOLERANCE = 1e-7
 PRICE_FLOOR = 1e-6  # a smaller multiplier cannot be told from zero
 
-_MOST_DRAG = 1e-2
-# Rounding errors from the dearest bus reach the others, so their tolerance is at least this share of its.
+_MOST_REGULARISATION = 1e-2
+# Rounding errors from the highest price reach every bus, so each tolerance is at least this share of it.
 _SPILLOVER = 1e-3
 
 LOG_COLUMNS = (
@@ -43,6 +43,8 @@ LOG_COLUMNS = (
     "damping",
     "barrier",
 )
+_TRIALS, _BINDING, _OBJECTIVE, _P_MISMATCH, _Q_MISMATCH, _GRADIENT_RMS = range(6)
+_VOLTAGE_STEP, _DECOUPLED, _SWEEPS, _STEP_LENGTH, _DAMPING, _BARRIER = range(6, len(LOG_COLUMNS))
 
 
 class Progress(Struct):
@@ -124,18 +126,18 @@ def largest_moves(model: Model, step: Floats) -> tuple[float, float]:
 
 
 @kernel
-def harmless_drag(model: Model, step: Floats, gradient: float) -> float:
-    """The most drag that would leave no more than this gradient after a step like the last.
+def harmless_regularisation(model: Model, step: Floats, gradient: float) -> float:
+    """The most regularisation that would leave no more than this gradient after a step like the last.
 
     Where costs tie, the objective is flat and undamped steps wander without ever closing the
-    mismatches. This drag grows until they stop, and fades wherever there is a real slope to follow.
+    mismatches. This regularisation grows until they stop, and fades wherever there is a real slope to follow.
     """
     move = 1e-12
     for unknown in range(0, 4 * model.pattern.nodes, 2):
         move = max(move, abs(step[unknown]))
     for source in range(4 * model.pattern.nodes, model.size):
         move = max(move, abs(step[source]))
-    return min(gradient / move, _MOST_DRAG)
+    return min(gradient / move, _MOST_REGULARISATION)
 
 
 @kernel
@@ -149,9 +151,11 @@ def record(
     else:
         progress.coupled_iterations += 1
     if iteration < len(progress.log):
-        row, weight = progress.log[iteration], model.costs.weight
-        row[0], row[1], row[2] = progress.trials - progress.logged_trials, binding, model.costs.total / weight
-        row[3], row[4], row[5] = progress.p_mismatch, progress.q_mismatch, progress.gradient_rms
-        row[6], row[7], row[8] = move * length, system.decoupled, system.sweeps - progress.logged_sweeps
-        row[9], row[10], row[11] = length, system.damping, barrier
+        row = progress.log[iteration]
+        row[_TRIALS], row[_BINDING] = progress.trials - progress.logged_trials, binding
+        row[_OBJECTIVE], row[_GRADIENT_RMS] = model.costs.total / model.costs.weight, progress.gradient_rms
+        row[_P_MISMATCH], row[_Q_MISMATCH] = progress.p_mismatch, progress.q_mismatch
+        row[_VOLTAGE_STEP], row[_STEP_LENGTH] = move * length, length
+        row[_DECOUPLED], row[_SWEEPS] = system.decoupled, system.sweeps - progress.logged_sweeps
+        row[_DAMPING], row[_BARRIER] = system.damping, barrier
     progress.logged_trials, progress.logged_sweeps = progress.trials, system.sweeps

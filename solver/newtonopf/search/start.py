@@ -8,9 +8,10 @@ from newtonopf.jit.compilation import entry_point, inlined, kernel
 from newtonopf.model.data import ANGLE, P_PRICE, Q_PRICE, VOLTAGE, Model
 from newtonopf.newton.system import System
 from newtonopf.sparse.factors import factorise, substitute
+from newtonopf.sparse.indexing import entry_at, signed
 from newtonopf.sparse.matrix import clear
 
-# The pull of each voltage towards the middle of its range, against the branch admittances.
+# How strongly each voltage is drawn to the middle of its range, against the branch admittances.
 _CENTRING = 1.0
 _MARGIN = 0.1
 
@@ -26,8 +27,8 @@ def start_cold(model: Model, system: System) -> None:
 @inlined
 def inside(value: float, lower: float, upper: float, margin: float) -> float:
     """The nearest value that keeps a share `margin` of the range, or of 1 if less, from each side."""
-    gap = margin * min(upper - lower, 1.0)
-    return min(max(value, lower + gap), upper - gap)
+    inset = margin * min(upper - lower, 1.0)
+    return min(max(value, lower + inset), upper - inset)
 
 
 @kernel
@@ -53,8 +54,8 @@ def _start_controls(model: Model, system: System) -> None:
         else:
             value = 0.5 * (lower + upper) if upper - lower < widest else 0.0
         point[unknown] = inside(value, lower, upper, _MARGIN)
-    for slack in range(first + sources.controls, model.size):
-        point[slack] = min(0.5 * ranges.upper[slack], 0.01)
+    for elastic in range(first + sources.controls, model.size):
+        point[elastic] = min(0.5 * ranges.upper[elastic], 0.01)
     for equation in model.terms.sum_equation:
         point[equation] = 0.0
 
@@ -66,8 +67,8 @@ def _start_voltages(model: Model, system: System) -> None:
     clear(blocks, len(blocks))
     clear(vector, len(vector))
     for node in range(model.pattern.nodes):
-        blocks[16 * node] = 1e-8 if model.free[4 * node + ANGLE] else 1e8
-        blocks[16 * node + 5] = _CENTRING
+        blocks[entry_at(node, 0, 0)] = 1e-8 if model.free[4 * node + ANGLE] else 1e8
+        blocks[entry_at(node, 1, 1)] = _CENTRING
     for node in model.nodes.of_bus:
         lower, upper = ranges.lower[4 * node + VOLTAGE], ranges.upper[4 * node + VOLTAGE]
         middle = 0.5 * (lower + upper) if 0.0 < upper < lower + 0.5 else 1.0
@@ -80,9 +81,9 @@ def _start_voltages(model: Model, system: System) -> None:
         else:
             offsets = math.atan2(lines.turns[line, 2], lines.turns[line, 1]), -math.log(lines.turns[line, 0])
         for slot in range(2):
-            blocks[16 * near + 5 * slot] += weight
-            blocks[16 * far + 5 * slot] += weight
-            blocks[16 * lines.block[line] + 5 * slot] -= weight
+            blocks[entry_at(signed(near), slot, slot)] += weight
+            blocks[entry_at(signed(far), slot, slot)] += weight
+            blocks[entry_at(signed(lines.block[line]), slot, slot)] -= weight
             vector[4 * near + slot] += weight * offsets[slot]
             vector[4 * far + slot] -= weight * offsets[slot]
     factorise(system.active, blocks, system.all_rows)

@@ -7,9 +7,9 @@ from newtonopf.model.data import Model
 from newtonopf.search.penalties import (
     EXCEEDED,
     HELD,
+    INACTIVE,
     NOT_YET,
     RELEASED,
-    SLACK,
     ZIGZAG,
     ActiveSet,
     predicted,
@@ -34,7 +34,7 @@ def read_states(model: Model, active: ActiveSet) -> None:
         elif multiplier > max(-value, 0.0):
             active.state[limit] = HELD
         else:
-            active.state[limit], limits.multiplier[limit] = SLACK, 0.0
+            active.state[limit], limits.multiplier[limit] = INACTIVE, 0.0
 
 
 @kernel
@@ -42,7 +42,7 @@ def admit_stage(model: Model, active: ActiveSet, stage: int) -> None:
     """First generator voltages, taps and active sources; then reactive sources; then the rest."""
     for limit in range(model.limits.count if stage <= LAST_STAGE else 0):
         if active.state[limit] == NOT_YET and model.ranges.stage[model.limits.range[limit]] <= stage:
-            active.state[limit] = SLACK
+            active.state[limit] = INACTIVE
 
 
 @kernel
@@ -60,12 +60,14 @@ def complementarity_error(model: Model) -> float:
 @kernel
 def switch_offenders(model: Model, active: ActiveSet, iteration: int) -> int:
     """Enforce and release all at once, except that zigzagging limits are released one at a time."""
-    limits, switched, worst, worst_force = model.limits, 0, -1, 0.0
+    limits, switched, worst, worst_multiplier = model.limits, 0, -1, 0.0
     for limit in range(limits.count):
-        force = predicted(model, limit)[1] if iteration else limits.multiplier[limit]
-        state = wanted_state(model, active, limit, limits.value[limit], force)
+        multiplier = predicted(model, limit)[1] if iteration else limits.multiplier[limit]
+        state = wanted_state(model, active, limit, limits.value[limit], multiplier)
         if state == RELEASED and active.state[limit] == HELD and active.switches[limit] > ZIGZAG:
-            worst, worst_force = (limit, force) if force < worst_force else (worst, worst_force)
+            worst, worst_multiplier = (
+                (limit, multiplier) if multiplier < worst_multiplier else (worst, worst_multiplier)
+            )
         elif state != active.state[limit]:
             active.state[limit] = state
             active.switches[limit] += 1
@@ -94,11 +96,11 @@ def take_multipliers(model: Model, active: ActiveSet, length: float) -> tuple[in
     """
     limits, held, is_fading = model.limits, 0, False
     for limit in range(limits.count):
-        before, force = (
+        before, multiplier = (
             limits.multiplier[limit],
             min(max(predicted(model, limit)[1], 0.0), limits.price[limit]),
         )
-        limits.multiplier[limit] = force if length == 1.0 else before + length * (force - before)
+        limits.multiplier[limit] = multiplier if length == 1.0 else before + length * (multiplier - before)
         held += active.state[limit] == HELD
-        is_fading |= 0.1 * PRICE_FLOOR < force < 0.01 * before
+        is_fading |= 0.1 * PRICE_FLOOR < multiplier < 0.01 * before
     return held, is_fading

@@ -27,6 +27,7 @@ from newtonopf.search.penalties import (
 from newtonopf.search.progress import Progress
 from newtonopf.search.updates import mark_changes, mark_limit, refactorise, update_watched
 from newtonopf.sparse.factors import list_marked, unmark
+from newtonopf.sparse.indexing import signed
 
 # A limit is watched once it has come within this share of its range.
 _NEAR = 0.1
@@ -71,7 +72,7 @@ def _restore_convexity(model: Model, system: System, active: ActiveSet) -> bool:
     if system.may_recouple:
         system.decoupled = False
     else:
-        system.drag = max(4.0 * system.drag, 1e-2)
+        system.regularisation = max(4.0 * system.regularisation, 1e-2)
     for index in range(active.watched_count):
         active.switches[index] = 0
     return factorise_step(model, system)
@@ -79,8 +80,8 @@ def _restore_convexity(model: Model, system: System, active: ActiveSet) -> bool:
 
 @inlined
 def _offends(model: Model, active: ActiveSet, limit: int) -> bool:
-    value, force = predicted(model, limit)
-    return wanted_state(model, active, limit, value, force) != active.state[limit]
+    value, multiplier = predicted(model, limit)
+    return wanted_state(model, active, limit, value, multiplier) != active.state[limit]
 
 
 @kernel
@@ -94,7 +95,7 @@ def _count_offenders(model: Model, active: ActiveSet) -> int:
 @kernel
 def _watched_offend(model: Model, active: ActiveSet) -> bool:
     for index in range(active.watched_count):  # noqa: SIM110  (kernels have no generators)
-        if _offends(model, active, active.watched[index] + 0):
+        if _offends(model, active, signed(active.watched[index])):
             return True
     return False
 
@@ -125,12 +126,12 @@ def _extend_watch(model: Model, active: ActiveSet) -> None:
         if (
             limit < limits.on_sources
             or max(value, value + limits.change[limit]) > -_NEAR * width
-            or limits.pull[limit]
+            or limits.estimate[limit]
         ):
             place = active.watched_count
             active.watched_count += 1
             active.is_watched[limit], active.watched[place], active.switches[place] = True, limit, 0
-            active.anchor_value[place], active.anchor_force[place] = value, limits.multiplier[limit]
+            active.anchor_value[place], active.anchor_multiplier[place] = value, limits.multiplier[limit]
             mark_limit(model, active.watched_rows, limit)
     list_marked(active.watched_rows)
 
@@ -138,9 +139,9 @@ def _extend_watch(model: Model, active: ActiveSet) -> None:
 @inlined
 def _crossing(model: Model, active: ActiveSet, index: int) -> float:
     """The share of the way from the anchor at which a watched limit must switch; infinite if never."""
-    limit = active.watched[index] + 0
-    value, force = predicted(model, limit)
-    state, wanted = active.state[limit], wanted_state(model, active, limit, value, force)
+    limit = signed(active.watched[index])
+    value, multiplier = predicted(model, limit)
+    state, wanted = active.state[limit], wanted_state(model, active, limit, value, multiplier)
     if wanted == state:
         return math.inf
     if state != HELD:
@@ -148,11 +149,11 @@ def _crossing(model: Model, active: ActiveSet, index: int) -> float:
         overshoot = abs(value)
     elif wanted == EXCEEDED:
         margin, overshoot = (
-            model.limits.price[limit] - active.anchor_force[index],
-            force - model.limits.price[limit],
+            model.limits.price[limit] - active.anchor_multiplier[index],
+            multiplier - model.limits.price[limit],
         )
     else:
-        margin, overshoot = active.anchor_force[index], -force
+        margin, overshoot = active.anchor_multiplier[index], -multiplier
     margin = max(margin, 0.0) + _LEAST_MARGIN
     return margin / (margin + overshoot)
 
@@ -166,16 +167,16 @@ def _switch(model: Model, active: ActiveSet, spread: float) -> int:
         first = min(first, active.crossing[index])
     active.changed_count = 0
     for index in range(active.watched_count):
-        limit = active.watched[index] + 0
-        value, force = predicted(model, limit)
+        limit = signed(active.watched[index])
+        value, multiplier = predicted(model, limit)
         active.anchor_value[index] += first * (value - active.anchor_value[index])
-        active.anchor_force[index] += first * (force - active.anchor_force[index])
+        active.anchor_multiplier[index] += first * (multiplier - active.anchor_multiplier[index])
         if active.crossing[index] <= first * spread * (1.0 + 1e-9):
             weight = limits.weight[limit]
-            active.state[limit] = wanted_state(model, active, limit, value, force)
+            active.state[limit] = wanted_state(model, active, limit, value, multiplier)
             apply_state(model, active, limit)
             active.changed[active.changed_count] = limit
-            active.force_change[active.changed_count] = predicted(model, limit)[1] - force
+            active.multiplier_change[active.changed_count] = predicted(model, limit)[1] - multiplier
             active.weight_change[active.changed_count] = limits.weight[limit] - weight
             active.changed_count += 1
             active.switches[index] += 1

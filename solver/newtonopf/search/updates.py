@@ -17,6 +17,7 @@ from newtonopf.newton.system import System, eliminate_sources, recover_sources, 
 from newtonopf.search.penalties import ActiveSet
 from newtonopf.sparse.blocks import load_piece, minus, scaled, store
 from newtonopf.sparse.factors import Rows, backward, forward, list_marked, mark_path, pivot_product, unmark
+from newtonopf.sparse.indexing import signed
 from newtonopf.sparse.matrix import clear, copy
 
 
@@ -24,21 +25,21 @@ from newtonopf.sparse.matrix import clear, copy
 def mark_limit(model: Model, rows: Rows, limit: int) -> None:
     limits, lines, pattern = model.limits, model.lines, model.pattern
     if limit < limits.on_sources:
-        mark_path(pattern, rows, model.sources.node[limits.first[limit] - 4 * pattern.nodes] + 0)
+        mark_path(pattern, rows, signed(model.sources.node[limits.first[limit] - 4 * pattern.nodes]))
     elif limit < limits.linear:
         mark_path(pattern, rows, min(limits.first[limit], limits.second[limit]) >> 2)
     else:
         # A branch's nodes are all neighbours, so the path from the earliest holds the others.
         line = limits.first[limit] >> 1
-        mark_path(pattern, rows, min(lines.from_node[line], lines.to_node[line]) + 0)
+        mark_path(pattern, rows, signed(min(lines.from_node[line], lines.to_node[line])))
         if lines.control_node[line] >= 0:
-            mark_path(pattern, rows, lines.control_node[line] + 0)
+            mark_path(pattern, rows, signed(lines.control_node[line]))
 
 
 @kernel
 def mark_changes(model: Model, active: ActiveSet) -> None:
     for index in range(active.changed_count):
-        mark_limit(model, active.stale_rows, active.changed[index] + 0)
+        mark_limit(model, active.stale_rows, signed(active.changed[index]))
     list_marked(active.stale_rows)
 
 
@@ -57,14 +58,14 @@ def update_watched(model: Model, system: System, active: ActiveSet) -> bool:
     """Correct the watched limits' `change` for the switches just made. False if the inertia goes wrong."""
     unmark(active.changed_rows)
     for index in range(active.changed_count):
-        mark_limit(model, active.changed_rows, active.changed[index] + 0)
+        mark_limit(model, active.changed_rows, signed(active.changed[index]))
     list_marked(active.changed_rows)
     vector, compensates = system.correction, active.compensated + active.changed_count <= active.crossover
     if not compensates and not refactorise(model, system, active):
         return False
     clear(vector, model.size)
     for index in range(active.changed_count):
-        add_limit_slope(model, active.changed[index] + 0, -active.force_change[index], vector)
+        add_limit_slope(model, signed(active.changed[index]), -active.multiplier_change[index], vector)
     if compensates:
         _forward_by_compensation(model, system, active, vector)
     else:
@@ -73,7 +74,9 @@ def update_watched(model: Model, system: System, active: ActiveSet) -> bool:
     backward(system.whole, vector, active.watched_rows)
     recover_sources(model, system, vector, vector)
     for index in range(active.watched_count):
-        model.limits.change[active.watched[index]] += limit_change(model, active.watched[index] + 0, vector)
+        model.limits.change[active.watched[index]] += limit_change(
+            model, signed(active.watched[index]), vector
+        )
     return True
 
 
@@ -90,8 +93,8 @@ def _forward_by_compensation(model: Model, system: System, active: ActiveSet, so
     weigh_sources(model, system)
     clear(solution, first)
     for index in range(active.changed_count):
-        limit, term = active.changed[index] + 0, active.compensation[active.compensated]
-        weight, push = active.weight_change[index], -active.force_change[index]
+        limit, term = signed(active.changed[index]), active.compensation[active.compensated]
+        weight, push = active.weight_change[index], -active.multiplier_change[index]
         clear(term, first)
         if limit < limits.on_sources:
             source = limits.first[limit] - first

@@ -8,12 +8,10 @@ takes the list of rows to visit, in rising order: all of them, or a path.
 
 from __future__ import annotations
 
-from typing import Any, Literal
-
 import numpy as np
 
 from newtonopf.jit.compilation import inlined, kernel
-from newtonopf.jit.structs import Flags, Floats, Indices, Ints, Struct
+from newtonopf.jit.structs import Flags, Floats, Indices, Struct
 from newtonopf.sparse.blocks import (
     load_block,
     load_corner,
@@ -26,29 +24,7 @@ from newtonopf.sparse.blocks import (
 )
 from newtonopf.sparse.ordering import Pattern
 from newtonopf.sparse.pivoting import reduce_block
-
-
-class _Factors(Struct):
-    pattern: Pattern
-    slot: int  # the first of each node's four slots that these factors cover
-    upper: Floats
-    transform: Floats
-    pivot: Floats
-    inverse: Floats
-    negatives: Ints  # negative pivots, by row
-    work: Floats
-    entry_of: Indices  # in the row being computed, where each column is
-
-
-class WholeFactors(_Factors):
-    size: Literal[4] = 4
-
-
-class HalfFactors(_Factors):
-    size: Literal[2] = 2
-
-
-AnyFactors = WholeFactors | HalfFactors
+from newtonopf.sparse.storage import AnyFactors
 
 
 class Rows(Struct):
@@ -57,21 +33,6 @@ class Rows(Struct):
     marked: Flags
     listed: Indices
     count: int = 0
-
-
-def factor_storage(pattern: Pattern, size: int, slot: int = 0) -> dict[str, Any]:
-    diagonal = np.zeros(size * size * pattern.nodes)
-    return {
-        "pattern": pattern,
-        "slot": slot,
-        "upper": np.zeros(size * size * len(pattern.column)),
-        "transform": diagonal,
-        "pivot": diagonal,
-        "inverse": diagonal,
-        "negatives": np.zeros(pattern.nodes),
-        "work": np.zeros(size * size),
-        "entry_of": np.zeros(pattern.nodes),
-    }
 
 
 def new_rows(pattern: Pattern, full: bool = False) -> Rows:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from newtonopf.jit.compilation import inlined, kernel
 from newtonopf.jit.structs import Floats
 from newtonopf.sparse.blocks import load_block, load_corner, load_piece, minus, store, times, transposed_times
+from newtonopf.sparse.indexing import signed
 from newtonopf.sparse.ordering import Pattern
 
 
@@ -15,7 +16,7 @@ def locate(pattern: Pattern, row: int, column: int) -> int:
         row, column = column, row
     block = row // 4
     if block != column // 4:
-        edge = pattern.edge_start[block] + 0
+        edge = signed(pattern.edge_start[block])
         while pattern.edge_column[edge] != column // 4:
             edge += 1
         block = pattern.nodes + edge

@@ -7,13 +7,9 @@ inverse of A would not be. Rows stay where they are, so nothing is permuted.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from newtonopf.jit.compilation import inlined
 from newtonopf.sparse.blocks import identity_block, load_piece, minus, scaled, store, zero_block
-
-if TYPE_CHECKING:
-    from newtonopf.sparse.factors import AnyFactors
+from newtonopf.sparse.storage import AnyFactors
 
 _BALANCE = 0.64  # (1 + sqrt(17)) / 8, the threshold that minimises the bound on growth
 _SMALLEST_PIVOT = 1e-40

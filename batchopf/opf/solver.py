@@ -114,5 +114,5 @@ class CaseSolver:
 def warm_up(notify: Callable[[str], None]) -> None:
     """Load the compiled solver, or compile it and say so."""
     newtonopf.prepare(
-        lambda: notify("Compiling the solver. This takes about a minute, once on this machine.")
+        lambda: notify("Compiling the solver. This takes about half a minute, once on this machine.")
     )

@@ -7,11 +7,14 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.registry import CPUDispatcher
+
+from newtonopf.jit.linking import EntryCompiler, InlinedCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,20 +28,38 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+class _Kernel(CPUDispatcher):
+    """Has no machine code of its own, so a call from Python, as in a test, compiles a copy."""
+
+    @cached_property
+    def _standalone(self) -> Any:
+        return numba.njit(**_OPTIONS, pipeline_class=EntryCompiler)(self.py_func)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._standalone(*arguments)
+
+
+def _callee(function: Function, compiler: Any, **options: Any) -> Function:
+    options |= _OPTIONS | {"nopython": True, "no_cpython_wrapper": True}
+    return cast(Function, _Kernel(function, targetoptions=options, pipeline_class=compiler))
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that other kernels call. Its code is cached as part of theirs."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    return _callee(function, KernelCompiler)
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small function into each kernel that calls it. Python cannot call it."""
-    options: dict[str, Any] = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
-    return cast(Function, numba.njit(**options)(function))
+    """Compile a small function into each kernel that calls it."""
+    return _callee(function, InlinedCompiler, forceinline=True)
 
 
 def entry_point(function: Function) -> Function:
-    """Compile a kernel that Python calls, and keep it on disk if there is anywhere to write."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    """Compile a kernel that Python calls, and keep it on disk if there is anywhere to write.
+
+    Kernels cannot call it, because its cached form is machine code alone.
+    """
+    dispatcher = numba.njit(**_OPTIONS, pipeline_class=EntryCompiler)(function)
     folder = cache_folder()
     if folder is not None:
         # Numba reads this global once, here; other libraries' kernels must not land in our folder.

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from newtonopf.jit.compilation import entry_point, inlined
+from newtonopf.jit.compilation import entry_point, inlined, kernel
 from newtonopf.jit.structs import Flags, Indices
 
 
 @entry_point
 def label_islands(one: Indices, other: Indices, joined: Flags, label: Indices) -> None:
+    label_components(one, other, joined, label)
+
+
+@kernel
+def label_components(one: Indices, other: Indices, joined: Flags, label: Indices) -> None:
     """Label each vertex with the highest vertex that it is connected to."""
     for vertex in range(len(label)):
         label[vertex] = vertex

@@ -19,7 +19,7 @@ from newtonopf.model.data import (
     VOLTAGE,
     Model,
 )
-from newtonopf.model.islands import label_islands
+from newtonopf.model.islands import label_components
 from newtonopf.problem import Problem
 
 # As a last resort a limit yields at this multiple of the elastic price, per unit of its own quantity.
@@ -65,7 +65,7 @@ def _load_branches(problem: Problem, model: Model, last_resort: float) -> None:
     flow_price = min(branches.flow_price * model.costs.weight, LAST_RESORT_FLOW * last_resort)
     angle_price = min(branches.angle_price * model.costs.weight, LAST_RESORT_VOLTAGE * last_resort)
     lines.measure = branches.measure
-    label_islands(lines.from_node, lines.to_node, branches.in_service, model.nodes.island)
+    label_components(lines.from_node, lines.to_node, branches.in_service, model.nodes.island)
     for line in range(len(lines.block)):
         admittance, shift = lines.admittance[line], branches.shift[line]
         lower, upper, rating = -math.inf, math.inf, math.inf

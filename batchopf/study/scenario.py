@@ -14,6 +14,7 @@ class Scenario:
     variant: str
     point: int  # the operating point's position, the same in every variant
     load_scale: float
+    point_name: str | None
     time: datetime | None
     sample: int | None
     contingency: str

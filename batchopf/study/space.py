@@ -41,20 +41,22 @@ class ScenarioSpace:
         self.name: str = self.resolved["name"]
         self.options = OpfOptions.model_validate(self.resolved["opf"])
         self.tables: tuple[str, ...] = tuple(dict.fromkeys(self.resolved["output"]["tables"]))
+        self.detail: str = self.resolved["output"].get("detail", "all")
         self.points = expansion.points
         self.n_points = self.points.count
+        self.contingencies = expansion.contingencies
         self.n_contingencies = len(expansion.contingencies)
         self.has_intact = expansion.contingencies.intact  # if so, it is each point's first scenario
 
         self._names = list(self.variants)
         self._rating: str = self.resolved["contingencies"]["rating"]
-        self._redispatch: float | None = self.resolved["contingencies"].get("redispatch")
+        self.redispatch: float | None = self.resolved["contingencies"].get("redispatch")
         columns = expansion.points.profile.load_columns
         self._followed = {name: assign_buses(case, columns) for name, case in self.variants.items()}
         self._emergency = {
             n: emergency_rating(case.branches, self._rating) for n, case in self.variants.items()
         }
-        self._intact_case = lru_cache(_POINTS_KEPT)(self._make_intact_case)
+        self.intact_case = lru_cache(_POINTS_KEPT)(self._make_intact_case)
 
     def __len__(self) -> int:
         return len(self.variants) * self.n_points * self.n_contingencies
@@ -62,23 +64,24 @@ class ScenarioSpace:
     def __getitem__(self, scenario_id: int) -> Scenario:
         variant, position, contingency = self._locate(scenario_id)
         point = self.points[position]
-        intact = self._intact_case(variant, position)
+        intact = self.intact_case(variant, position)
         case = apply_edits(intact, contingency.edits)
         if self._is_emergency(contingency):
-            case = self._with_emergency_rating(case, variant)
+            case = self.with_emergency_limits(case, variant)
         share = 1.0 if contingency.probability is None else contingency.probability
         return Scenario(
             scenario_id=int(scenario_id),
             variant=variant,
             point=position,
             load_scale=point.scale,
+            point_name=None,
             time=self.points.time(point),
             sample=point.sample,
             contingency=contingency.name,
             weight=self.points.weight(point) * share,
             case=case,
             intact_case=intact,
-            redispatch=None if contingency.name == INTACT else self._redispatch,
+            redispatch=None if contingency.name == INTACT else self.redispatch,
         )
 
     def describe(self, scenario_id: int) -> list[str]:
@@ -118,7 +121,10 @@ class ScenarioSpace:
     def _is_emergency(self, contingency: Contingency) -> bool:
         return self._rating != "A" and any(edit.is_outage for edit in contingency.edits)
 
-    def _with_emergency_rating(self, case: Case, variant: str) -> Case:
+    def with_emergency_limits(self, case: Case, variant: str) -> Case:
+        """The case with the limits that hold after an outage."""
+        if self._rating == "A":
+            return case
         now, before = (rating_columns(c.branches, self._rating) for c in (case, self.variants[variant]))
         unchanged = all(map(operator.is_, now, before))
         rating = self._emergency[variant] if unchanged else emergency_rating(case.branches, self._rating)

@@ -7,7 +7,7 @@ that sharing to see what changed. An absent limit is infinite, whatever the file
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ Texts = NDArray[np.str_]
 
 REFERENCE_BUS = 3
 ISOLATED_BUS = 4
+OPTIONAL_BUS_COLUMNS = ("v_min_emergency", "v_max_emergency")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,15 @@ class Buses:
     bs_min: Floats  # the range over which `bs` can be switched; NaN where it cannot
     bs_max: Floats
     name: Texts  # empty where the file has none
+    # The voltage limits after an outage; NaN where the file has none, and if they are not given here.
+    v_min_emergency: Floats = field(default_factory=lambda: np.empty(0))
+    v_max_emergency: Floats = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        for name in OPTIONAL_BUS_COLUMNS:
+            column = getattr(self, name)
+            if len(column) != len(self.number) and np.isnan(column).all():
+                object.__setattr__(self, name, np.full(len(self.number), np.nan))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from batchopf.cases.model import Branches, Buses, Case, CostCurve, DcLines, Generators
+from batchopf.cases.model import OPTIONAL_BUS_COLUMNS, Branches, Buses, Case, CostCurve, DcLines, Generators
 from batchopf.errors import InputError
 
 FORMAT_VERSION = 1
@@ -24,6 +24,10 @@ def case_to_bytes(case: Case) -> bytes:
     for name in _TABLES:
         table = getattr(case, name)
         document[name] = {field.name: _encode(getattr(table, field.name)) for field in fields(table)}
+    for name in OPTIONAL_BUS_COLUMNS:
+        # The bytes identify a stored study, so a column that holds nothing must not change them.
+        if np.isnan(getattr(case.buses, name)).all():
+            del document["buses"][name]
     packed = gzip.compress(json.dumps(document, separators=(",", ":")).encode(), compresslevel=1, mtime=0)
     return packed[:9] + b"\xff" + packed[10:]  # gzip's tenth byte names the system that wrote it
 

@@ -11,6 +11,7 @@ from typing import Any
 from batchopf.cases.case_file import resolve_case_path
 from batchopf.cases.model import Case
 from batchopf.cases.serialisation import case_to_bytes
+from batchopf.study.definition.later_keys import drop_unused_later_keys
 from batchopf.study.definition.sections import Study
 from batchopf.study.definition.study_file import FILE_KEYS
 
@@ -28,6 +29,7 @@ def identify(study: Study, base: Case) -> dict[str, str]:
     """Two studies with the same identity have the same scenarios and results, wherever their files are."""
     values = study.model_dump(mode="json", by_alias=True, exclude={"name", "case", "cluster", "variant"})
     values["variant"] = [variant.model_dump(mode="json", exclude_none=True) for variant in study.variant]
+    drop_unused_later_keys(study, values)
     values["output"]["tables"] = sorted(set(values["output"]["tables"]))
     values["opf"]["controls"] = sorted(set(values["opf"]["controls"]))
     if isinstance(study.case, str):
@@ -43,7 +45,7 @@ def identify(study: Study, base: Case) -> dict[str, str]:
 
 
 def _flatten(value: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
-    """Down to the keys of each section, so that every study has the same entries."""
+    """Down to the keys of each section, so that a difference can be named."""
     if isinstance(value, dict) and len(path) < 2:
         for key, item in value.items():
             yield from _flatten(item, (*path, key))

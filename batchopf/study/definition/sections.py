@@ -44,6 +44,11 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
+def _lower_case(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
+
+
+AnyCase = BeforeValidator(_lower_case)
 Name = Annotated[str, AfterValidator(_printable)]
 File = Annotated[Path, BeforeValidator(_file_name)]
 Share = Annotated[float, Field(strict=True, ge=0, le=1)]
@@ -149,6 +154,7 @@ class Variant(Section):
 
 class Output(Section):
     tables: tuple[DetailTable, ...] = ("buses", "generators", "branches")
+    detail: Annotated[Literal["all", "near_limits"], AnyCase] = "all"
 
 
 class Study(Section):

@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST ?= .venv/lowest
 # Every timing is of one thread.
 MEASURE := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks
 
-.PHONY: demo test test-slow check pglib stress stress-quick bench bench-paper bench-scale bench-lanes
+.PHONY: demo test test-slow test-lowest check pglib stress stress-quick bench bench-paper bench-scale compare-batches
 
 .venv/.demo: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
@@ -23,6 +24,17 @@ test: .venv/.dev
 
 test-slow: .venv/.dev
 	$(BIN)/pytest -q -m slow
+
+# Each lower bound in pyproject.toml becomes an exact version.
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	grep -oE '"[a-z][^"]*>=[0-9.]+' pyproject.toml | sed -E 's/"//; s/\[.*\]//; s/>=/==/' > $(LOWEST)/bounds.txt
+	$(LOWEST)/bin/pip install --quiet --no-compile --constraint $(LOWEST)/bounds.txt --editable ".[dev]"
+	touch $@
+
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/python -c "import batchopf.opf.solver as solver; solver.warm_up(print)"
+	$(LOWEST)/bin/pytest -q $(TESTS)
 
 check: .venv/.dev
 	$(BIN)/ruff check .
@@ -48,5 +60,5 @@ bench-paper: .venv/.dev
 bench-scale: .venv/.dev
 	$(MEASURE).scale
 
-bench-lanes: .venv/.dev
-	$(MEASURE).lanes
+compare-batches: .venv/.dev
+	$(MEASURE).batches

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from copy import copy
 from datetime import datetime
 from functools import cached_property
 from typing import Any
@@ -34,6 +35,7 @@ class Table:
         self.columns, self.header_place = list(cells), header_place
         self._cells, self._place, self._lines, self._usual_mark = cells, place, lines, usual_mark
         self._grouping_is_settled = False
+        self.units: dict[str, str] = {}  # of the columns for which the file states one, in lower case
 
     def __len__(self) -> int:
         return len(self._lines)
@@ -41,6 +43,18 @@ class Table:
     def place(self, row: int) -> str:
         """Where the 0-based row is, such as "load.csv, line 7"."""
         return f"{self._place} {self._lines[row]}"
+
+    def only(self, rows: NDArray[np.int64]) -> Table:
+        """These 0-based rows, whose numbers are still read by how the whole table is written."""
+        part = copy(self)
+        part._sample = self._sample
+        part._cells = {name: cells[rows] for name, cells in self._cells.items()}
+        part._lines = [self._lines[row] for row in rows.tolist()]
+        return part
+
+    def rename(self, column: str, name: str) -> None:
+        self._cells[name] = self._cells.pop(column)
+        self.columns = [name if other == column else other for other in self.columns]
 
     def texts(self, column: str) -> list[str]:
         cells = self._cells[column]

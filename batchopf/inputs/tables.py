@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
@@ -17,22 +17,35 @@ from batchopf.errors import InputError, InputWarning
 from batchopf.inputs.grids import Grid, Rows, cell_text, check_cell_count, text_grids, workbook_grids
 from batchopf.inputs.table import Cells, Table
 from batchopf.inputs.text import decode, read_bytes
+from batchopf.inputs.times import is_time
+from batchopf.inputs.units import split_unit, take_units
 
 __all__ = ["Table", "read_table"]
 
 _ROWS_SEARCHED_FOR_HEADER = 100
 _CELLS_PER_BLOCK = 200_000
 _REMARKS = re.compile(r"(remark|note|comment|description)s?")
+_LETTER = re.compile(r"[^\W\d]")
+_NO_NAME = re.compile(r"unnamed:\d+")  # pandas' word for a column that it read without a name
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_table(path: str | Path, is_known_column: Callable[[str], bool], expected: str = "") -> Table:
+def read_table(
+    path: str | Path, is_known_column: Callable[[str], bool], expected: str = "", with_units: bool = False
+) -> Table:
     """The table under the row with the most known column names, which are trimmed and in lower case.
 
     A column of remarks is dropped; other unknown ones are kept, for the caller to refuse.
-    `expected` describes the known ones.
+    `expected` describes the known ones. A caller that heeds `Table.units` says so by `with_units`, and
+    then units may stand in brackets after the names, or in a row under them.
     """
-    table = _read(Path(path), is_known_column, expected)
+
+    def is_known(name: str) -> bool:
+        return is_known_column(name) or (with_units and is_known_column(split_unit(name)[0]))
+
+    table = _read(Path(path), is_known, expected)
+    if with_units:
+        table = take_units(table, is_known_column)
     table.columns = [name for name in table.columns if is_known_column(name) or not _REMARKS.fullmatch(name)]
     return table
 
@@ -60,7 +73,7 @@ def _read(path: Path, is_known_column: Callable[[str], bool], expected: str) -> 
     ]
     if len(sheets) > 1:
         raise InputError(f"{path}: sheets {', '.join(sheets)} could each be the table; keep or show only one")
-    return _read_body(best)
+    return _read_body(best, has_times=is_known_column("time"))
 
 
 def column_name(cell: str) -> str:
@@ -80,22 +93,28 @@ def _find_header(grid: Grid, is_known_column: Callable[[str], bool]) -> _Header 
     top = list(islice(((line, cells) for line, cells in grid.rows if any(cells)), _ROWS_SEARCHED_FOR_HEADER))
     if not top:
         return None
-    # A header has no numbers in it, and skipping them keeps wide tables quick.
-    scores = [
-        sum(is_known_column(column_name(cell)) for cell in set(cells) if cell[:1].isalpha())
-        for _, cells in top
-    ]
+
+    def count_known(cells: Iterable[str]) -> int:
+        return sum(is_known_column(column_name(cell)) for cell in set(cells))
+
+    # Numbers cannot tell a header from the values, and skipping them keeps wide tables quick.
+    scores = [count_known(filter(_LETTER.search, cells)) for _, cells in top]
+    if not any(scores):  # a header of numbers alone is the first row without words
+        first = next((row for row, (_, cells) in enumerate(top) if not _LETTER.search("".join(cells))), 0)
+        scores[first] = 1
     at = scores.index(max(scores))
     line, cells = top[at]
-    if grid.delimiter == " " and scores[at] < len(set(cells) - {""}):
+    known = count_known(cells)
+    if grid.delimiter == " " and known < len(set(cells) - {""}):
         return None  # a title, more likely than a header
     below = top[at + 1 :]
     fits = not any(any(row[len(cells) :]) for _, row in below)
-    return _Header(replace(grid, rows=chain(below, grid.rows)), line, cells, scores[at], fits)
+    return _Header(replace(grid, rows=chain(below, grid.rows)), line, cells, known, fits)
 
 
-def _read_body(header: _Header) -> Table:
+def _read_body(header: _Header, has_times: bool) -> Table:
     grid, names = header.grid, [column_name(cell) for cell in header.cells]
+    names = ["" if _NO_NAME.fullmatch(name) else name for name in names]
     where = f"{grid.place} {header.line}"
     _check_distinct(names, where)
     rows, lines, blocks = _data_rows(header), [], []
@@ -110,7 +129,9 @@ def _read_body(header: _Header) -> Table:
         cells = np.concatenate([block[:, position] for block in blocks])
         if name:
             columns[name] = cells
-        elif (cells != "").any() and not (position == 0 and _counts_rows(cells)):
+        elif has_times and "time" not in {*names, *columns} and any(map(is_time, cells[:2].tolist())):
+            columns["time"] = cells  # pandas writes its index without a name
+        elif (cells != "").any() and not (not columns and _counts_rows(cells)):
             raise InputError(f"{where}: column {position + 1} has values but no name")
     if len(columns) == 1 and lines[-1] - lines[0] >= len(lines):
         gap = next(line for row, line in enumerate(lines) if lines[row + 1] != line + 1) + 1
@@ -122,13 +143,14 @@ def _read_body(header: _Header) -> Table:
 
 def _data_rows(header: _Header) -> Rows:
     width = len(header.cells)
+    repeated_header = header.cells if _LETTER.search("".join(header.cells)) else None
     for line, cells in header.grid.rows:
         if any(cells[width:]):
             hint = "; are there decimal commas between commas?" if header.grid.delimiter == "," else ""
             raise InputError(
                 f"{header.grid.place} {line}: this row has {len(cells)} cells, and the header {width}{hint}"
             )
-        if any(cells) and cells != header.cells:
+        if any(cells) and cells != repeated_header:
             yield line, cells[:width] + [""] * (width - len(cells))
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Callable
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import MAXYEAR, MINYEAR, UTC, datetime, timedelta, timezone
 from itertools import pairwise
 
 from batchopf.errors import InputError, InputWarning
@@ -24,9 +24,14 @@ _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _ADVICE = "write times like 2030-01-31 17:00"
 
 
-def read_times(cells: list[str], place: Callable[[int], str]) -> list[datetime]:
-    """Times without a zone: as written, or in UTC where the cells give offsets."""
-    times = _settle_day_order(cells, place)
+def read_times(
+    cells: list[str], place: Callable[[int], str], later_by: list[timedelta] | None = None
+) -> list[datetime]:
+    """Times without a zone: as written, or in UTC where the cells give offsets.
+
+    `later_by` is added to each, for a table that has its hours in another column.
+    """
+    times = _settle_day_order(cells, place, later_by or [timedelta()] * len(cells))
     for row, time in enumerate(times):
         if (time.tzinfo is None) != (times[0].tzinfo is None):
             raise InputError(
@@ -37,9 +42,35 @@ def read_times(cells: list[str], place: Callable[[int], str]) -> list[datetime]:
     return times
 
 
-def _settle_day_order(cells: list[str], place: Callable[[int], str]) -> list[datetime]:
-    day_first = [_parse(cell, day_first=True) for cell in cells]
-    month_first = [_parse(cell, day_first=False) for cell in cells]
+def is_time(cell: str) -> bool:
+    """Whether this is written as a date. A bare number is not, though it could be a spreadsheet's day."""
+    return not re.fullmatch(r"\d*[.,]?\d*", cell) and bool(_parse(cell, True) or _parse(cell, False))
+
+
+def time_of_day(cell: str) -> timedelta | None:
+    """The time since midnight of `17:00`, `5 pm` or `24:00`."""
+    if cell == str(timedelta(days=1)):  # a workbook's 24:00
+        return timedelta(days=1)
+    time = _parse(f"2000/01/01 {re.sub(r' ?([x*]|dst)$', '', cell.lower())}", day_first=False)
+    return time - datetime(2000, 1, 1) if cell and time and not time.tzinfo else None
+
+
+def _parse_all(cells: list[str], later_by: list[timedelta], day_first: bool) -> list[datetime | None]:
+    parsed = {cell: _parse(cell, day_first) for cell in set(cells)}
+    # The calendar's first and last years leave no room for hours or UTC offsets.
+    moves = any(later_by)
+    usable = {
+        cell: time
+        for cell, time in parsed.items()
+        if time and (MINYEAR < time.year < MAXYEAR or not (moves or time.tzinfo))
+    }
+    return [usable[c] + later if c in usable else None for c, later in zip(cells, later_by, strict=True)]
+
+
+def _settle_day_order(
+    cells: list[str], place: Callable[[int], str], later_by: list[timedelta]
+) -> list[datetime]:
+    day_first, month_first = (_parse_all(cells, later_by, order) for order in (True, False))
     for row, cell in enumerate(cells):
         if day_first[row] is None and month_first[row] is None:
             cause = f"{cell!r} is not a date" if cell else "the time is empty"

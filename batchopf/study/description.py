@@ -33,7 +33,8 @@ def describe_variant(variant: dict[str, Any]) -> list[str]:
 def describe_point(points: Points, point: Point, case: Case, scenario: Scenario) -> list[str]:
     profile, lines = points.profile, []
     if profile.load_columns or profile.units or profile.edits:
-        lines.append(f"profile row {point.row + 1}" + (f", {scenario.time}" if scenario.time else ""))
+        labels = f"profile row {profile.file_row(point.row) + 1}", scenario.point_name, scenario.time
+        lines.append(", ".join(str(label) for label in labels if label))
     if profile.edits:
         lines += describe_edits(case, profile.edits[point.row])
     lines += _shortened(

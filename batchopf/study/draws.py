@@ -7,6 +7,7 @@ Any change here changes the scenarios of every stored run.
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,11 +16,14 @@ from batchopf.cases.model import Floats
 _FEISTEL_ROUNDS = 6
 
 
-def standard_normals(key: str, count: int) -> Floats:
-    """Independent draws, by Box and Muller's method. Asking for more leaves the first ones as they were."""
-    words = np.frombuffer(hashlib.shake_256(key.encode()).digest(16 * count), dtype="<u8")
+def standard_normals(keys: Sequence[str], count: int) -> Floats:
+    """A row of independent draws for each key, by Box and Muller's method.
+
+    Asking for more leaves the first ones as they were.
+    """
+    words = np.frombuffer(b"".join(hashlib.shake_256(key.encode()).digest(16 * count) for key in keys), "<u8")
     uniform = ((words >> np.uint64(12)) + 0.5) / 2.0**52
-    return np.sqrt(-2 * np.log(uniform[0::2])) * np.cos(2 * np.pi * uniform[1::2])
+    return (np.sqrt(-2 * np.log(uniform[0::2])) * np.cos(2 * np.pi * uniform[1::2])).reshape(-1, count)
 
 
 def shuffled(key: str, position: int, size: int) -> int:

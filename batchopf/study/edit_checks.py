@@ -16,7 +16,8 @@ from batchopf.study.points.operating_points import Points
 
 def check_edits(study: Study, variants: dict[str, Case], points: Points, outages: ContingencyList) -> None:
     sets = [(f'{study.contingencies.file}, "{listed.name}"', listed.edits) for listed in outages.listed]
-    sets += [(f"{study.load.profile}, point {n}", edits) for n, edits in enumerate(points.profile.edits, 1)]
+    for row, edits in enumerate(points.profile.edits):
+        sets.append((f"{study.load.profile}, point {points.profile.file_row(row) + 1}", edits))
     for name, case in variants.items():
         variant = "" if name == BASE_VARIANT else f', in variant "{name}"'
         checked: set[Edit] = set()

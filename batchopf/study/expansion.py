@@ -12,6 +12,7 @@ import numpy as np
 from batchopf.cases.model import Case
 from batchopf.cases.serialisation import case_from_bytes, case_to_bytes
 from batchopf.errors import BatchOpfError, InputError
+from batchopf.inputs.json_text import parse_json
 from batchopf.study.contingencies.contingency_list import Contingency, ContingencyList
 from batchopf.study.edits.edit import Edit
 from batchopf.study.points.operating_points import LoadColumn, Points, Profile
@@ -55,7 +56,7 @@ def write_expansion(expansion: Expansion) -> dict[str, bytes]:
 
 def read_expansion(files: dict[str, bytes]) -> Expansion:
     try:
-        index = json.loads(files[_INDEX])
+        index = parse_json(files[_INDEX].decode(), _INDEX)
         if index["format"] != FORMAT:
             raise BatchOpfError(
                 f"the stored study has format {index['format']}, and this release reads format {FORMAT}; "
@@ -81,6 +82,8 @@ def _expansion(index: dict[str, Any], files: dict[str, bytes]) -> Expansion:
         load_columns=tuple(LoadColumn(*column) for column in index["profile"]["load_columns"]),
         units=tuple(index["profile"]["units"]),
         edits=tuple(map(_edits, index["profile"]["edits"])),
+        names=tuple(index["profile"].get("names", ())),
+        file_rows=tuple(index["profile"].get("file_rows", ())),
         **{name: np.load(io.BytesIO(files[f"profile-{name}.npy"]), allow_pickle=False) for name in _ARRAYS},
     )
     outages = index["contingencies"]

@@ -6,8 +6,10 @@ import operator
 from functools import lru_cache
 from typing import Any
 
+from numpy.typing import NDArray
+
 from batchopf.cases.case_file import load_case
-from batchopf.cases.model import Case
+from batchopf.cases.model import Case, Ints
 from batchopf.errors import InputError
 from batchopf.opf.checks import check_options
 from batchopf.opf.options import OpfOptions
@@ -21,6 +23,7 @@ from batchopf.study.edit_checks import check_edits
 from batchopf.study.edits.edit import apply_edits, with_columns
 from batchopf.study.edits.elements import Elements
 from batchopf.study.expansion import Expansion, read_expansion, write_expansion
+from batchopf.study.points.availability import switch_on, warn_of_idle_units
 from batchopf.study.points.operating_points import assign_buses
 from batchopf.study.points.profiles import build_points
 from batchopf.study.scenario import Scenario
@@ -74,7 +77,7 @@ class ScenarioSpace:
             variant=variant,
             point=position,
             load_scale=point.scale,
-            point_name=None,
+            point_name=self.points.name(point),
             time=self.points.time(point),
             sample=point.sample,
             contingency=contingency.name,
@@ -83,6 +86,18 @@ class ScenarioSpace:
             intact_case=intact,
             redispatch=None if contingency.name == INTACT else self.redispatch,
         )
+
+    def intact_batch(self, variant: str, positions: Ints) -> Case | None:
+        """`intact_case` for many points as one case; None if a change table changes more than loads.
+
+        `buses.pd` and `qd` have a row for each position, and with a generation profile so have
+        `generators.p_max`, `p_min` and `pg`.
+        """
+        return self.points.apply_many(self.variants[variant], positions, self._followed[variant])
+
+    def point_labels(self, positions: Ints) -> dict[str, NDArray[Any]]:
+        """Columns of `scenarios`. What is absent is None (`point_name`), NaT (`time`) or NaN (`sample`)."""
+        return self.points.labels(positions)
 
     def describe(self, scenario_id: int) -> list[str]:
         """What the scenario changes in the case, a line for each change; empty if nothing."""
@@ -116,7 +131,7 @@ class ScenarioSpace:
         return self._names[variant], point, self._expansion.contingencies[contingency]
 
     def _make_intact_case(self, variant: str, position: int) -> Case:
-        return self.points.apply(self.variants[variant], self.points[position], self._followed[variant])
+        return self.points.apply(self.variants[variant], position, self._followed[variant])
 
     def _is_emergency(self, contingency: Contingency) -> bool:
         return self._rating != "A" and any(edit.is_outage for edit in contingency.edits)
@@ -135,10 +150,14 @@ def expand(study: Study) -> ScenarioSpace:
     """Read and check every input. The time and memory taken do not depend on the number of scenarios."""
     base = load_case(study.case, costs=study.costs)
     variants = build_variants(study, base)
-    for name, case in variants.items():
-        check_options(case, study.opf, place(study) + ("" if case is base else f', variant "{name}"'))
     elements = Elements(variants.values())
     points = build_points(study, elements)
+    if study.generation.switch_on:
+        variants = switch_on(study, variants, points.profile.units)
+        elements = Elements(variants.values())
+    warn_of_idle_units(study, points.profile.units, elements)
+    for name, case in variants.items():
+        check_options(case, study.opf, place(study) + ("" if name == BASE_VARIANT else f', variant "{name}"'))
     contingencies = build_contingencies(study, elements)
     total = len(variants) * points.count * len(contingencies)
     if total > MOST_SCENARIOS:

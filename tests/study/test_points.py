@@ -116,7 +116,6 @@ def test_a_repeated_hour_is_two_points(profiled):
         ("system\n1\n-0.5\n", "factor", "line 3, column system: -0.5 is a negative factor"),
         ("weight,system\n-1,1\n", "factor", "is a negative weight"),
         ("time,weight\n2025-01-01,1\n", "factor", "needs a column named system"),
-        ("date,time,system\n2025-01-01,10:00,1\n", "factor", "together in one column"),
         ("system,gen:1\n1,1\n", "factor", "as the [generation] profile as well"),
         ("system,area:2\n200,100\n90,100\n", "mw", "line 3, column system: 90 MW is negative, or less than"),
         ("system,area:1,area:2\n300,100,100\n", "mw", "300 MW is not the sum of the columns that cover it"),
@@ -186,7 +185,7 @@ def test_draws_are_frozen():
     digest = hashlib.shake_256(b"load/1/1.0/0/0").digest(32)
     u, v = ((int.from_bytes(digest[i : i + 8], "little") // 4096 + 0.5) / 2**52 for i in (16, 24))
     normal = math.sqrt(-2 * math.log(u)) * math.cos(2 * math.pi * v)
-    assert standard_normals("load/1/1.0/0/0", 2)[1] == approx(normal, rel=1e-12)
+    assert standard_normals(["load/1/1.0/0/0"], 2)[0, 1] == approx(normal, rel=1e-12)
     scenario = space_of(seed=7, load={"scale": [1.1], "samples": 3, "sigma": 0.1, "correlation": 0.25})[2]
     assert loads(scenario) == approx([104.77302845529339, 67.21595338890144, 61.11222750060607], rel=1e-12)
 

@@ -52,6 +52,7 @@ class ClusterSettings(Section):
     account: QueueName | None = None
     interface: Line | None = None  # None: the one that the driver's host name resolves to
     directives: tuple[Line, ...] = ()  # further options for the queue, as it spells them
+    driver_directives: tuple[Line, ...] | None = None  # for `submit`; None: `directives`, less a job's size
     setup: tuple[str, ...] = ()  # shell commands that each job runs first
     tls: Annotated[bool, Field(strict=True)] = True
     scenario_timeout: Positive = 600.0  # seconds

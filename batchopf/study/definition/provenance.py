@@ -39,7 +39,9 @@ def identify(study: Study, base: Case) -> dict[str, str]:
     for path, value in _flatten(values, ()):
         text = "not set" if value is None else json.dumps(value, ensure_ascii=False)
         if path in FILE_KEYS and value is not None:
-            text = _file_hash(Path(value))
+            text = " ".join(
+                _file_hash(Path(name)) for name in (value if isinstance(value, list) else [value])
+            )
         identity[".".join(path)] = text if len(text) <= _LONGEST_VALUE else _hash(text.encode())
     return identity
 

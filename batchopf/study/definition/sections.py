@@ -21,6 +21,7 @@ from batchopf.cases.model import Case
 from batchopf.inputs.validation import KeyPath, describe_place
 from batchopf.opf.options import OpfOptions, Row, Section, Whole
 from batchopf.study.definition.cluster import ClusterSettings
+from batchopf.study.definition.period import Period
 from batchopf.study.definition.variant_changes import AnyChange, Flag, NotNegative
 
 BASE_VARIANT = "base"
@@ -84,10 +85,28 @@ class Load(Section):
     samples: Annotated[int, Field(strict=True, ge=0)] = 0
     sigma: Share = 0.05
     correlation: Share = 0.0
+    profile_columns: Annotated[Literal["area", "zone", "bus"] | None, AnyCase] = None
+    period: Period | None = None
+
+
+def _one_or_several(value: Any) -> str:
+    return "[]" if isinstance(value, list | tuple) else "[one]"
+
+
+Files = Annotated[
+    Annotated[File, Tag("[one]")] | Annotated[tuple[File, ...], Field(min_length=1), Tag("[]")],
+    Discriminator(_one_or_several),
+]
 
 
 class Generation(Section):
-    profile: File | None = None
+    profile: Files | None = None
+    profile_unit: Literal["factor", "mw"] = "factor"
+    switch_on: Flag = False
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return (self.profile,) if isinstance(self.profile, Path) else self.profile or ()
 
 
 class Filter(Section):

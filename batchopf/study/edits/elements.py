@@ -11,6 +11,7 @@ import numpy as np
 from batchopf.cases.formats.three_winding import ThreeWinding, three_winding_transformers
 from batchopf.cases.model import ISOLATED_BUS, Bools, Case
 from batchopf.errors import InputError
+from batchopf.inputs.tables import column_name
 from batchopf.study.edits.edit import Scope, TableName, bus_ends, touching
 from batchopf.wording import some_of
 
@@ -104,6 +105,30 @@ class Elements:
 
     def unit(self, bus: int, name: str | None, where: str) -> int:
         return _pick(self._units.get(bus, {}), name, "generator", f"at bus {bus}", "unit", where)
+
+    def generator(self, name: str, where: str) -> int:
+        """A unit by its row, or by a name that no other has."""
+        if name.isdecimal() and len(name) < 19:
+            self.check("generators", "one", int(name), where)
+            return int(name)
+        found = self.units_by_name.get(column_name(name))
+        if not found:
+            raise InputError(f'{where}: the case has no generator "{name}"')
+        if len(found) > 1:
+            raise InputError(
+                f'{where}: generators {some_of(sorted(found))} are all named "{name}"; give the row'
+            )
+        return min(found)
+
+    @cached_property
+    def units_by_name(self) -> dict[str, set[int]]:
+        """The names are spelled as a table's columns are."""
+        found = defaultdict(set)
+        for case in self.cases:
+            for row, name in enumerate(case.generators.name.tolist(), 1):
+                if name.strip():
+                    found[column_name(name)].add(row)
+        return dict(found)
 
     def windings(self, ends: tuple[int, ...], circuit: str | None, where: str) -> list[int]:
         """The branch rows of a three-winding transformer, in the order of `ends`."""

@@ -9,29 +9,24 @@ from pathlib import Path
 
 import numpy as np
 
-from batchopf.cases.model import Bools, Case, Floats
-from batchopf.errors import InputError, warn
+from batchopf.cases.model import Case, Floats
+from batchopf.errors import warn
 from batchopf.inputs.tables import Table
 from batchopf.study.edits.edit import rows_of
 from batchopf.study.edits.elements import in_service
 from batchopf.study.points.operating_points import LoadColumn, assign_buses
+from batchopf.study.points.profile_file import profile_values, refuse_cells
 
 HIGHEST_LIKELY_FACTOR = 5
 _LOWEST_LIKELY_FACTOR = 0.05
 _ROUNDING = 1e-3  # the share by which a total may differ from the sum of its parts
 
 
-def refuse_cells(table: Table, column: str, wrong: Bools, cause: str) -> None:
-    if wrong.any():
-        row = int(np.argmax(wrong))
-        raise InputError(f"{table.place(row)}, column {column}: {table.texts(column)[row]} {cause}")
-
-
 def load_shapes(
     table: Table, names: dict[LoadColumn, str], unit: str, base: Case, path: Path
 ) -> tuple[tuple[LoadColumn, ...], Floats]:
     """`names` gives each column's name in the table, the widest column first."""
-    values = np.column_stack([table.numbers(name) for name in names.values()])
+    values = np.column_stack([profile_values(table, name, unit) for name in names.values()])
     if unit == "mw":
         return _from_mw(table, names, values, base, path)
     followed = assign_buses(base, tuple(names))

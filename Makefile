@@ -4,7 +4,7 @@ LOWEST ?= .venv/lowest
 # Every timing is of one thread.
 MEASURE := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks
 
-.PHONY: demo test test-slow test-lowest check pglib stress stress-quick bench bench-paper bench-scale compare-batches
+.PHONY: demo test test-slow test-lowest check fuzz pglib stress stress-quick bench bench-paper bench-scale compare-batches
 
 .venv/.demo: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
@@ -41,6 +41,9 @@ check: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+fuzz: .venv/.dev
+	$(BIN)/python -m tests.fuzz
 
 pglib: .venv/.dev
 	$(MEASURE).pglib

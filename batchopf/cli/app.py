@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import signal
 import sys
 import warnings
 from importlib.metadata import version
@@ -21,6 +20,8 @@ from batchopf.cli.status import status
 from batchopf.cli.submit import submit
 from batchopf.cli.verify import verify
 from batchopf.errors import BatchOpfError, InputError, InputWarning
+from batchopf.execution.signals import stops_as_interrupts
+from batchopf.execution.terminal import escaped
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -60,13 +61,9 @@ def _batchopf(
 
 
 def main() -> None:
-    # A queue's SIGTERM and a closed terminal end a command as tidily as Ctrl-C. `nohup` still holds.
-    for number in signal.Signals:
-        if number.name in ("SIGTERM", "SIGHUP") and signal.getsignal(number) == signal.SIG_DFL:
-            signal.signal(number, signal.default_int_handler)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
-    with warnings.catch_warnings():
+    with stops_as_interrupts(), warnings.catch_warnings():
         _show_input_warnings_briefly()
         try:
             app(prog_name="batchopf")
@@ -85,12 +82,12 @@ def _show_input_warnings_briefly() -> None:
             show_in_full(message, category, *place, **more)
         elif str(message) not in shown:
             shown.add(str(message))
-            print(f"warning: {message}", file=sys.stderr)
+            print(f"warning: {escaped(str(message))}", file=sys.stderr)
 
     warnings.simplefilter("always", InputWarning)
     warnings.showwarning = show
 
 
 def _fail(error: Exception, code: int) -> NoReturn:
-    print(f"error: {error}", file=sys.stderr)
+    print(f"error: {escaped(str(error))}", file=sys.stderr)
     sys.exit(code)

@@ -9,11 +9,6 @@ import typer
 
 from batchopf.cli.arguments import ResultsFolder
 
-_ADVICE = {
-    "waiting": "No driver has started yet. If its job has left the queue, its log in jobs/ says why.",
-    "stopped": "The same `run` or `submit` command resumes it.",
-}
-
 
 def status(
     directory: ResultsFolder,
@@ -21,18 +16,18 @@ def status(
 ) -> None:
     """Show how far a run has got. Works during the run."""
     from batchopf.execution.status import read_status
-    from batchopf.wording import counted, pace
+    from batchopf.wording import counted, pace, plain
 
     run = read_status(directory)
     if as_json:
         print(json.dumps(asdict(run)))
         return
-    print(f"{run.name}: {run.state}" + (f" ({run.message})" if run.message else ""))
+    print(f"{plain(run.name)}: {run.state}" + (f" ({plain(run.message)})" if run.message else ""))
     print(f"{run.done:,} of {run.total:,} scenarios done: {describe_counts(run.counts)}")
     if run.state == "running":
         print(", ".join(filter(None, [pace(run.rate, run.total - run.done), counted(run.workers, "worker")])))
-    elif run.state in _ADVICE:
-        print(_ADVICE[run.state])
+    elif run.state == "stopped":
+        print("The same `run` or `submit` command resumes it.")
 
 
 def describe_counts(counts: Mapping[str, int]) -> str:

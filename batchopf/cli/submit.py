@@ -1,11 +1,11 @@
 """`batchopf submit`: hand a run to the batch queue."""
 
-import shlex
 from typing import Annotated
 
 import typer
 
 from batchopf.cli.arguments import OutFolder, RetryFailed, StudyFile
+from batchopf.execution.terminal import shell_word
 
 
 def submit(
@@ -25,4 +25,4 @@ def submit(
         print(f"# --- Each worker job, which the driver submits ---\n{submission.worker_script}")
         return
     print(f"Submitted the driver as job {submission.submit()}. You can log out.")
-    print(f"Next: batchopf status {shlex.quote(submission.folder.location)}")
+    print(f"Next: batchopf status {shell_word(submission.folder.location)}")

@@ -11,14 +11,19 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from contextlib import suppress
 from typing import IO
+
+import psutil
 
 # Each worker has one core, and Dask does not tell the numerical libraries so.
 ONE_THREAD = dict.fromkeys(
     ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
 )
 _PR_SET_PDEATHSIG = 1
+_PARENT = "BATCHOPF_PARENT"  # its process id; on Windows a launcher stands between the two
+_WATCH_SECONDS = 0.5
 _LAST_BYTES = 2000
 
 
@@ -31,7 +36,12 @@ def start_child(
         stdin=subprocess.PIPE,
         stdout=stdout,
         stderr=stderr,
-        env={**os.environ, **ONE_THREAD, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+        env={
+            **os.environ,
+            **ONE_THREAD,
+            "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
+            _PARENT: str(os.getpid()),
+        },
         start_new_session=True,  # Ctrl-C goes to the parent alone, which then ends its children
     )
 
@@ -46,15 +56,23 @@ def stop_child(child: subprocess.Popen[bytes]) -> None:
 
 def exit_with_parent() -> None:
     """In the child: end when the parent does, however that happens."""
+    parent = int(os.environ[_PARENT])
+    if not (_kernel_will_kill() and os.getppid() == parent):
+        threading.Thread(target=_exit_after, args=(parent,), daemon=True).start()
 
-    def await_closed_pipe() -> None:
-        while os.read(0, 1):
-            pass
-        os._exit(1)
 
-    threading.Thread(target=await_closed_pipe, daemon=True).start()
-    if sys.platform == "linux":  # works even while stuck code holds the interpreter lock
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+def _kernel_will_kill() -> bool:
+    """This way works even while stuck code holds the interpreter lock."""
+    return sys.platform == "linux" and ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL) == 0
+
+
+def _exit_after(pid: int) -> None:
+    """Not by reading stdin until it closes: on Windows, that read blocks the loading of NumPy."""
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(pid)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_WATCH_SECONDS)
+    os._exit(1)
 
 
 def describe_exit(code: int) -> str:

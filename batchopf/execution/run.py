@@ -11,7 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from batchopf.errors import BatchOpfError
+from batchopf.errors import BatchOpfError, warn
 from batchopf.execution.clusters.placement import Placement
 from batchopf.execution.driver.chunking import choose_chunk_size
 from batchopf.execution.driver.dispatch import Dispatcher
@@ -19,15 +19,15 @@ from batchopf.execution.driver.journal import Journal
 from batchopf.execution.driver.lease import Lease
 from batchopf.execution.driver.ledger import Ledger
 from batchopf.execution.worker.ticket import Ticket
-from batchopf.opf.solver import warm_up
 from batchopf.store.creation import check_folder, create_store
 from batchopf.store.folder import Folder
 from batchopf.store.store import Store
+from batchopf.store.strays import folder_faults
 from batchopf.store.summaries import remove_summaries, write_summaries
 from batchopf.study.definition.sections import Study
 from batchopf.study.definition.study_file import load_study
 from batchopf.study.space import expand
-from batchopf.wording import counted, duration
+from batchopf.wording import counted, duration, plain
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -67,7 +67,11 @@ def run(
     journal = Journal(folder, quiet=not progress)
     lease = Lease(folder)
     with explaining_os_errors(folder), lease.hold(journal.show):
-        store = create_store(folder, space, choose_chunk_size(space))
+        try:
+            store = create_store(folder, space, choose_chunk_size(space))
+        except OSError as error:  # not for the log, which may not come before the manifest
+            lease.note_end(str(error))
+            raise
         with _recording_the_end(lease, journal):
             _finish(store, placement, lease, journal, retry_failed)
     return open_results(folder.location)
@@ -95,11 +99,11 @@ def _recording_the_end(lease: Lease, journal: Journal) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        lease.record.message = "interrupted"
+        lease.note_end("interrupted")
         journal.say(f"Interrupted. {_RESUME_HINT}")
         raise
     except Exception as error:
-        lease.record.message = str(error)
+        lease.note_end(str(error))
         journal.log(f"Stopped: {error}")
         journal.show(f"Stopped. {_RESUME_HINT}")
         raise
@@ -112,13 +116,12 @@ def _finish(store: Store, placement: Placement, lease: Lease, journal: Journal, 
     ledger = Ledger(store, journal, retry_failed=retry_failed)
     left = store.total - ledger.counts.total()
     journal.say(
-        f"{store.manifest.name}: {counted(store.total, 'scenario')}"
+        f"{plain(store.manifest.name)}: {counted(store.total, 'scenario')}"
         + (f", {left:,} left to solve." if left < store.total else ".")
     )
     if ledger.waiting:
         remove_summaries(store)
         store.remove_unfinished()  # first, in case the disk was full
-        warm_up(journal.say)  # here first, so that workers find the kernels compiled
         _solve(store, placement, ledger, lease, journal)
     store.remove_unfinished()
     finished = Store(store.folder, store.manifest)
@@ -126,6 +129,9 @@ def _finish(store: Store, placement: Placement, lease: Lease, journal: Journal, 
         if len(finished.parts(table)) < len(store.manifest.chunk_starts):
             raise BatchOpfError(f"{store.folder.location}: parts were removed during the run")
     write_summaries(finished)
+    for fault in folder_faults(finished):
+        journal.log(fault)
+        warn(f"{store.folder.location}: {fault}")
 
 
 def _solve(store: Store, placement: Placement, ledger: Ledger, lease: Lease, journal: Journal) -> None:

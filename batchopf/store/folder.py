@@ -65,6 +65,15 @@ class Folder:
             raise
         _sync_folder(target.parent)
 
+    def overwrite(self, name: str, data: bytes) -> bool:
+        """Write over a file of the same length, which even a full disk allows. False if there is none."""
+        target = Path(self.path(name))
+        if not (self.is_local and target.is_file() and target.stat().st_size == len(data)):
+            return False
+        with target.open("r+b") as file:
+            file.write(data)
+        return True
+
     def append(self, name: str, data: bytes) -> None:
         if self.is_local:
             with Path(self.path(name)).open("ab") as file:

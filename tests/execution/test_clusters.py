@@ -14,6 +14,13 @@ from tests.execution.rig import CHUNK, ROUNDING, TOTAL, assert_same_tables, wait
 
 slow = pytest.mark.slow
 LOOPBACK_ONLY = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+IN_PROCESS = {
+    "host": "127.0.0.1",
+    "protocol": "tcp://",
+    "dashboard_address": "127.0.0.1:0",
+    "worker_dashboard_address": "127.0.0.1:0",
+    "processes": False,
+}
 
 
 @pytest.fixture
@@ -67,10 +74,8 @@ class TaskCounter(SchedulerPlugin):
 
 
 def test_the_callers_client_is_used_and_left_open_and_clean(rig, expected):
-    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    shape = {"n_workers": 1, "threads_per_worker": 2, "processes": False}
     with (
-        LocalCluster(**loopback, **shape, worker_dashboard_address="127.0.0.1:0") as cluster,
+        LocalCluster(**IN_PROCESS, n_workers=1, threads_per_worker=2) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         watch = TaskCounter()
@@ -81,6 +86,40 @@ def test_the_callers_client_is_used_and_left_open_and_clean(rig, expected):
     assert results.complete
     assert 0 < watch.most < TOTAL // CHUNK  # a window, and never the whole study
     assert_same_tables(rig.out, expected, tolerance=ROUNDING)
+
+
+def test_an_adaptive_cluster_with_no_workers_scales_up(rig, expected):
+    rig.configure("[cluster]\nstall_timeout = 60")
+    with (
+        LocalCluster(**IN_PROCESS, n_workers=0, threads_per_worker=1) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        cluster.adapt(minimum=0, maximum=1, interval="100ms")
+        run(rig.study, client=client, progress=False)
+    assert_same_tables(rig.out, expected, tolerance=ROUNDING)
+
+
+@slow
+def test_a_cluster_without_workers_is_shown_that_it_needs_several(rig, scheduler):
+    rig.start("--scheduler", scheduler[1])
+    with Client(scheduler[1], set_as_default=False) as client:
+        wait_until(lambda: len(client.run_on_scheduler(lambda dask_scheduler: [*dask_scheduler.tasks])) > 4)
+        assert client.sync(client.scheduler.adaptive_target) >= 1
+
+
+@slow
+def test_a_worker_that_is_taken_away_once_sends_nothing_into_isolation(rig, scheduler, expected):
+    rig.faults(hold_from=CHUNK + 1)
+    first = start_worker(rig, scheduler[1], "--no-nanny", "--nthreads", 1)
+    driver = rig.start("--scheduler", scheduler[1])
+    rig.held()
+    first.kill()
+    rig.faults()
+    start_worker(rig, scheduler[1], "--no-nanny", "--nthreads", 1)
+    rig.finish(driver)
+    log = (rig.out / "run.log").read_text()
+    assert "its worker is gone" in log and "isolation" not in log
+    assert_same_tables(rig.out, expected)
 
 
 @slow

@@ -6,6 +6,7 @@ import socket
 import time
 
 import pytest
+from filelock import FileLock
 
 from batchopf.errors import BatchOpfError, InputError
 from batchopf.execution.driver import lease
@@ -47,6 +48,7 @@ def test_a_stopped_driver_leaves_no_worker_and_is_resumed_without_repeats(rig, e
     wait_until(lambda: not rig.living())
     status = read_status(str(rig.out))
     assert (status.state, status.done) == ("stopped", rig.stored_chunks() * CHUNK)
+    assert ("was killed" if stop == signal.SIGKILL else "interrupted") in status.message
     stored = Store.open(rig.out).committed
 
     rig.faults()
@@ -83,6 +85,8 @@ def test_a_full_disk_stops_the_run_and_loses_nothing(rig, expected):
     assert "No space left on device" in rig.finish(driver, 1)
     assert rig.stored_chunks() == stored
     assert not list(rig.out.rglob("*.tmp"))
+    status = read_status(str(rig.out))
+    assert status.state == "stopped" and "No space left on device" in status.message
     assert "No space left on device" in rig.run(code=1)
 
     rig.faults()
@@ -195,6 +199,30 @@ def test_a_driver_on_another_host_counts_only_while_its_record_changes(finished,
     with pytest.raises(BatchOpfError, match="process 7 on not-"):
         lease.refuse_live_driver(Folder(finished.out), notify=beat)
     assert run(finished.study, progress=False).complete
+
+
+@pytest.mark.parametrize("is_alive", [False, True])
+def test_a_lock_that_is_never_released_counts_only_while_the_heartbeat_lasts(tmp_path, monkeypatch, is_alive):
+    """As on NFSv3, where a lock outlives the machine that took it."""
+    monkeypatch.setattr(lease, "_WATCH_SECONDS", 0.2)
+    monkeypatch.setattr(lease, "_BEAT_SECONDS", 0.1)
+    folder = Folder(tmp_path)
+    other = lease.DriverRecord(run_id="other", host=f"not-{socket.gethostname()}", pid=7, process_started=0)
+
+    def beat(_message=None):
+        other.heartbeat = time.time()
+        folder.write(".driver.json", other.model_dump_json().encode())
+
+    beat()
+    with FileLock(tmp_path / ".driver.lock"):
+        if is_alive:
+            with pytest.raises(BatchOpfError, match="process 7 on not-"), lease.Lease(folder).hold(beat):
+                pass
+            return
+        with lease.Lease(folder).hold(print):
+            assert lease.read_record(folder).run_id != "other"
+        with lease.Lease(folder).hold(pytest.fail):  # and the next need not wait
+            pass
 
 
 def test_a_driver_that_has_been_replaced_stops(tmp_path, monkeypatch):

@@ -5,10 +5,12 @@ from __future__ import annotations
 import itertools
 import tempfile
 from collections.abc import Callable, Collection
+from pathlib import Path
 
 from batchopf.errors import BatchOpfError
 from batchopf.execution.children import describe_exit, last_output, start_child, stop_child
 
+COMPILING = "compiling"  # a file that a worker leaves in the scratch folder
 _MOST_FALSE_STARTS = 3  # in a row, for each worker asked for
 
 
@@ -35,6 +37,7 @@ class LocalPool:
         self._names = map(str, itertools.count())
         self._workers: dict[str, _LocalWorker] = {}
         self._false_starts = 0
+        self._was_compiling = False
 
     def top_up(self, connected: Collection[str], chunks_left: int) -> None:
         for name, worker in list(self._workers.items()):
@@ -46,6 +49,13 @@ class LocalPool:
         while len(self._workers) < min(self._size, chunks_left):
             name = next(self._names)
             self._workers[name] = _LocalWorker(self._scheduler, name, self._scratch.name)
+
+    def has_begun_compiling(self) -> bool:
+        """True once, when a worker has found no compiled solver to load."""
+        if self._was_compiling:
+            return False
+        self._was_compiling = Path(self._scratch.name, COMPILING).exists()
+        return self._was_compiling
 
     def close(self) -> None:
         for worker in self._workers.values():

@@ -4,9 +4,11 @@ import asyncio
 import logging
 import os
 import sys
+from pathlib import Path
 
 from batchopf.execution.children import exit_with_parent
 from batchopf.execution.clusters.dask_settings import LOOPBACK, NO_DASHBOARD, WORKER_CONFIG
+from batchopf.execution.clusters.local_pool import COMPILING
 from batchopf.execution.startup import loading_for_good
 
 
@@ -18,7 +20,7 @@ async def serve(scheduler: str, name: str, scratch: str) -> None:
         import batchopf.execution.worker.task  # noqa: F401
         from batchopf.opf.solver import warm_up
 
-        warm_up(print)
+        warm_up(lambda _message: Path(scratch, COMPILING).touch())
 
     dask.config.set(WORKER_CONFIG)
     logging.disable(logging.INFO)  # what it prints goes into the run log if it dies

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from asyncio import CancelledError
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from numbers import Integral
@@ -17,11 +17,15 @@ from distributed.utils import silence_logging_cmgr
 
 from batchopf.errors import BatchOpfError, InputError
 from batchopf.execution.clusters.dask_settings import LOOPBACK, NO_DASHBOARD, SCHEDULER_CONFIG
+from batchopf.execution.clusters.descriptors import raise_open_file_limit
 from batchopf.execution.clusters.local_pool import LocalPool
-from batchopf.execution.clusters.queue_pool import QueuePool, scheduler_host
-from batchopf.execution.clusters.queues import BatchQueue, jobs_folder
+from batchopf.execution.clusters.queues.commands import QueueCommands
+from batchopf.execution.clusters.queues.pool import QueuePool, scheduler_host
+from batchopf.execution.clusters.queues.scripts import JobScripts, jobs_folder
 from batchopf.execution.driver.journal import Journal
+from batchopf.execution.signals import stops_as_interrupts
 from batchopf.execution.worker.ticket import Ticket, check_worker
+from batchopf.opf.solver import warm_up
 from batchopf.store.store import Store
 from batchopf.study.definition.cluster import ClusterSettings
 from batchopf.wording import counted
@@ -44,6 +48,22 @@ class Cluster:
     stall_timeout: float
     pool: Pool | None = None  # None if the workers are the user's
     threads_expected: int = 1
+
+    @property
+    def loses_workers_routinely(self) -> bool:
+        """As to a walltime, or to pre-emption."""
+        return not isinstance(self.pool, LocalPool)
+
+    @property
+    def is_known_to_adapt(self) -> bool:
+        return getattr(self.client.cluster, "_adaptive", None) is not None
+
+    def wait_for_compiler(self, notify: Callable[[str], None]) -> bool:
+        """Whether local workers had to compile the solver. The driver has no other need to load it."""
+        if not (isinstance(self.pool, LocalPool) and self.pool.has_begun_compiling()):
+            return False
+        warm_up(notify)  # waits for whichever process is doing it
+        return True
 
     def top_up(self, chunks_left: int) -> int:
         """Replace lost workers, and count the threads that are there now."""
@@ -94,13 +114,17 @@ class Placement:
 
     @contextmanager
     def connect(self, store: Store, journal: Journal) -> Iterator[Cluster]:
+        is_users = self.client is not None or self.scheduler is not None
+        on_queue = self.workers is None and self.settings.kind != "local"
+        if is_users or on_queue:
+            warm_up(journal.say)  # here first, so that workers that share this disk find it compiled
         with ExitStack() as stack:
-            if self.client is not None or self.scheduler is not None:
+            if is_users:
+                raise_open_file_limit(0, journal.say)  # the client's scheduler may be in this process
                 client = self.client or _dial(stack, str(self.scheduler))
                 journal.say(f"Using the Dask scheduler at {client.scheduler.address}.")
                 yield Cluster(client, self._stall_timeout(_HOUR))
                 return
-            on_queue = self.workers is None and self.settings.kind != "local"
             cluster = (
                 self._start_queue(stack, store, journal) if on_queue else self._start_local(stack, journal)
             )
@@ -114,6 +138,7 @@ class Placement:
 
     def _start_local(self, stack: ExitStack, journal: Journal) -> Cluster:
         size = self.workers or self.settings.cores or CPU_COUNT
+        raise_open_file_limit(size, journal.say)
         client = self._start_scheduler(stack, LOOPBACK, None)
         journal.say(f"Using {counted(size, 'worker')} on this machine.")
         pool = LocalPool(client.scheduler.address, size, journal.say)
@@ -121,15 +146,20 @@ class Placement:
 
     def _start_queue(self, stack: ExitStack, store: Store, journal: Journal) -> Cluster:
         settings = self.settings
-        batch_queue = BatchQueue(settings, store.manifest.name, jobs_folder(store.folder))
-        batch_queue.check_installed()
+        scripts = JobScripts(settings, store.manifest.name, jobs_folder(store.folder))
+        queue = QueueCommands(settings.kind)
+        queue.check_installed()
+        raise_open_file_limit(settings.jobs * scripts.cores, journal.say)
+        stack.enter_context(stops_as_interrupts())  # so that a script's jobs are cancelled too
         security = Security.temporary() if settings.tls else None
-        client = self._start_scheduler(stack, scheduler_host(settings, journal.say), security)
-        journal.say(
-            f"Using {counted(settings.jobs, 'job')} of {counted(settings.cores or 1, 'worker')}, "
-            f"with the scheduler at {client.scheduler.address} and job logs in {batch_queue.folder}."
+        client = self._start_scheduler(
+            stack, scheduler_host(scripts.scheduler_interface, journal.say), security
         )
-        pool = QueuePool(batch_queue, client.scheduler.address, security, journal.say)
+        journal.say(
+            f"Using {counted(settings.jobs, 'job')} of {counted(scripts.cores, 'worker')}, "
+            f"with the scheduler at {client.scheduler.address} and job logs in {scripts.folder}."
+        )
+        pool = QueuePool(scripts, queue, client.scheduler.address, security, journal.say)
         return Cluster(client, self._stall_timeout(24 * _HOUR), pool)
 
     def _start_scheduler(self, stack: ExitStack, host: str, security: Security | None) -> Client:

@@ -20,6 +20,7 @@ from batchopf.store.parts import Receipt
 from batchopf.wording import duration
 
 _CHUNKS_A_THREAD = 2  # one to solve and one to hand, so that no worker waits for the driver
+_CHUNKS_A_THREAD_TO_GROW = 16  # an adaptive cluster grows only while it sees seconds of work waiting
 _MOST_LOSSES = 10
 _MOST_ERRORS = 3
 _LOOK_SECONDS = 1.0
@@ -39,6 +40,7 @@ class Dispatcher:
         self._numbers = itertools.count()
         self._given_up: list[int] = []
         self._threads = 0
+        self._may_grow = cluster.is_known_to_adapt
         self._began = self._look_due = time.monotonic()
         self._note_progress()
 
@@ -64,15 +66,22 @@ class Dispatcher:
         now = time.monotonic()
         if now < self._look_due:
             return
+        if self._cluster.wait_for_compiler(self._journal.say):
+            self._began = time.monotonic()
+            self._note_progress()
         threads = self._cluster.top_up(len(self._ledger.waiting) + len(self._running))
         if threads and not self._threads:
             self._cluster.check_workers(self._ticket)
         self._threads = threads
+        self._may_grow |= not threads and self._cluster.pool is None
         starting = now - self._began < _EAGER_SECONDS and threads < self._cluster.threads_expected
         self._look_due = time.monotonic() + (_EAGER_LOOK_SECONDS if starting else _LOOK_SECONDS)
 
     def _submit(self) -> None:
-        while self._ledger.waiting and len(self._running) < _CHUNKS_A_THREAD * self._threads:
+        window = _CHUNKS_A_THREAD * self._threads
+        if self._may_grow:
+            window = _CHUNKS_A_THREAD_TO_GROW * max(self._threads, 1)
+        while self._ledger.waiting and len(self._running) < window:
             chunk, number = self._ledger.waiting.popleft(), next(self._numbers)
             future = self._cluster.client.submit(
                 run_task,
@@ -80,7 +89,7 @@ class Dispatcher:
                 number,
                 chunk.start,
                 failed_only=chunk.failed_before is not None,
-                isolated=chunk.losses > 0,
+                isolated=chunk.is_suspect,
                 key=(self._ticket.topic, number),
                 fifo_timeout="0ms",  # in order, even when submitted together
             )
@@ -116,9 +125,13 @@ class Dispatcher:
         cause = str(error) if isinstance(error, ChunkStuck) else "its worker is gone"
         if chunk.losses == _MOST_LOSSES:
             self._given_up.append(chunk.start)
+        elif chunk.losses == 1 and isinstance(error, KilledWorker) and self._cluster.loses_workers_routinely:
+            self._journal.log(f"The chunk from scenario {chunk.start} is solved again: {cause}.")
+            self._ledger.waiting.append(chunk)  # last, as jobs that began together expire together
+            self._note_progress()  # if it hung, it has yet to time out twice
         else:
             self._journal.say(f"The chunk from scenario {chunk.start} is solved again in isolation: {cause}.")
-            self._ledger.waiting.appendleft(chunk)
+            self._ledger.waiting.appendleft(chunk._replace(is_suspect=True))
 
     def _after_error(self, chunk: Chunk, error: Exception | None) -> None:
         cause = f"a worker raised {error!r}" if error else "the scheduler dropped a task"

@@ -13,6 +13,7 @@ from datetime import datetime
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
+from batchopf.execution.terminal import escaped
 from batchopf.store.folder import Folder
 from batchopf.store.store import RUN_LOG
 from batchopf.wording import counted, pace
@@ -30,12 +31,12 @@ class Journal:
     def show(self, message: str) -> None:
         if not self._quiet:
             with suppress(OSError):  # the terminal may be gone, and the run matters more
-                print(message, file=sys.stderr, flush=True)
+                print(escaped(message), file=sys.stderr, flush=True)
 
     def log(self, message: str) -> None:
         stamp = datetime.now().astimezone().isoformat(timespec="seconds")
         with suppress(Exception):  # the disk may be full
-            self._folder.append(RUN_LOG, f"{stamp} {message}\n".encode(errors="backslashreplace"))
+            self._folder.append(RUN_LOG, f"{stamp} {escaped(message)}\n".encode())
 
     def say(self, message: str, detail: str = "") -> None:
         """Show and log `message`. Only the log gets `detail`."""

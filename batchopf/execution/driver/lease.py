@@ -2,12 +2,12 @@
 
 A file lock, which dies with its process, settles it on one machine. Across machines and in object
 stores a lock cannot be relied on, so the driver also rewrites its record every few seconds, and a
-record that has stopped changing is a dead driver's.
+record that has stopped changing is a dead driver's. That holds against the lock too, which on NFSv3
+can outlive the machine that took it.
 """
 
 from __future__ import annotations
 
-import errno
 import os
 import socket
 import threading
@@ -15,16 +15,19 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
 
 import psutil
+from filelock import FileLock, Timeout
 from pydantic import BaseModel
 
 from batchopf.errors import BatchOpfError
+from batchopf.execution.terminal import escaped
 from batchopf.store.folder import Folder
 
 _RECORD = ".driver.json"
 _LOCK = ".driver.lock"
+_RECORD_BYTES = 4096  # padded, so that a full disk still has room for the last word
+_LONGEST_MESSAGE = 600
 _BEAT_SECONDS = 3.0
 _WATCH_SECONDS = 15.0
 _SILENT_SECONDS = 120.0  # past this, a record is stale even allowing for clocks that disagree
@@ -74,14 +77,22 @@ def refuse_live_driver(folder: Folder, notify: Callable[[str], None], *, locked:
             return
         raise _in_use(folder)
     notify(f"Waiting up to {_WATCH_SECONDS:g} s to see whether the driver on {record.host} is alive.")
-    deadline = time.monotonic() + _WATCH_SECONDS
+    _watch(folder, record, _WATCH_SECONDS, until=lambda latest: latest is None or latest.ended)
+
+
+def _watch(
+    folder: Folder, record: DriverRecord | None, seconds: float, until: Callable[[DriverRecord | None], bool]
+) -> bool:
+    """Whether `until` came true in time. Raises if a driver shows a sign of life first."""
+    deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         time.sleep(0.5)
         latest = read_record(folder)
-        if latest is None or latest.ended:
-            return
-        if latest != record:
+        if until(latest):
+            return True
+        if latest != record and latest is not None and not latest.ended:
             raise _in_use(folder)
+    return False
 
 
 class Lease:
@@ -100,7 +111,7 @@ class Lease:
     @contextmanager
     def hold(self, notify: Callable[[str], None]) -> Iterator[None]:
         with ExitStack() as stack:
-            refuse_live_driver(self._folder, notify, locked=_lock(self._folder, stack))
+            _take_folder(self._folder, stack, notify)
             self._publish()
             stop = threading.Event()
             heart = threading.Thread(target=self._beat_until, args=(stop,), daemon=True)
@@ -112,6 +123,9 @@ class Lease:
                 heart.join()
                 self.record.ended = True
                 self._beat()
+
+    def note_end(self, reason: str) -> None:
+        self.record.message = escaped(reason[:_LONGEST_MESSAGE])
 
     def check(self) -> None:
         """Raise if another driver has the folder, as after this one was suspended for long."""
@@ -132,24 +146,41 @@ class Lease:
 
     def _publish(self) -> None:
         self.record.heartbeat = time.time()
-        self._folder.write(_RECORD, self.record.model_dump_json().encode())
+        data = self.record.model_dump_json().encode().ljust(_RECORD_BYTES)
+        try:
+            self._folder.write(_RECORD, data)
+        except OSError:
+            if not self._folder.overwrite(_RECORD, data):
+                raise
 
 
-def _lock(folder: Folder, stack: ExitStack) -> bool:
-    """Lock the folder until `stack` closes. False where there are no locks."""
-    if not folder.is_local or os.name != "posix":
-        return False
-    import fcntl
-
-    Path(folder.root).mkdir(parents=True, exist_ok=True)
-    file = stack.enter_context(Path(folder.path(_LOCK)).open("ab"))  # noqa: SIM115
+def try_lock(folder: Folder, name: str, stack: ExitStack, seconds: float = 0) -> bool | None:
+    """Lock until `stack` closes. False if another process has the lock, and None where there are none."""
+    if not folder.is_local:
+        return None
     try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        if error.errno in (errno.EAGAIN, errno.EACCES):
-            raise _in_use(folder) from None
+        stack.enter_context(FileLock(folder.path(name), timeout=seconds))
+    except Timeout:
         return False
+    except (OSError, NotImplementedError):
+        return None
     return True
+
+
+def _take_folder(folder: Folder, stack: ExitStack, notify: Callable[[str], None]) -> None:
+    locked = try_lock(folder, _LOCK, stack)
+    if locked is not False:
+        refuse_live_driver(folder, notify, locked=bool(locked))
+        return
+    record = read_record(folder)
+    if record is not None and record.is_on_this_host and record.seems_alive():
+        raise _in_use(folder)
+    seconds = _WATCH_SECONDS + 2 * _BEAT_SECONDS  # the holder may itself be watching, before its first beat
+    notify(f"The folder is locked. Waiting up to {seconds:g} s to see whether its driver is alive.")
+    if not _watch(folder, record, seconds, until=lambda _: bool(try_lock(folder, _LOCK, stack))):
+        folder.remove(_LOCK)  # the dead driver's lock stays with the old file
+        if try_lock(folder, _LOCK, stack) is False:
+            raise _in_use(folder)
 
 
 def _in_use(folder: Folder) -> BatchOpfError:

@@ -19,6 +19,7 @@ class Chunk(NamedTuple):
     failed_before: Receipt | None = None  # set if only its failed scenarios are to be solved
     losses: int = 0  # times that its worker died or got stuck
     errors: int = 0
+    is_suspect: bool = False  # of hanging or killing its worker
 
 
 class Ledger:

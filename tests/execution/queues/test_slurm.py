@@ -81,6 +81,7 @@ def test_a_job_of_several_workers_that_runs_out_of_time_is_replaced(rig, expecte
     rig.held(2)
     subprocess.run(["scontrol", "update", f"JobId={worker_jobs(rig)[0]}", "EndTime=now+1"], check=True)
     wait_until(lambda: len(worker_jobs(rig)) == 2)
+    assert "isolation" not in log(rig)
     rig.faults(crash=[TOTAL - 1])
     rig.finish(driver, 1)
     assert "TIME LIMIT" in "".join(path.read_text() for path in (rig.out / "jobs").glob("*.err"))
@@ -106,3 +107,23 @@ def test_the_queues_refusal_is_passed_on(rig):
     rig.configure(CLUSTER + 'queue = "no such $(queue)"')
     text = rig.finish(rig.python("-m", "batchopf", "submit", rig.study), 1)
     assert "invalid partition specified: no such $(queue)" in text
+    status = read_status(str(rig.out))
+    assert status.state == "stopped" and "invalid partition" in status.message
+
+
+def test_a_held_driver_is_waiting_and_is_not_submitted_twice(rig):
+    rig.configure(CLUSTER + 'directives = ["--hold"]')
+    submit = ("-m", "batchopf", "submit", rig.study)
+    rig.finish(rig.python(*submit))
+    assert read_status(str(rig.out)).state == "waiting"
+    assert "already in the queue" in rig.finish(rig.python(*submit, SQUEUE_STATES="R"), 1)
+    subprocess.run(["scancel", *queued(rig)], check=True)
+    assert "left the queue" in read_status(str(rig.out)).message
+
+
+def test_waiting_jobs_are_kept_and_cancelled_whatever_the_variables_hide(rig):
+    rig.configure(CLUSTER + 'jobs = 2\ndirectives = ["--hold"]\nstall_timeout = 6')
+    rig.env |= {"SQUEUE_STATES": "R", "SCANCEL_STATE": "RUNNING"}
+    assert "error: no workers" in rig.run(code=1)
+    assert len(worker_jobs(rig)) == 2
+    assert not queued(rig)

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from batchopf.cases.formats.matlab.budget import MAX_MATRIX_NUMBERS, PER_NUMBER, PER_SLOW_NUMBER, check_size
 from batchopf.cases.formats.matlab.syntax import ScriptError
 
 Array = NDArray[Any]  # of numbers, of booleans, or of objects for a cell array
 Value = Array | str | dict[str, Any]
 
-MAX_COMPUTED_CELLS = 50_000_000
+_SLOW = {"^", ".^", "sin", "cos", "tan", "asin", "acos", "atan", "exp", "log", "log10", "ismember", "sparse"}
+_OF_SHAPE_ALONE = {"size", "length", "numel", "isempty"}
 
 _PREFIX: dict[str, Callable[[Array], Array]] = {
     "-": np.negative,
@@ -57,9 +60,25 @@ def boxed(value: Value) -> Array:
     return cell
 
 
-def check_size(*shape: float) -> None:
-    if not np.prod(shape, dtype=float) <= MAX_COMPUTED_CELLS:
-        raise ScriptError(f"this makes a matrix of more than {MAX_COMPUTED_CELLS:,} numbers")
+def work_of(name: str, operands: list[Value]) -> int:
+    """What an operator or a function will cost, apart from storing its result."""
+    shapes = [operand.shape for operand in operands if isinstance(operand, np.ndarray)]
+    if name in _OF_SHAPE_ALONE or not shapes:
+        return 0
+    numbers = sum(rows * columns for rows, columns in shapes)
+    if name == "*" and len(shapes) == 2 and shapes[0][1] == shapes[1][0]:
+        return numbers * PER_NUMBER + shapes[0][0] * shapes[0][1] * shapes[1][1]
+    if name == ".^":
+        numbers = min(math.prod(map(max, zip(*shapes, strict=True))), MAX_MATRIX_NUMBERS)
+    return numbers * (PER_SLOW_NUMBER if name in _SLOW else PER_NUMBER)
+
+
+def call(name: str, arguments: list[Value]) -> Array:
+    matrices = [as_array(argument) for argument in arguments]
+    if name not in _OF_SHAPE_ALONE and any(matrix.dtype == object for matrix in matrices):
+        raise ScriptError(f"{name} needs numbers, not a cell array")
+    result = as_array(FUNCTIONS[name](*matrices))
+    return result if result.dtype == bool else numeric(result)
 
 
 def operate(operator: str, operands: list[Value]) -> Array:
@@ -100,7 +119,7 @@ def _positions(index: Array) -> Array:
     flat = index.ravel(order="F")
     if flat.dtype == bool:
         return np.flatnonzero(flat)
-    if not np.all((flat >= 1) & (flat <= MAX_COMPUTED_CELLS) & (flat == np.floor(flat))):
+    if flat.dtype == object or not np.all((flat >= 1) & (flat < 2**53) & (flat == np.floor(flat))):
         raise ScriptError("an index must be a whole number from 1 up")
     return flat.astype(np.int64) - 1
 
@@ -116,8 +135,11 @@ def select(array: Array, indices: list[Array]) -> Array:
     return picked[:, None] if indices[0].dtype == bool else picked.reshape(indices[0].shape, order="F")
 
 
-def replaced(array: Array, indices: list[Array], value: Array) -> Array:
-    """A copy of `array` with `value` written at `indices`, grown with zeros where they lie outside."""
+def replaced(array: Array, indices: list[Array], value: Array, in_place: bool) -> Array:
+    """`array` with `value` written at `indices`, grown with zeros where they lie outside.
+
+    The result is a copy, unless `in_place` allows otherwise and the value fits.
+    """
     positions = [_positions(index) for index in indices]
     if len(positions) == 2:
         rows, columns = np.ix_(*positions)
@@ -128,10 +150,14 @@ def replaced(array: Array, indices: list[Array], value: Array) -> Array:
     else:
         rows, columns = np.unravel_index(positions[0], array.shape, order="F")
     shape = np.maximum(array.shape, (rows.max(initial=-1) + 1, columns.max(initial=-1) + 1))
-    check_size(*shape)
-    result = np.zeros(shape, dtype=np.result_type(array, value))
-    result[: array.shape[0], : array.shape[1]] = array
     target = np.broadcast_shapes(rows.shape, columns.shape)
+    check_size(*target)
+    result, kind = array, np.result_type(array, value)
+    if not (in_place and tuple(shape) == array.shape and kind == array.dtype):
+        if tuple(shape) != array.shape:
+            check_size(*shape)
+        result = np.zeros(shape, dtype=kind)
+        result[: array.shape[0], : array.shape[1]] = array
     if value.size != 1:
         if len(target) == 2 and [n for n in target if n != 1] != [n for n in value.shape if n != 1]:
             raise ScriptError("the two sides of this assignment differ in size")
@@ -154,7 +180,7 @@ def removed(array: Array, indices: list[Array]) -> Array:
 
 def _filled(value: float) -> Callable[..., Array]:
     def make(*sizes: Array) -> Array:
-        shape = [int(size) for part in sizes for size in part.ravel()] or [1]
+        shape = [int(size) for part in sizes for size in part.ravel()[:3]] or [1]
         rows, columns = shape * 2 if len(shape) == 1 else shape
         check_size(rows, columns)
         return np.full((rows, columns), value)

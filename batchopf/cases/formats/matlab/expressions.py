@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 
+from batchopf.cases.formats.matlab.budget import Budget
 from batchopf.cases.formats.matlab.syntax import (
     Expression,
     Field,
@@ -26,10 +27,11 @@ _PREFIX = re.compile(r"[-+!]|~(?!\s*[,\]])")
 _TRANSPOSE = re.compile(r"\.?'")
 _WHOLE_AXIS = re.compile(r":(?=\s*[,)}])")
 _INFIX = re.compile(r"\|\|?|&&?|[<>=~!]=|[<>:+-]|\.?[*/^]")
-_PLAIN_ROW = re.compile(r"[-+\w. \t,]++(?=[;\n%\]])", re.ASCII)
+_PLAIN_ROW = re.compile(r"[-+\w. \t,]{1,4000000}+(?=[;\n%\]])", re.ASCII)
 _DECIMAL_COMMA = re.compile(r"\d,\d")
 _SPACED_NUMBERS = re.compile(r"\d[ \t]+-?\d")
 _WORD = re.compile(r"[^\s;]{1,30}|;")
+_CELLS_REMEMBERED = 100_000
 
 _PRECEDENCE = {
     operator: level
@@ -41,8 +43,9 @@ _PRECEDENCE = {
 
 
 class ExpressionParser:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, budget: Budget) -> None:
         self.text = text
+        self.budget = budget
         self.position = 0
         self._cells: dict[str, Expression] = {}
 
@@ -67,12 +70,16 @@ class ExpressionParser:
     def peek(self) -> str:
         return self.text[self.position : self.position + 1]
 
+    def count_term(self) -> None:
+        self.budget.count("terms outside plain rows of numbers", position=self.position)
+
     def unexpected(self) -> ScriptError:
         word = _WORD.match(self.text, self.position)
         cause = f"cannot make sense of {word.group()!r}" if word else "the line ends too soon"
         return ScriptError(cause, self.position)
 
     def expression(self, in_matrix: bool = False, level: int = 0) -> Expression:
+        self.count_term()
         self.skip_space()
         left: Expression
         if prefix := self.take(_PREFIX):
@@ -130,6 +137,7 @@ class ExpressionParser:
                 owner = Subscript(owner, self._arguments("}"), braces=True)
             else:
                 return owner
+            self.count_term()
 
     def _arguments(self, closer: str) -> list[Expression]:
         arguments: list[Expression] = []
@@ -138,6 +146,7 @@ class ExpressionParser:
             if arguments and not self.take_symbol(","):
                 raise self.unexpected()
             self.skip_space()
+            self.count_term()
             arguments.append(Operation(":", []) if self.take(_WHOLE_AXIS) else self.expression())
             self.skip_space()
         return arguments
@@ -153,6 +162,8 @@ class ExpressionParser:
                 raise ScriptError(f"this matrix has no closing {closer}; is the file cut short?", opening)
             matrix.positions.append(self.position)
             matrix.rows.append(self._plain_row() or self._row(closer))
+            self.budget.count("rows", position=self.position)
+            self.budget.count("numbers", len(matrix.rows[-1]), self.position)
 
     def _plain_row(self) -> list[Expression] | None:
         """The fast path, which nearly every row takes: only numbers and names, up to the row's end."""
@@ -176,7 +187,13 @@ class ExpressionParser:
 
     def _plain_cell(self, cell: str) -> Expression:
         if cell not in self._cells:
-            self._cells[cell] = Name(cell) if NAME.fullmatch(cell) else float(cell)
+            if NAME.fullmatch(cell):
+                self.count_term()
+                self._cells[cell] = Name(cell)
+            elif len(self._cells) < _CELLS_REMEMBERED:
+                self._cells[cell] = float(cell)
+            else:
+                return float(cell)
         return self._cells[cell]
 
     def _row(self, closer: str) -> list[Expression]:

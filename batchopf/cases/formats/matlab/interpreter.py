@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from batchopf.cases.formats.matlab import arrays
 from batchopf.cases.formats.matlab.arrays import Array, Value, as_array, numeric
+from batchopf.cases.formats.matlab.budget import PER_COPIED_NUMBER, PER_FIELD, PER_NUMBER, PER_STEP, Budget
 from batchopf.cases.formats.matlab.constants import CONSTANTS, INDEX_FUNCTIONS
-from batchopf.cases.formats.matlab.statements import ONLY_DATA, parse_script, without_block_comments
+from batchopf.cases.formats.matlab.statements import ONLY_DATA, TOO_DEEP, parse_script, without_block_comments
 from batchopf.cases.formats.matlab.syntax import (
     Assignment,
     Choice,
@@ -35,22 +38,24 @@ def read_script(path: str | Path) -> dict[str, Any]:
     Numbers are 2-D arrays, scalars too; cell arrays are 2-D object arrays; structs are dicts.
     """
     text = without_block_comments(read_text(path))
-    interpreter = _Interpreter()
+    budget = Budget()
+    interpreter = _Interpreter(budget)
     try:
-        script = parse_script(text)
+        script = parse_script(text, budget)
         with np.errstate(all="ignore"):
             interpreter.run(script.statements)
     except ScriptError as error:
         line = text.count("\n", 0, error.position) + 1
         raise InputError(f"{path}, line {line}: {error}") from None
-    except RecursionError:
-        raise InputError(f"{path}: an expression is nested too deeply") from None
     variables = interpreter.variables
     return {name: variables[name] for name in script.outputs if name in variables} or variables
 
 
 class _Interpreter:
-    def __init__(self) -> None:
+    def __init__(self, budget: Budget) -> None:
+        self.budget = budget
+        # Matrices that only one variable holds, by id. A list of edits to a large case need not copy it.
+        self._unshared: WeakValueDictionary[int, Array] = WeakValueDictionary()
         self.variables: dict[str, Value] = {}
         self._ends: list[int] = []  # what `end` means in each index being worked out
 
@@ -62,6 +67,8 @@ class _Interpreter:
                     return False
             except ScriptError as error:
                 raise ScriptError(str(error), error.position or statement.position) from None
+            except RecursionError:
+                raise ScriptError(TOO_DEEP, statement.position) from None
             except IndexError:
                 raise ScriptError("an index lies outside its matrix", statement.position) from None
             except (ValueError, TypeError, OverflowError):
@@ -77,35 +84,64 @@ class _Interpreter:
                     self._assign(target, numeric(number))
             case Assignment(_, Subscript(owner, arguments, False), Matrix([], _, False)):
                 array = as_array(self._value(owner))
-                self._assign(owner, arrays.removed(array, self._indices(array, arguments)))
-            case Assignment(_, target, value):
-                self._assign(target, self._value(value))
+                rest = arrays.removed(array, self._indices(array, arguments))
+                self.budget.spend(array.size * PER_COPIED_NUMBER)
+                self.budget.hold(rest, 0)
+                self._assign(owner, rest)
+            case Assignment(_, target, expression):
+                value = self._value(expression)
+                self._note_sharing(value)
+                self._assign(target, value)
             case Choice(_, arms):
                 for condition, statements in arms:
                     truth = numeric(self._value(condition))
+                    self.budget.spend(truth.size * PER_NUMBER)
                     if truth.size and truth.all():
                         return self.run(statements)
             case _:
                 return False
         return True
 
+    def _note_sharing(self, value: Value) -> None:
+        if isinstance(value, np.ndarray) and value.dtype != object:
+            self._unshared.pop(id(value if value.base is None else value.base), None)
+        elif not isinstance(value, str):
+            self._unshared.clear()
+
     def _assign(self, target: Expression, value: Value) -> None:
-        """Containers are rebuilt, never changed, so that two variables can share one."""
+        """A container that two variables may share is rebuilt, never changed."""
         match target:
             case Name(name):
                 self.variables[name] = value
             case Field(owner, name):
                 struct = self._existing(owner)
-                self._assign(owner, {**(struct if isinstance(struct, dict) else {}), name: value})
+                fields = {**(struct if isinstance(struct, dict) else {}), name: value}
+                self.budget.spend(len(fields) * PER_FIELD)
+                self._assign(owner, fields)
             case Subscript(owner, arguments, braces):
                 existing = self._existing(owner)
                 array = np.zeros((0, 0)) if existing is None else as_array(existing)
-                cells = arrays.boxed(value) if braces else as_array(value)
-                self._assign(owner, arrays.replaced(array, self._indices(array, arguments), cells))
+                cells = self._boxed(value) if braces else as_array(value)
+                self._assign(owner, self._replaced(array, self._indices(array, arguments), cells))
             case _:
                 raise ScriptError(f"this kind of assignment is not understood: {ONLY_DATA}")
 
+    def _replaced(self, array: Array, indices: list[Array], cells: Array) -> Array:
+        result = arrays.replaced(array, indices, cells, in_place=id(array) in self._unshared)
+        written = math.prod(np.count_nonzero(index) for index in indices)
+        self.budget.spend(int(written) * PER_NUMBER)
+        if result is not array:
+            self.budget.hold(result, PER_NUMBER if result.dtype == object else PER_COPIED_NUMBER)
+            self._unshared[id(result)] = result
+        return result
+
+    def _boxed(self, value: Value) -> Array:
+        if isinstance(value, dict) or (isinstance(value, np.ndarray) and value.dtype == object):
+            self.budget.count("cell arrays and structs inside cells")
+        return arrays.boxed(value)
+
     def _existing(self, target: Expression) -> Value | None:
+        self.budget.spend(PER_STEP)
         match target:
             case Name(name):
                 return self.variables.get(name)
@@ -115,6 +151,13 @@ class _Interpreter:
         return self._value(target)
 
     def _value(self, expression: Expression) -> Value:
+        self.budget.spend(PER_STEP)
+        value = self._evaluate(expression)
+        if not isinstance(expression, Name | Field):
+            self.budget.hold(value)
+        return value
+
+    def _evaluate(self, expression: Expression) -> Value:
         match expression:
             case Text(text):
                 return text
@@ -133,10 +176,14 @@ class _Interpreter:
                 return as_array(self._value(owner)).reshape((-1, 1), order="F")
             case Subscript(owner, arguments, braces):
                 array = as_array(self._value(owner))
+                if len(arguments) == 1 and 1 not in array.shape:  # it is copied into one column first
+                    self.budget.spend(array.size * PER_NUMBER)
                 picked = arrays.select(array, self._indices(array, arguments))
                 return picked.item() if braces else picked
             case Operation(operator, operands):
-                return arrays.operate(operator, [self._value(operand) for operand in operands])
+                values = [self._value(operand) for operand in operands]
+                self.budget.spend(arrays.work_of(operator, values))
+                return arrays.operate(operator, values)
             case Matrix():
                 return self._matrix(expression)
         return numeric(expression)
@@ -148,9 +195,11 @@ class _Interpreter:
             raise ScriptError(f"{name!r} is not a number, a variable or a known function: {ONLY_DATA}")
         values = [self._value(argument) for argument in arguments]
         if name == "struct":
+            if not all(isinstance(key, str) for key in values[::2]):
+                raise ScriptError("the name of a field must be text")
             return {str(key): value for key, value in zip(values[::2], values[1::2], strict=True)}
-        result = as_array(arrays.FUNCTIONS[name](*map(as_array, values)))
-        return result if result.dtype == bool else numeric(result)
+        self.budget.spend(arrays.work_of(name, values))
+        return arrays.call(name, values)
 
     def _indices(self, array: Array, arguments: list[Expression]) -> list[Array]:
         if len(arguments) not in (1, 2):
@@ -161,6 +210,7 @@ class _Interpreter:
             whole_axis = argument == Operation(":", [])
             indices.append(as_array(np.arange(1.0, end + 1) if whole_axis else self._value(argument)))
             self._ends.pop()
+            self.budget.spend(indices[-1].size * PER_NUMBER)
         return indices
 
     def _matrix(self, matrix: Matrix) -> Value:
@@ -174,18 +224,16 @@ class _Interpreter:
         for row, position in zip(matrix.rows, matrix.positions, strict=True):
             try:
                 rows.append(self._row(row, matrix.braces, scalars))
+                self.budget.hold(rows[-1], PER_COPIED_NUMBER)
             except ScriptError as error:
                 raise ScriptError(str(error), error.position or position) from None
         if rows and all(isinstance(row, str) for row in rows):
             return rows[0] if len(rows) == 1 else np.array(rows, dtype=object)[:, None]
         blocks = [as_array(row) for row in rows]
         widths = Counter(block.shape[1] for block in blocks if block.size)
+        usual = max(widths, key=widths.__getitem__, default=0)
         for block, position in zip(blocks, matrix.positions, strict=True):
-            if (
-                len(widths) > 1
-                and block.size
-                and block.shape[1] != (usual := max(widths, key=widths.__getitem__))
-            ):
+            if block.size and block.shape[1] != usual:
                 raise ScriptError(f"this row has {block.shape[1]} values where others have {usual}", position)
         return arrays.join(blocks, axis=0)
 
@@ -196,9 +244,9 @@ class _Interpreter:
             return np.array([known])
         values = [self._value(cell) for cell in row]
         if braces:
-            return arrays.join([arrays.boxed(value) for value in values], axis=1)
+            return arrays.join([self._boxed(value) for value in values], axis=1)
         if all(isinstance(value, str) for value in values):
-            return "".join(map(str, values))
+            return self.budget.joined(list(map(str, values)))
         parts = [as_array(value) for value in values]
         for cell, part in zip(row, parts, strict=True):
             if isinstance(cell, Name) and part.size == 1 and part.dtype == float:

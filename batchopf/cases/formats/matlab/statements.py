@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 
+from batchopf.cases.formats.matlab.budget import Budget
 from batchopf.cases.formats.matlab.expressions import NAME, ExpressionParser
 from batchopf.cases.formats.matlab.syntax import (
     Assignment,
@@ -15,7 +16,7 @@ from batchopf.cases.formats.matlab.syntax import (
     Statement,
 )
 
-_FUNCTION = re.compile(r"function\b(?:(?:\.\.\.[^\n]*\n|[^=\n%])*+=)?(?:\.\.\.[^\n]*\n|[^\n;%])*")
+_FUNCTION = re.compile(r"function\b(?:(?:\.\.\.[^\n]*\n|[^=\n%])*+=)?(?:\.\.\.[^\n]*\n|[^\n;%])*+")
 _BLOCK_END = re.compile(r"(?:end|endif|endfunction|else|elseif|function)\b")
 _IF = re.compile(r"if\b")
 _RETURN = re.compile(r"return\b")
@@ -23,21 +24,25 @@ _BLOCK_COMMENT_MARK = re.compile(r"^[ \t]*[%#]([{}])[ \t]*$", re.MULTILINE)
 # These change no data. Constants are always defined here.
 _HARMLESS = re.compile(
     r"(?:define_constants|clc|disp|fprintf|warning)\b(?![ \t]*[=.])"
-    r"""(?:'[^'\n]*'|"[^"\n]*"|\((?:'[^'\n]*'|[^;\n%'])*\)|[^;,\n%(])*+"""
+    r"""(?:'[^'\n]*'|"[^"\n]*"|\((?:'[^'\n]*'|[^;\n%']){0,10000}\)|[^;,\n%(])*+"""
 )
 _COMMAND = re.compile(r"(?:for|parfor|while|switch|try|global)\b|[A-Za-z]\w*(?=[ \t]+[A-Za-z'])")
 
+TOO_DEEP = "an expression is nested too deeply"
 ONLY_DATA = (
     "only assignments, arithmetic and if blocks are read, and the file is never run; "
     "write it out as plain data with MATPOWER's savecase"
 )
 
 
-def parse_script(text: str) -> Script:
-    parser = _ScriptParser(text)
+def parse_script(text: str, budget: Budget) -> Script:
+    parser = _ScriptParser(text, budget)
     parser.skip_separators()
     outputs, equals, _ = re.sub(r"\.\.\..*", "", parser.take(_FUNCTION)).partition("=")
-    statements, ending = parser.block()
+    try:
+        statements, ending = parser.block()
+    except RecursionError:
+        raise ScriptError(TOO_DEEP, parser.position) from None
     if ending in ("else", "elseif", "endif"):
         raise ScriptError(f"this {ending} has no if", parser.position)
     parser.skip_separators()
@@ -67,6 +72,7 @@ class _ScriptParser(ExpressionParser):
             start = self.position
             if (ending := self.take(_BLOCK_END)) or not self.peek():
                 return statements, ending
+            self.count_term()
             if self.take(_IF):
                 statements.append(self._choice(start))
             elif self.take(_RETURN):

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from batchopf.cases.formats.matlab import read_script
+from batchopf.cases.formats.matlab import read_mat_variables, read_script
 from batchopf.cases.formats.matlab.constants import BRANCH_COLUMNS, GEN_COLUMNS
 from batchopf.cases.formats.matpower.matrices import MODELLED, case_from_matrices
 from batchopf.cases.model import Case
 from batchopf.errors import InputError
-from batchopf.inputs.text import read_bytes
+from batchopf.wording import plain, some_of
 
 
 def read_m_file(path: Path) -> Case:
@@ -21,25 +20,7 @@ def read_m_file(path: Path) -> Case:
 
 
 def read_mat_file(path: Path) -> Case:
-    from scipy.io import loadmat
-
-    data = read_bytes(path)
-    if data.startswith((b"MATLAB 7.3", b"# Created by Octave")):
-        raise InputError(f"{path}: this kind of MAT-file is not read; save it again with the option -v7")
-    try:
-        stored = loadmat(BytesIO(data))
-    except Exception as error:  # a damaged file fails in many ways
-        raise InputError(f"{path}: cannot be read as a MAT-file: {error}") from None
-    return _case_from_variables({name: _plain(value) for name, value in stored.items()}, path)
-
-
-def _plain(value: Any) -> Any:
-    """SciPy's structs and text in the form that `read_script` gives them."""
-    if not isinstance(value, np.ndarray):
-        return value
-    if value.dtype.names and value.size == 1:
-        return {name: _plain(value[name].item()) for name in value.dtype.names}
-    return value.item() if value.dtype.kind == "U" and value.size == 1 else value
+    return _case_from_variables(read_mat_variables(path), path)
 
 
 def _case_from_variables(variables: dict[str, Any], path: Path) -> Case:
@@ -47,7 +28,9 @@ def _case_from_variables(variables: dict[str, Any], path: Path) -> Case:
     if "mpc" in structs or len(structs) == 1:
         matrices = structs.get("mpc") or next(iter(structs.values()))
     elif structs:
-        raise InputError(f"{path}: holds several cases ({', '.join(structs)}); name the one to use mpc")
+        raise InputError(
+            f"{path}: holds several cases ({plain(some_of(list(structs)))}); name the one to use mpc"
+        )
     elif "chgtab" in variables:
         raise InputError(f"{path}: this is a change table, not a case; give it as [contingencies] file")
     elif "mpc" in variables and isinstance(variables["mpc"], dict):
@@ -56,7 +39,8 @@ def _case_from_variables(variables: dict[str, Any], path: Path) -> Case:
         matrices = {name: variables[name] for name in MODELLED if name in variables}
         if np.shape(matrices.get("gen", []))[1:] < (len(GEN_COLUMNS),):
             matrices["version"] = "1"
-    if str(np.squeeze(matrices.get("version", "2"))) in ("1", "1.0"):
+    version = np.ravel(matrices.get("version", "2"))
+    if version.size == 1 and version.dtype != object and str(version[0]) in ("1", "1.0"):
         matrices = _without_version_1_results(matrices)
     return case_from_matrices(matrices, str(path), path.stem)
 

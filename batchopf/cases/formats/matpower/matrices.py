@@ -13,9 +13,13 @@ from batchopf.cases.formats.matlab.constants import BRANCH_COLUMNS, BUS_COLUMNS,
 from batchopf.cases.model import Branches, Buses, Case, CostCurve, DcLines, Floats, Generators, Ints, Texts
 from batchopf.cases.validate import validate_case
 from batchopf.errors import InputError, InputWarning
+from batchopf.wording import plain
 
 NO_ANGLE_LIMIT = 360.0
+MAX_ROWS = 1_000_000
 
+_MOST_NAME_CHARACTERS = 50_000_000  # in a column, where every name takes the room of the longest
+_MOST_NUMBERS_IN_A_NAME = 8
 _REQUIRED = ("baseMVA", "bus", "gen", "branch")
 MODELLED = (*_REQUIRED, "gencost", "dcline", "dclinecost", "bus_name", "gen_name", "branch_name")
 # Descriptions and stored results, which have no bearing on a solution.
@@ -63,11 +67,13 @@ def _matrix(matrices: Mapping[str, Any], key: str, where: str) -> Floats:
     value = matrices.get(key)
     try:
         matrix = np.array([] if value is None else value, ndmin=2)
-        if matrix.ndim == 2 and matrix.dtype.kind in "fiub":
-            return matrix.astype(float, copy=False)
     except ValueError:
-        pass
-    raise InputError(f"{where}: {key} must be a matrix of real numbers with rows of one length")
+        matrix = None
+    if matrix is None or matrix.ndim != 2 or matrix.dtype.kind not in "fiub":
+        raise InputError(f"{where}: {key} must be a matrix of real numbers with rows of one length")
+    if len(matrix) > MAX_ROWS:
+        raise InputError(f"{where}: {key} has {len(matrix):,} rows; the limit is {MAX_ROWS:,}")
+    return matrix.astype(float, copy=False)
 
 
 class _Columns:
@@ -109,11 +115,24 @@ class _Columns:
         if cells.ndim == 2 and len(cells) == self.count:
             cells = cells[:, 0]
         if cells.size == self.count:
-            return np.array([_as_name(cell) for cell in cells.ravel()], dtype=str)
+            return np.array([self._name(cell, row) for row, cell in enumerate(cells.ravel(), 1)], dtype=str)
         if cells.size:
             message = f"{self.where}: {key} has {cells.size} names for {self.count} rows, so it is not used"
             warnings.warn(message, InputWarning, stacklevel=2)
         return np.full(self.count, "")
+
+    def _name(self, cell: Any, row: int) -> str:
+        words: list[str] = []
+        for part in cell.ravel()[: _MOST_NUMBERS_IN_A_NAME + 1] if isinstance(cell, np.ndarray) else [cell]:
+            if isinstance(part, dict | np.ndarray) or len(words) == _MOST_NUMBERS_IN_A_NAME:
+                raise InputError(f"{self.where}: {self.key}_name row {row}: a name must be text or a number")
+            words.append(f"{part:.15g}" if isinstance(part, float) else str(part))
+        if (length := sum(map(len, words))) * self.count > _MOST_NAME_CHARACTERS:
+            raise InputError(
+                f"{self.where}: {self.key}_name row {row}: the name has {length:,} characters; the limit for "
+                f"this many rows is {_MOST_NAME_CHARACTERS // self.count:,}"
+            )
+        return " ".join(" ".join(words).split())
 
     def costs(self) -> tuple[CostCurve, ...] | None:
         key = f"{self.key}cost"
@@ -126,12 +145,6 @@ class _Columns:
             raise InputError(
                 f"{self.where}: {self.key} row {row + 1}: {name} is {values[row]:g}, which is not {expected}"
             )
-
-
-def _as_name(cell: Any) -> str:
-    if isinstance(cell, np.ndarray):
-        return " ".join(_as_name(item) for item in cell.ravel())
-    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(str(cell).split())
 
 
 def _buses(bus: _Columns) -> Buses:
@@ -245,5 +258,5 @@ def _warn_of_unmodelled(matrices: Mapping[str, Any], where: str) -> None:
     ]
     if ignored:
         warnings.warn(
-            f"{where}: not modelled, and left out: {', '.join(ignored)}", InputWarning, stacklevel=2
+            f"{where}: not modelled, and left out: {plain(', '.join(ignored))}", InputWarning, stacklevel=2
         )

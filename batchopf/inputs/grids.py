@@ -3,30 +3,27 @@
 from __future__ import annotations
 
 import csv
-import io
 import re
-import warnings
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from pathlib import Path
-from zipfile import BadZipFile, ZipFile
 
-from batchopf.errors import InputError, InputWarning
+from batchopf.errors import InputError
 from batchopf.inputs.numbers import is_ambiguous
-from batchopf.inputs.text import MAX_FILE_BYTES
+from batchopf.inputs.workbooks import read_sheets
 
 MAX_CELLS = 100_000_000
+MAX_ROW_CELLS = 200_000
+MAX_ROW_CHARACTERS = 5_000_000
+MAX_EMPTY_ROWS = 2_000_000  # a spreadsheet may save all of its million rows
 
 Rows = Iterator[tuple[int, list[str]]]
 
 _DELIMITERS = ",;\t| "
-_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
+_DECLARED_DELIMITER = re.compile(r'"?sep=([^"\n])"?\n', re.IGNORECASE)
 _REMARK = re.compile(r"#[#\s]|```")  # but not #N/A, nor a name such as #2
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
-_LAST_CELL = re.compile(rb'<dimension ref="\w+:([A-Z]{1,3})(\d+)"')
-_ERROR_CELL = re.compile(rb'<c r="(\w+)"[^>]* t="e"')
 
 
 @dataclass(frozen=True)
@@ -48,55 +45,39 @@ def text_grids(text: str, path: Path) -> list[Grid]:
 
 
 def _split(text: str, delimiter: str, path: Path) -> Rows:
-    lines = ("\n" if _REMARK.match(line[0]) else line[0] for line in _LINE.finditer(text))
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    first_line = 1
+    row_length = 0
+
+    def lines() -> Iterator[str]:
+        nonlocal row_length
+        for line in _LINE.finditer(text):
+            row_length += line.end() - line.start()
+            if row_length > MAX_ROW_CHARACTERS:
+                raise csv.Error(f"the row has more than {MAX_ROW_CHARACTERS:,} characters, the limit")
+            yield "\n" if _REMARK.match(line[0]) else line[0]
+
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
+    first_line, empty_rows = 1, 0
     try:
         for cells in reader:
             if reader.line_num > first_line and cells[-1].endswith("\n"):
                 raise csv.Error("a quotation mark is never closed")
-            yield first_line, [cell.strip() for cell in cells]
-            first_line = reader.line_num + 1
+            if len(cells) > MAX_ROW_CELLS:
+                raise csv.Error(f"the row has more than {MAX_ROW_CELLS:,} cells, the limit")
+            cells = [cell.strip() for cell in cells]
+            empty_rows += not any(cells)
+            if empty_rows > MAX_EMPTY_ROWS:
+                raise csv.Error(f"the file has more than {MAX_EMPTY_ROWS:,} empty rows, the limit")
+            yield first_line, cells
+            first_line, row_length = reader.line_num + 1, 0
     except csv.Error as error:
         raise InputError(f"{path}, line {first_line}: {error}") from None
 
 
 def workbook_grids(data: bytes, path: Path) -> list[Grid]:
-    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
-
-    try:
-        if data.startswith(b"PK"):
-            _inspect_archive(data, path)
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = {
-            sheet.name: workbook.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
-            for sheet in workbook.sheets_metadata
-            if sheet.visible == SheetVisibleEnum.Visible
-        }
-    except (CalamineError, BadZipFile, zlib.error, OSError, RuntimeError) as error:
-        raise InputError(f"{path}: cannot be read as a workbook: {error}") from None
     return [
         Grid(f"{path}, sheet {name!r}, row", enumerate((list(map(cell_text, row)) for row in rows), 1), name)
-        for name, rows in sheets.items()
+        for name, rows in read_sheets(data, path).items()
     ]
-
-
-def _inspect_archive(data: bytes, path: Path) -> None:
-    """calamine allocates for a sheet's whole extent, and gives an error cell as an empty one."""
-    with ZipFile(io.BytesIO(data)) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-        if size > MAX_FILE_BYTES:
-            raise InputError(
-                f"{path}: the workbook unpacks to {size / 1e6:,.0f} MB; the limit is "
-                f"{MAX_FILE_BYTES / 1e6:,.0f} MB. Save it as CSV or Parquet"
-            )
-        for sheet in (archive.read(name) for name in archive.namelist() if "worksheets/" in name):
-            if last := _LAST_CELL.search(sheet[:4096]):
-                width = sum((letter - ord("A") + 1) * 26**at for at, letter in enumerate(last[1][::-1]))
-                check_cell_count(width * int(last[2]), f"{path}, up to cell {(last[1] + last[2]).decode()}")
-            if b' t="e"' in sheet and (cell := _ERROR_CELL.search(sheet)):
-                message = f"{path}: cell {cell[1].decode()} holds a formula error, and is read as empty"
-                warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def check_cell_count(cells: int, where: str) -> None:
@@ -112,5 +93,6 @@ def cell_text(value: object) -> str:
         text = repr(value).removesuffix(".0")
         return f"{text}0" if text[-4:-3] == "." and is_ambiguous(text) else text
     if isinstance(value, datetime):  # workbooks keep times as fractions of a day, a little off
-        return (value + timedelta(milliseconds=500)).replace(microsecond=0).isoformat()
+        rounding = timedelta(milliseconds=500 if value.year < datetime.max.year else 0)
+        return (value + rounding).replace(microsecond=0).isoformat()
     return value.isoformat() if isinstance(value, date) else str(value).replace("\u00a0", " ").strip()

@@ -10,6 +10,7 @@ from pathlib import Path
 from batchopf.errors import InputError, InputWarning
 
 MAX_FILE_BYTES = 500_000_000
+MAX_LINES = 20_000_000
 
 # UTF-32's marks come first because one of them begins with UTF-16's.
 _MARKS = (
@@ -55,6 +56,8 @@ def read_text(path: str | Path, max_bytes: int = MAX_FILE_BYTES) -> str:
 
 
 def decode(data: bytes, where: str) -> str:
+    if max(data.count(b"\n"), data.count(b"\r")) > MAX_LINES:
+        raise InputError(f"{where}: the file has more than {MAX_LINES:,} lines, the limit")
     encoding = _marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")

@@ -15,7 +15,7 @@ from batchopf.errors import InputError
 from batchopf.inputs.text import read_text
 from batchopf.inputs.validation import KeyPath, describe_place, explain_validation_error
 from batchopf.study.definition.sections import Study, line_of
-from batchopf.study.definition.toml_lines import key_lines
+from batchopf.study.definition.toml_lines import check_toml_size, key_lines
 
 MOST_STUDY_BYTES = 20_000_000
 FILE_KEYS = (("case",), ("costs",), ("load", "profile"), ("generation", "profile"), ("contingencies", "file"))
@@ -58,14 +58,15 @@ def load_study(path: str | os.PathLike[str]) -> Study:
 
 def _parse(text: str, file: Path) -> dict[str, Any]:
     try:
+        check_toml_size(text, str(file))
         return tomllib.loads(text)
-    except RecursionError:
-        raise InputError(f"{file}: lists or tables are nested too deeply") from None
     except ValueError as error:
         if file.suffix.lower() in (".m", ".mat", ".raw"):
             raise InputError(
                 f'{file} is a case, not a study. A study file has a line such as case = "{file.name}"'
             ) from None
+        if isinstance(error, InputError):
+            raise
         found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
         if not found:
             raise InputError(f"{file}: not valid TOML: {error}") from None

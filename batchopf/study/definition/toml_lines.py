@@ -1,4 +1,4 @@
-"""The line of every key and list item in a TOML text, which `tomllib` does not keep."""
+"""What `tomllib` does not do: keep the line of every key and list item, and bound its own work."""
 
 from __future__ import annotations
 
@@ -6,13 +6,53 @@ import re
 from collections import Counter, deque
 from collections.abc import Iterator
 
+from batchopf.errors import InputError
 from batchopf.inputs.validation import KeyPath
 
-_TOKEN = re.compile(
-    r'''"""(?:\\.|[^\\])*?"{3,5}'''
-    r"""|'''.*?'{3,5}|"(?:\\.|[^"\\])*"|'[^']*'|#[^\n]*|[\[\]{},=\n]|[^\s\[\]{},=#"']+""",
-    re.DOTALL,
+MAX_DEPTH = 32
+MAX_VALUES = 500_000
+
+# Closing quotes are optional, so that text which is not valid is still scanned only once.
+_TEXT_OR_COMMENT = "|".join(
+    [
+        r'"{3}(?:[^"\\]+|\\.|"(?!""))*+"{0,5}',
+        r"'{3}(?:[^']+|'(?!''))*+'{0,5}",
+        r'"(?:[^"\\\n]+|\\.)*+"?',
+        r"'[^'\n]*'?",
+        r"#[^\n]*",
+    ]
 )
+_TOKEN = re.compile(_TEXT_OR_COMMENT + r"""|[\[\]{},=\n]|[^\s\[\]{},=#"']+""", re.DOTALL)
+_MARK = re.compile(_TEXT_OR_COMMENT + r"|[\[\]{},=.]|\n\s*", re.DOTALL)
+
+
+def check_toml_size(text: str, where: str) -> None:
+    """Before parsing: `tomllib` takes memory by the square of a key's parts, and recurses into lists."""
+    dots = key_dots = values = 0
+    depths = [0]  # of each open list or table; a dotted key is a table for each dot
+    for found in _MARK.finditer(text):
+        mark = text[found.start()]
+        if mark in "\"'#":
+            continue
+        if mark == "=":
+            key_dots = dots
+        elif mark in "[{":
+            depths.append(depths[-1] + key_dots + 1)
+        elif mark in "]}" and len(depths) > 1:
+            depths.pop()
+        key_dots *= mark == "="
+        dots = dots + 1 if mark == "." else 0
+        values += mark in ",=[{" or dots > 1
+        if dots >= MAX_DEPTH:
+            cause = f"a key has more than {MAX_DEPTH} dotted parts"
+        elif depths[-1] > MAX_DEPTH:
+            cause = f"lists or tables are nested too deeply; the limit is {MAX_DEPTH}"
+        elif values > MAX_VALUES:
+            cause = f"there are more than {MAX_VALUES:,} values, the limit; put long lists in a table file"
+        else:
+            continue
+        line = text.count("\n", 0, found.start()) + 1
+        raise InputError(f"{where}, line {line}: {cause}")
 
 
 def key_lines(text: str) -> dict[KeyPath, int]:

@@ -65,7 +65,7 @@ def test_storage_is_refused(load_text):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("grid.json", '{\n"bus": }', "line 2: not valid JSON"),
+        ("grid.json", '{\n"bus": }', "line 2.*not valid JSON"),
         ("grid.json", "{}", ""),
         ("grid.epc", "title\n", ""),
     ],

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from batchopf.errors import InputError, InputWarning
+from batchopf.inputs.json_text import parse_json
 
 # Findings by which the network that was read is not the one in the file.
 _CHANGES_PHYSICS = re.compile(r"_UNSUPPORTED|ELEMENT_UNMAPPED|RECORD_DROPPED|RECORD_TRUNCATED|MALFORMED")
@@ -21,10 +22,7 @@ _NO_BEARING = re.compile(
 def parse_text(text: str, format_name: str | None, where: str) -> dict[str, Any]:
     """Without a format, powerio goes by the suffix of `where` and by the content."""
     if where.lower().endswith(".json"):
-        try:
-            json.loads(text)
-        except json.JSONDecodeError as error:  # powerio would only say that it knows no such format
-            raise InputError(f"{where}, line {error.lineno}: not valid JSON: {error.msg}") from None
+        parse_json(text, where)  # powerio would only say that it knows no such format
     return _parse(io.StringIO(text), where, format=format_name, name=Path(where).name.lower())
 
 

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-import warnings
 from math import acos, cos, pi, radians, sin, sqrt, tan
 from typing import Any
 
 from batchopf.cases.formats.psse.records import RawFile, Record
-from batchopf.errors import InputError, InputWarning
+from batchopf.errors import InputError, warn
 
 _CURRENT_ORDER = 2  # MDC
 _HOLDS_DC_VOLTAGE, _HOLDS_POWER = 1, 2  # TYPE
 _HOLDS_POWER_FACTOR = 2  # MODE
+_ABOVE_ZERO = {
+    "bridges": "NB{}, the number of bridges,",
+    "ebas": "EBAS{}, the AC base voltage,",
+    "ratio": "TR{}, the transformer ratio,",
+    "tap": "TAP{}, the tap setting,",
+}
 
 
 def scheduled_dc_lines(raw: RawFile) -> list[dict[str, Any]]:
@@ -22,22 +27,55 @@ def scheduled_dc_lines(raw: RawFile) -> list[dict[str, Any]]:
             ends = record["parts"]
             try:
                 if not (record["mdc"] and all(end.get("type", True) for end in ends)):
-                    lines.append(_line(ends, 0, 0, [(0, 0), (0, 0)]) | {"in_service": False})
+                    lines.append(blocked_line(ends))
                 elif section == "vsc dc line":
+                    _check_voltage_sourced(raw, record)
                     lines.append(_voltage_sourced(record))
                 else:
+                    _check_line_commutated(raw, record)
                     lines.append(_line_commutated(record, voltages))
                     if any(end["xcap"] for end in ends):
                         note = "commutating capacitors are not modelled, so the converters draw too many MVAr"
-                        warnings.warn(f"{raw.place(record)}: {note}", InputWarning, stacklevel=2)
-            except (ValueError, ZeroDivisionError):
+                        warn(f"{raw.place(record)}: {note}")
+            except InputError:
+                raise
+            except (ValueError, ArithmeticError):
+                suspects = "DCSET and RDC" if section == "vsc dc line" else "SETVL, VSCHD, RDC, RCOMP and XC"
                 raise InputError(
-                    f"{raw.place(record)}: this DC line's data give no operating point"
+                    f"{raw.place(record)}: this DC line has no operating point at its schedule; "
+                    f"check {suspects}, and the stored voltages of its buses"
                 ) from None
     return lines
 
 
-def _line(
+def _check_line_commutated(raw: RawFile, line: Record) -> None:
+    needed = [(line, "vschd", "VSCHD, the scheduled DC voltage,")]
+    for end, side in zip(line["parts"], "RI", strict=True):
+        needed += [(end, key, name.format(side)) for key, name in _ABOVE_ZERO.items() if line["setvl"]]
+    for record, key, name in needed:
+        if record[key] <= 0:
+            raise InputError(
+                f"{raw.place(record)}: this DC line's {name} is {record[key]:g}, and must be above zero"
+            )
+
+
+def _check_voltage_sourced(raw: RawFile, line: Record) -> None:
+    if sorted(end["type"] for end in line["parts"]) != [_HOLDS_DC_VOLTAGE, _HOLDS_POWER]:
+        raise InputError(
+            f"{raw.place(line)}: TYPE must be 1 (DC voltage) at one converter and 2 (MW) at the other"
+        )
+    for end in line["parts"]:
+        if end["type"] == _HOLDS_DC_VOLTAGE and end["dcset"] <= 0:
+            raise InputError(f"{raw.place(end)}: DCSET is {end['dcset']:g} kV, and must be above zero")
+        if end["mode"] == _HOLDS_POWER_FACTOR and not 0 < abs(end["acset"]) <= 1:
+            raise InputError(f"{raw.place(end)}: ACSET is {end['acset']:g}, which is not a power factor")
+
+
+def blocked_line(ends: list[Record]) -> dict[str, Any]:
+    return held_line(ends, 0, 0, [(0, 0), (0, 0)]) | {"in_service": False}
+
+
+def held_line(
     ends: list[Record], sent: float, received: float, q_ranges: list[tuple[float, float]]
 ) -> dict[str, Any]:
     return {
@@ -73,7 +111,7 @@ def _line_commutated(line: Record, voltages: dict[int, float]) -> dict[str, Any]
             powers[-1] * _reactive_share(end, lossless_kv, current, voltages[end["i"]]) if current else 0.0
         )
         q_ranges.append((-drawn, -drawn))
-    return _line(line["parts"], powers[0], powers[1], q_ranges)
+    return held_line(line["parts"], powers[0], powers[1], q_ranges)
 
 
 def _reactive_share(converter: Record, dc_kv: float, current: float, bus_voltage: float) -> float:
@@ -81,7 +119,8 @@ def _reactive_share(converter: Record, dc_kv: float, current: float, bus_voltage
     bridge_kv, drop = dc_kv / converter["bridges"], 3 / pi * converter["xc"] * current
     no_load_kv = 3 * sqrt(2) / pi * bus_voltage * converter["ebas"] * converter["ratio"] / converter["tap"]
     start = acos(min((bridge_kv + drop) / no_load_kv, 1))
-    start = max(min(start, radians(converter["angle_max"] or 90)), radians(converter["angle_min"]))
+    lowest, highest = converter["angle_min"], converter["angle_max"]
+    start = max(min(start, radians(highest if highest and highest >= lowest else 90)), radians(lowest))
     end = acos(cos(start) * (bridge_kv - drop) / (bridge_kv + drop))
     if not drop:
         return tan(start)
@@ -99,7 +138,9 @@ def _voltage_sourced(line: Record) -> dict[str, Any]:
         current = _current(ordered["dcset"] + _loss(ordered, current), holding["dcset"], -line["rdc"])
     fed = [-holding["dcset"] * current - _loss(holding, current)] * 2
     fed[at] = ordered["dcset"]
-    return _line(ends, -fed[0], fed[1], [_q_range(end, power) for end, power in zip(ends, fed, strict=True)])
+    return held_line(
+        ends, -fed[0], fed[1], [_q_range(end, power) for end, power in zip(ends, fed, strict=True)]
+    )
 
 
 def _loss(converter: Record, current: float) -> float:

@@ -11,25 +11,30 @@ import re
 from functools import cache
 from typing import NamedTuple
 
-OLDEST, NEWEST = 29, 35
+OLDEST, NEWEST = 23, 35
+UNREAD_REVISIONS = (27, 28)
+LAST_WITH_TAPS_ON_BRANCHES = 26
 
-_SECTIONS = """bus, load, fixed shunt@31-, generator, branch, system switching device@34-, transformer, area,
-two-terminal dc, vsc dc line, switched shunt@-30, impedance correction, multi-terminal dc, multi-section line,
-zone, inter-area transfer, owner, facts device, switched shunt@31-, gne@32-, induction machine@33-,
-substation@34-"""
+_SECTIONS = """bus, load@24-, fixed shunt@31-, generator, branch, system switching device@34-,
+transformer adjustment@-26, transformer@27-, area, two-terminal dc, vsc dc line@29-, switched shunt@-30,
+impedance correction, multi-terminal dc, multi-section line, zone, inter-area transfer, owner@25-,
+facts device@26-, switched shunt@31-, gne@32-, induction machine@33-, substation@34-"""
 
 _RATINGS = "rate1=0. rate2=0. rate3=0. " + " ".join(f"rate{number}=0.@34-" for number in range(4, 13))
 _BLOCKS = " ".join(f"s{block}=1@35- n{block}=0 b{block}=0." for block in range(1, 9))
 _LINES = {
-    "bus": "i name='' baskv=0. ide=1 gl=0.@-30 bl=0.@-30 area=1 zone=1 owner=1@31- vm=1. va=0. "
-    "nvhi=1.1@32- nvlo=0.9@32-",
+    "bus": "i name=''@24- baskv=0.@24- ide=1 pl=0.@-23 ql=0.@-23 gl=0.@-30 bl=0.@-30 area=1 zone=1@24- "
+    "owner=1@31- vm=1. va=0. name=''@-23 baskv=0.@-23 zone=1@-23 "
+    "nvhi=1.1@32- nvlo=0.9@32- evhi=0.@32- evlo=0.@32-",
     "load": "i id='1' stat=1 area=1 zone=1 pl=0. ql=0. ip=0. iq=0. yp=0. yq=0. owner=1 "
     "scale=1@34- intrpt=0@34- dgenp=0.@34- dgenq=0.@34- dgenm=0.@34-",
     "fixed shunt": "i id='1' stat=1 gl=0. bl=0.",
     "generator": "i id='1' pg=0. qg=0. qt=9999. qb=-9999. vs=1. ireg=0 nreg=0@35- mbase=100. zr=0. zx=1. "
     "rt=0. xt=0. gtap=1. stat=1 rmpct=100. pt=9999. pb=-9999. baslod=0@35- "
     "o1=1 f1=1. o2=0 f2=1. o3=0 f3=1. o4=0 f4=1. wmod=0 wpf=1.",
-    "branch": f"i j id='1' r=0. x=0. b=0. name=''@34- {_RATINGS} gi=0. bi=0. gj=0. bj=0. stat=1",
+    "branch": f"i j id='1' r=0. x=0. b=0. name=''@34- {_RATINGS} ratio=0.@-26 ang=0.@-26 "
+    "gi=0. bi=0. gj=0. bj=0. stat=1",
+    "transformer adjustment": "i j id='1' cont=0 rma=1.5 rmi=0.51 vma=1.5 vmi=0.51 step=0. tab=0",
     "system switching device": f"i j id='1' x=0.0001 {_RATINGS} stat=1",
     "transformer": "i j k=0 id='1' cw=1 cz=1 cm=1 mag1=0. mag2=0. nmetr=2 name='' stat=1",
     "impedances": "r12=0. x12=0. sbase12=0. r23=0. x23=0. sbase23=0. r31=0. x31=0. sbase31=0. vm=1. va=0.",
@@ -44,7 +49,7 @@ _LINES = {
     "multi-terminal dc": "name='' converters=0 buses=0 links=0 mdc=0",
     "facts device": "name='' i j=0 mode=1 pdes=0. qdes=0. vset=1. shmx=9999.",
     "switched shunt": "i id='1'@35- modsw=1 adjm=0@32- stat=1@32- vswhi=1. vswlo=1. swreg=0 nreg=0@35- "
-    f"rmpct=100.@30- rmidnt='' binit=0. {_BLOCKS}",
+    f"rmpct=100.@30- rmidnt=''@29- binit=0. {_BLOCKS}",
     "induction machine": "i id='1' stat=1",
 }
 
@@ -54,6 +59,7 @@ _ANNOUNCEMENTS = {
     "switched shunt": r"switched",
     "system switching device": r"(system )?switching device data",
     "branch": r"(non.?transformer )?branch",
+    "transformer adjustment": r"transformer adjust",
     "transformer": r"transformer (branch )?data",
     "two-terminal dc": r"(two|2).terminal",
     "vsc dc line": r"vsc|voltage source",
@@ -65,6 +71,10 @@ _ANNOUNCEMENTS = {
     "induction machine": r"induction",
     **{word: word for word in ("load", "generator", "area", "zone", "owner", "gne", "substation")},
 }
+
+
+# A value too large for a float is "no limit" in these, and an error anywhere else.
+LIMITS = re.compile(r"[pq][tb]|rate\d+|[ne]v(hi|lo)|m(ax|in)q|[si]max|shmx")
 
 
 class Field(NamedTuple):

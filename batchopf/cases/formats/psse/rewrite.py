@@ -12,6 +12,9 @@ _WINDINGS_IN_KV = 2  # CW
 _ANGLE_CONTROLS = (3, 5)  # COD
 _WIND_LIMITS_FROM_POWER_FACTOR, _WIND_FIXED_POWER_FACTOR = 2, 3  # WMOD
 
+# A range that ends at exactly 0 MW would mark a dispatchable load, which keeps its power factor.
+_PUMP_AT_REST = -1e-9
+
 
 def ac_records(raw: RawFile) -> dict[str, list[Record]]:
     """By section. Switching devices follow the branches, and shunt FACTS devices the units."""
@@ -22,16 +25,25 @@ def ac_records(raw: RawFile) -> dict[str, list[Record]]:
     ]
     switches = [with_defaults("branch", **switch) for switch in records["system switching device"]]
     return {
-        "bus": records["bus"],
+        "bus": [_with_voltage_limits(bus) for bus in records["bus"]],
         "load": [_net_of_generation(load) for load in records["load"]],
         "fixed shunt": records["fixed shunt"] + [shunt for shunt in bus_shunts if shunt["gl"] or shunt["bl"]],
-        "generator": [_with_wind_limits(unit) for unit in records["generator"]]
+        "generator": [_as_pump(_with_wind_limits(unit)) for unit in records["generator"]]
         + [_as_unit(device) for device in records["facts device"] if not device["j"]],
         "branch": records["branch"] + [switch | {"stat": int(switch["stat"] != 0)} for switch in switches],
         "transformer": [_completed(record, base_kv, raw.base_mva) for record in records["transformer"]],
         "impedance correction": records["impedance correction"],
         "switched shunt": records["switched shunt"],
     }
+
+
+def _with_voltage_limits(bus: Record) -> Record:
+    """Some programs write zeros for limits that they do not have."""
+    return bus if bus["nvhi"] or bus["nvlo"] else bus | {"nvhi": 1.1, "nvlo": 0.9}
+
+
+def _as_pump(unit: Record) -> Record:
+    return unit | {"pt": max(_PUMP_AT_REST, unit["pb"] / 2)} if unit["pb"] < unit["pt"] == 0 else unit
 
 
 def _net_of_generation(load: Record) -> Record:

@@ -84,7 +84,9 @@ def _main() -> None:
     except MemoryError:
         sys.exit(1)
     except BaseException as error:  # a panic in Rust is not an Exception
-        answer = f": cannot be read as a workbook: {error}"
+        # calamine tries each format in turn, and does not say why the right one failed.
+        cause = str(error).replace("Cannot detect file format", "it is damaged, too large, or something else")
+        answer = f": cannot be read as a workbook: {cause}"
     pickle.dump(answer, sys.stdout.buffer)
 
 

@@ -44,10 +44,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     lines = key_lines(text)
     _refuse_decimal_commas(text, lines, file)
     data = {"name": file.stem, **_fold_case(data, (), file)}
-    for *sections, key in FILE_KEYS:
-        table = data.get(sections[0]) if sections else data
-        if isinstance(table, dict) and isinstance(table.get(key), str):
-            table[key] = _beside(file, table[key])
+    _make_paths_absolute(data, file)
     try:
         study = Study.model_validate(data)
     except ValidationError as error:
@@ -101,8 +98,21 @@ def _fold_case(value: Any, path: tuple[str, ...], file: Path) -> Any:
     return value
 
 
-def _beside(study_file: Path, name: str) -> str:
-    if not name.strip() or name.lower().startswith("pglib:"):
+def _make_paths_absolute(data: dict[str, Any], file: Path) -> None:
+    places = [(data.get(sections[0]) if sections else data, key) for *sections, key in FILE_KEYS]
+    variants = data.get("variant")
+    for variant in variants if isinstance(variants, list) else [variants]:
+        places += [(variant, "case"), (variant, "costs")]
+    for table, key in places:
+        if isinstance(table, dict) and key in table:
+            names = table[key]
+            table[key] = (
+                [_beside(file, name) for name in names] if isinstance(names, list) else _beside(file, names)
+            )
+
+
+def _beside(study_file: Path, name: Any) -> Any:
+    if not isinstance(name, str) or not name.strip() or name.lower().startswith("pglib:"):
         return name
     # Backslashes come from a study written on Windows.
     return str(study_file.absolute().parent / os.path.expanduser(name.replace("\\", "/")))  # noqa: PTH111

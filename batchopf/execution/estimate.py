@@ -10,12 +10,13 @@ from statistics import fmean
 
 from batchopf.execution.driver.chunking import choose_chunk_size
 from batchopf.store.parts import encode
-from batchopf.store.tabulate import Solved, Tabulator
+from batchopf.store.schemas import SCHEMAS
+from batchopf.store.tabulate import Tabulator
 from batchopf.study.space import ScenarioSpace
-from batchopf.sweep.sweeper import Sweeper
+from batchopf.sweep.sweeper import Solved, Sweeper
 
-_MOST_POINTS = 8
-_SOLVES_A_POINT = 12
+_MOST_STRETCHES = 8
+_FIRST_STRETCH, _LONGEST_STRETCH = 8, 128  # scenarios; a short one first, in case each takes seconds
 _BUDGET_SECONDS = 2.0
 
 
@@ -29,60 +30,56 @@ class Estimate:
 
 def estimate(space: ScenarioSpace) -> Estimate:
     """Call `warm_up` first, or compiling is counted as solving."""
-    rows, first_seconds, later_seconds = _sample(space)
-    chunk_size = choose_chunk_size(space)
-    n_chunks = len(range(0, len(space), chunk_size))
-    # A point's first solve gives the others their start, and a chunk that begins mid-point repeats it.
-    n_points = len(space) // space.n_contingencies
-    solving = n_points * first_seconds + (len(space) - n_points) * later_seconds
-    solving += n_chunks * first_seconds * (space.n_contingencies > 1)
+    batches, intact_seconds, other_seconds = _sample(space)
+    n_chunks = len(range(0, len(space), choose_chunk_size(space)))
+    # A point's intact solve gives the others their start, and a chunk that begins mid-point repeats it.
+    n_starts = len(space) // space.n_contingencies + n_chunks
+    solving = n_starts * intact_seconds + len(space) * other_seconds
 
-    tabulator = Tabulator(space)
-    _store(tabulator, rows)  # loads libraries and labels, which a run does only once
-    fixed_seconds, fixed_bytes = _store(tabulator, rows[:1])
-    seconds, size = _store(tabulator, rows)
-    further = (len(space) - n_chunks) / max(len(rows) - 1, 1)
+    tabulator, sampled = Tabulator(space), sum(len(batch.ids) for batch in batches)
+    _store(tabulator, batches)  # loads libraries and labels, which a run does only once
+    fixed_seconds, fixed_bytes = _store(tabulator, [])
+    seconds, size = _store(tabulator, batches)
     return Estimate(
-        counts=Counter(row.outcome.status for row in rows),
-        core_seconds=solving + n_chunks * fixed_seconds + further * max(seconds - fixed_seconds, 0),
-        disk_bytes=n_chunks * fixed_bytes + further * (size - fixed_bytes),
+        counts=Counter(status for batch in batches for status in batch.outcomes.summary["status"]),
+        core_seconds=solving
+        + n_chunks * fixed_seconds
+        + len(space) / sampled * max(seconds - fixed_seconds, 0),
+        disk_bytes=n_chunks * fixed_bytes + len(space) / sampled * (size - fixed_bytes),
         n_chunks=n_chunks,
     )
 
 
 def _sample(space: ScenarioSpace) -> tuple[list[Solved], float, float]:
-    """Solved rows, the mean seconds of a point's first scenario, and the mean seconds of its others."""
-    sweeper = Sweeper(space)
-    chooser = random.Random(0)
-    deadline = time.perf_counter() + _BUDGET_SECONDS
-    rows: list[Solved] = []
-    first_times: list[float] = []
-    later_times: list[float] = []
-
-    def solve(scenario_id: int, times: list[float]) -> None:
-        began = time.perf_counter()
-        rows.append(Solved.of(*sweeper.solve(scenario_id)))
-        times.append(time.perf_counter() - began)
-
-    width = space.n_contingencies
-    firsts, others = range(0, len(space), width), range(1, width)
-    n_others = min(len(others), _SOLVES_A_POINT)
-    n_points = min(len(firsts), _MOST_POINTS * (_SOLVES_A_POINT + 1) // (n_others + 1))
-    for first in chooser.sample(firsts, n_points):
-        sweeper.solve(max(first - width, 0))  # untimed: in a run, the point before has set things up
-        solve(first, first_times)
-        for offset in chooser.sample(others, n_others):
-            solve(first + offset, later_times)
-            if time.perf_counter() > deadline:
-                break
+    """Solved batches, the mean seconds to set a point up, and the mean seconds of a scenario after that."""
+    sweeper, chooser = Sweeper(space), random.Random(0)
+    has_contingencies = space.n_contingencies > 1
+    # A stretch is a sample of one point's contingencies, or without any, of one variant's points.
+    width = space.n_contingencies if has_contingencies else space.n_points
+    firsts = chooser.sample(range(0, len(space), width), min(len(space) // width, _MOST_STRETCHES))
+    _timed(sweeper, [(firsts[0] + width) % len(space)])  # in a run, the solver is built only once
+    deadline, length = time.perf_counter() + _BUDGET_SECONDS, _FIRST_STRETCH
+    batches: list[Solved] = []
+    setting_up, solving = [], 0.0
+    for first in firsts:
+        setting_up.append(_timed(sweeper, [first])[1] * has_contingencies)
+        ids = chooser.sample(range(first, first + width), min(width, _LONGEST_STRETCH))
+        while ids and (not batches or time.perf_counter() < deadline):
+            solved, seconds = _timed(sweeper, sorted(ids[:length]))
+            batches, solving = batches + solved, solving + seconds
+            ids, length = ids[length:], min(4 * length, _LONGEST_STRETCH)
         if time.perf_counter() > deadline:
             break
-    rows.sort(key=lambda row: row.labels["scenario_id"])
-    return rows, fmean(first_times), fmean(later_times or [0.0])
+    return batches, fmean(setting_up), solving / sum(len(batch.ids) for batch in batches)
 
 
-def _store(tabulator: Tabulator, rows: list[Solved]) -> tuple[float, int]:
-    """The seconds and bytes that these rows take as one chunk."""
+def _timed(sweeper: Sweeper, ids: list[int]) -> tuple[list[Solved], float]:
     began = time.perf_counter()
-    size = sum(len(encode(name, [table])) for name, table in tabulator.tables(rows).items())
+    return list(sweeper.solve_all(ids)), time.perf_counter() - began
+
+
+def _store(tabulator: Tabulator, batches: list[Solved]) -> tuple[float, int]:
+    """The seconds and bytes that these batches take as one chunk."""
+    began = time.perf_counter()
+    size = sum(len(encode(SCHEMAS[name], [table])) for name, table in tabulator.tables(batches).items())
     return time.perf_counter() - began, size

@@ -63,7 +63,10 @@ class SoftLimits(Section):
 
 
 class Interface(Section):
-    """A limit on the MW entering `branches` (a negative row: at its to end), or exported by `area`."""
+    """The MW entering `branches` (a negative row: at its to end), or exported by `area`.
+
+    Without `min` or `max` it is only monitored.
+    """
 
     name: str
     branches: tuple[Whole, ...] = ()
@@ -75,8 +78,6 @@ class Interface(Section):
     def _is_complete(self) -> Self:
         if bool(self.branches) == (self.area is not None):
             raise ValueError("give either branches or area")
-        if self.min is None and self.max is None:
-            raise ValueError("give min, max or both")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError("min is above max")
         return self

@@ -63,12 +63,19 @@ class Solution(Summary):
         )
 
     @cached_property
+    def interfaces(self) -> pd.DataFrame:
+        names = np.array([interface.name for interface in self._options.interfaces], str)
+        numbers = np.arange(len(names)) + 1
+        return self._frame("interfaces", parts.InterfaceResults, interface=numbers, name=names)
+
+    @cached_property
     def bindings(self) -> pd.DataFrame:
         return self._named(self._frame("bindings", parts.Bindings))
 
     @cached_property
     def violations(self) -> pd.DataFrame:
-        return self._named(self._frame("violations", parts.Violations))
+        frame = self._named(self._frame("violations", parts.Violations))
+        return frame.assign(cause=frame["cause"].map(dict(enumerate(parts.CAUSES))).astype(object))
 
     @cached_property
     def log(self) -> pd.DataFrame:
@@ -77,7 +84,7 @@ class Solution(Summary):
 
         return pd.DataFrame(log_columns(self._case, self._options, self._attempt.efforts))
 
-    def _frame(self, name: str, results: Any, **keys: np.ndarray) -> pd.DataFrame:
+    def _frame(self, name: str, results: Any, /, **keys: np.ndarray) -> pd.DataFrame:
         import pandas as pd  # here, because the command line does without it
 
         details: Details | None = self._attempt.outcome.details
@@ -114,7 +121,7 @@ def attempt_case(
         raise explain_validation_error(error, OpfOptions, where) from None
     case = load_case(source, costs)
     check_options(case, options, str(source) if isinstance(source, str | os.PathLike) else where)
-    warm_up(lambda message: print(message, file=sys.stderr))
+    warm_up(lambda message: print(message, file=sys.stderr), batches=False)
     return case, options, CaseSolver(case, options).attempt(case)
 
 

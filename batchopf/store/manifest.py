@@ -11,7 +11,7 @@ from pydantic import BaseModel, PositiveInt, ValidationError
 from batchopf.errors import InputError
 from batchopf.store.folder import Folder
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 
 
@@ -33,6 +33,10 @@ class Manifest(BaseModel):
     @property
     def chunk_starts(self) -> range:
         return range(0, self.total, self.chunk_size)
+
+    @property
+    def trips_stranded_units(self) -> bool:
+        return self.format_version > 1
 
     @property
     def fingerprint(self) -> str:

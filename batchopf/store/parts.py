@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 from pydantic import BaseModel
 
 from batchopf.errors import BatchOpfError
-from batchopf.store.schemas import SCHEMAS
+from batchopf.store.schemas import SCHEMAS, is_in_format, stored_schema
 from batchopf.store.store import REPAIR_HINT, Store, part_name
 
 _RECEIPT_KEY = "batchopf.receipt"
@@ -37,8 +37,7 @@ class Receipt(BaseModel):
     checksums: dict[str, int]
 
 
-def encode(table: str, pieces: Iterable[pa.Table], footer: dict[str, str] | None = None) -> memoryview:
-    schema = SCHEMAS[table]
+def encode(schema: pa.Schema, pieces: Iterable[pa.Table], footer: dict[str, str] | None = None) -> memoryview:
     # Solved values seldom repeat, so looking for a dictionary of them is time lost.
     repeating = [field.name for field in schema if field.type != pa.float64()] + ["members.list.element"]
     sink = pa.BufferOutputStream()
@@ -52,7 +51,7 @@ def encode(table: str, pieces: Iterable[pa.Table], footer: dict[str, str] | None
     ) as writer:
         for piece in pieces:
             if len(piece):
-                writer.write_table(piece, row_group_size=_ROW_GROUP)
+                writer.write_table(piece.select(schema.names), row_group_size=_ROW_GROUP)
         if footer:
             writer.add_key_value_metadata(footer)
     return memoryview(sink.getvalue())
@@ -60,11 +59,11 @@ def encode(table: str, pieces: Iterable[pa.Table], footer: dict[str, str] | None
 
 def write_chunk(store: Store, start: int, tables: dict[str, pa.Table], began: float) -> Receipt:
     """Commit a chunk that a worker began at `began` on `time.perf_counter`."""
-    checksums, writes = {}, []
+    checksums, writes, version = {}, [], store.manifest.format_version
     with ThreadPoolExecutor(len(tables)) as threads:  # so that the waits for the disk overlap
         for name in store.manifest.tables:
             if name != "scenarios":
-                data = encode(name, [tables[name]])
+                data = encode(stored_schema(name, version), [tables[name]])
                 checksums[name] = zlib.crc32(data)
                 writes.append(threads.submit(store.folder.write, part_name(name, start), data))
     for write in writes:
@@ -78,19 +77,29 @@ def write_chunk(store: Store, start: int, tables: dict[str, pa.Table], began: fl
         checksums=checksums,
     )
     footer = {_RECEIPT_KEY: receipt.model_dump_json(), _SEAL_KEY: (_SEAL_PREFIX + _BLANK).decode()}
-    store.folder.write(part_name("scenarios", start), _seal(bytes(encode("scenarios", [scenarios], footer))))
+    data = encode(stored_schema("scenarios", version), [scenarios], footer)
+    store.folder.write(part_name("scenarios", start), _seal(bytes(data)))
     return receipt
 
 
 def read_part(store: Store, table: str, start: int, columns: list[str] | None = None) -> pa.Table:
-    name = part_name(table, start)
+    """In today's form: what an earlier format lacks is null, or has no rows."""
+    name, schema, version = part_name(table, start), SCHEMAS[table], store.manifest.format_version
+    wanted = schema.names if columns is None else columns
+    if not is_in_format(table, version):
+        return schema.empty_table().select(wanted)
+    held = stored_schema(table, version).names
     try:
         with store.fs.open(store.folder.path(name), "rb") as file:
-            return pq.ParquetFile(file, pre_buffer=False).read(columns, use_threads=False)
+            present = [column for column in wanted if column in held]
+            rows = pq.ParquetFile(file, pre_buffer=False).read(present, use_threads=False)
     except (OSError, pa.ArrowException) as error:
         raise BatchOpfError(
             f"{store.folder.location}: cannot read {name} ({error}); {REPAIR_HINT}"
         ) from error
+    for field in (schema.field(column) for column in wanted if column not in held):
+        rows = rows.append_column(field, pa.nulls(len(rows), field.type))
+    return rows.select(wanted)
 
 
 def read_receipt(store: Store, start: int) -> Receipt | None:

@@ -48,6 +48,13 @@ _FIELDS = {
         _number("max_mismatch", "MW or MVAr"),
         _number("max_gradient", "1"),
         _number("solve_seconds", "s"),
+        *_text("point_name"),
+        _number("disconnected_mw", "MW"),
+        _number("lost_generation_mw", "MW"),
+        _number("curtailed_mw", "MW"),
+        _number("max_loading", "1"),
+        _number("congestion_rent", "$/h"),
+        *_whole("iterations_constant"),
     ],
     "bindings": [
         *_whole("scenario_id"),
@@ -61,6 +68,9 @@ _FIELDS = {
         _number("amount", _BY_KIND),
         _number("injection_mw", "MW"),
         _number("injection_mvar", "MVAr"),
+        _number("value", _BY_KIND),
+        _number("limit", _BY_KIND),
+        *_text("cause"),
     ],
     "buses": [
         *_whole("scenario_id", "bus"),
@@ -97,6 +107,7 @@ _FIELDS = {
         _number("qf", "MVAr"),
         _number("qt", "MVAr"),
     ],
+    "interfaces": [*_whole("scenario_id", "interface"), *_text("name"), _number("mw", "MW")],
     "binding_sets": [
         *_text("binding_set"),
         pa.field("members", pa.list_(pa.field("element", pa.string()))),
@@ -114,3 +125,19 @@ _FIELDS = {
 }
 
 SCHEMAS: dict[str, pa.Schema] = {name: pa.schema(fields) for name, fields in _FIELDS.items()}
+
+# Columns are only ever appended, so an earlier format's table is known by its last column.
+_LAST_IN_FORMAT_1 = {"scenarios": "solve_seconds", "violations": "injection_mvar"}
+_TABLES_SINCE_FORMAT_2 = ("interfaces",)
+
+
+def stored_schema(table: str, format_version: int) -> pa.Schema:
+    """What a folder's parts hold. Those of one folder must agree, or plain readers drop columns."""
+    schema = SCHEMAS[table]
+    if format_version > 1 or table not in _LAST_IN_FORMAT_1:
+        return schema
+    return pa.schema(list(schema)[: schema.get_field_index(_LAST_IN_FORMAT_1[table]) + 1])
+
+
+def is_in_format(table: str, format_version: int) -> bool:
+    return format_version > 1 or table not in _TABLES_SINCE_FORMAT_2

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from batchopf.errors import BatchOpfError, InputError
 from batchopf.store.folder import UNFINISHED, Folder
 from batchopf.store.manifest import MANIFEST, Manifest, read_manifest
-from batchopf.store.schemas import SCHEMAS, SUMMARY_TABLES
+from batchopf.store.schemas import SCHEMAS, SUMMARY_TABLES, is_in_format
 
 if TYPE_CHECKING:
     import pyarrow.dataset
@@ -87,6 +87,8 @@ class Store:
             starts = self.committed
             if missing := set(starts).difference(self._starts(table)):
                 raise self._broken(f"{part_name(table, min(missing))} is missing")
+        elif not is_in_format(table, self.manifest.format_version):
+            starts = []
         elif table in SCHEMAS:
             raise InputError(f"{self.folder.location}: the study's [output] tables leaves out {table}")
         else:

@@ -23,7 +23,7 @@ def summarise(store: Store) -> dict[str, pa.Table]:
 
 def write_summaries(store: Store) -> None:
     for name, pieces in _summaries(store).items():
-        store.folder.write(part_name(name), encode(name, pieces))
+        store.folder.write(part_name(name), encode(SCHEMAS[name], pieces))
 
 
 def remove_summaries(store: Store) -> None:

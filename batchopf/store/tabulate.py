@@ -3,32 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from batchopf.cases.model import Case, Ints
-from batchopf.opf.answer.outcome import Outcome
+from batchopf.opf.answer.outcome import CAUSES
 from batchopf.opf.kinds import KINDS
 from batchopf.opf.limit_labels import limit_label
+from batchopf.opf.options import OpfOptions
 from batchopf.store.schemas import OPTIONAL_TABLES, SCHEMAS, SUMMARY_TABLES
-from batchopf.study.scenario import Scenario
+from batchopf.study.batches import ContingencyBatches
 from batchopf.study.space import ScenarioSpace
+from batchopf.sweep.sweeper import Solved
 
-_SCENARIO_COLUMNS = [name for name in SCHEMAS["scenarios"].names if hasattr(Scenario, name)]
 _KIND_NAMES = pa.array([kind.name for kind in KINDS])
-
-
-class Solved(NamedTuple):
-    """A scenario's labels and its outcome, without the cases, which are large."""
-
-    labels: dict[str, Any]
-    outcome: Outcome
-
-    @classmethod
-    def of(cls, scenario: Scenario, outcome: Outcome) -> Solved:
-        return cls({name: getattr(scenario, name) for name in _SCENARIO_COLUMNS}, outcome)
+_CAUSE_NAMES = pa.array(CAUSES)
 
 
 def chunk_tables(space: ScenarioSpace) -> tuple[str, ...]:
@@ -39,40 +30,53 @@ def chunk_tables(space: ScenarioSpace) -> tuple[str, ...]:
 
 class Tabulator:
     def __init__(self, space: ScenarioSpace) -> None:
-        self._space = space
+        self._space, self._contingencies = space, ContingencyBatches(space)
+        self._variants, self._variant_size = list(space.variants), space.n_points * space.n_contingencies
         self._labels: dict[tuple[str, int], str] = {}
 
-    def tables(self, rows: Sequence[Solved]) -> dict[str, pa.Table]:
-        """`rows` are in id order. A failed scenario has a row in `scenarios` alone."""
+    def tables(self, batches: Sequence[Solved]) -> dict[str, pa.Table]:
+        """In id order. A failed scenario has a row in `scenarios` alone."""
+        batches = sorted(batches, key=lambda batch: batch.ids[0])
         by_variant: dict[str, list[Solved]] = {}
-        for row in rows:
-            if row.outcome.details is not None:
-                by_variant.setdefault(row.labels["variant"], []).append(row)
+        for batch in batches:
+            if batch.outcomes.details is not None:
+                by_variant.setdefault(self._variants[batch.ids[0] // self._variant_size], []).append(batch)
         tables = {}
         for name in chunk_tables(self._space):
             if name == "scenarios":
-                tables[name] = _scenario_table(rows)
+                pieces = [self._scenario_table(batches)] if batches else []
             else:
                 pieces = [self._detail_table(name, *group) for group in by_variant.items()]
-                tables[name] = pa.concat_tables(pieces) if pieces else SCHEMAS[name].empty_table()
+            tables[name] = pa.concat_tables(pieces) if pieces else SCHEMAS[name].empty_table()
         return tables
 
-    def _detail_table(self, name: str, variant: str, rows: list[Solved]) -> pa.Table:
-        results = [getattr(row.outcome.details, name) for row in rows]
-        columns: dict[str, Any] = {
-            field: np.concatenate(arrays)
-            for field, arrays in zip(results[0]._fields, zip(*results, strict=True), strict=True)
+    def _scenario_table(self, batches: Sequence[Solved]) -> pa.Table:
+        ids = np.concatenate([batch.ids for batch in batches])
+        order, summaries = np.argsort(ids), [batch.outcomes.summary for batch in batches]
+        columns = {name: np.concatenate([each[name] for each in summaries])[order] for name in summaries[0]}
+        variant, rest = np.divmod(ids[order], self._variant_size)
+        point, contingency = np.divmod(rest, self._space.n_contingencies)
+        contingencies = self._contingencies.columns(contingency)
+        columns |= self._space.point_labels(point)
+        columns |= {
+            "scenario_id": ids[order],
+            "variant": pa.array(self._variants).take(variant),
+            "contingency": contingencies.name,
+            "weight": columns["weight"] * contingencies.share,
         }
-        ids = [row.labels["scenario_id"] for row in rows]
-        columns["scenario_id"] = np.repeat(ids, [len(result[0]) for result in results])
-        if "kind" in columns:
+        return _table("scenarios", columns)
+
+    def _detail_table(self, name: str, variant: str, batches: list[Solved]) -> pa.Table:
+        if name in ("bindings", "violations"):
+            columns = _listed_rows(name, batches)
             columns["label"] = self._label_column(variant, columns["kind"], columns["element"])
-            columns["kind"] = _KIND_NAMES.take(columns["kind"].astype(np.int64))
+            columns["kind"] = _KIND_NAMES.take(columns["kind"])
+            if "cause" in columns:
+                columns["cause"] = _CAUSE_NAMES.take(pa.array(columns["cause"], mask=columns["cause"] < 0))
         else:
-            for field, values in _element_columns(name, self._space.variants[variant]).items():
-                columns[field] = np.tile(values, len(rows))
-        schema = SCHEMAS[name]
-        return pa.table([_column(columns[field.name], field) for field in schema], schema=schema)
+            elements = _element_columns(name, self._space.variants[variant], self._space.options)
+            columns = _element_rows(name, batches, elements)
+        return _table(name, columns)
 
     def _label_column(self, variant: str, kinds: Ints, elements: Ints) -> pa.Array:
         limits = pa.array(elements.astype(np.int64) * len(KINDS) + kinds, pa.int64()).dictionary_encode()
@@ -87,18 +91,46 @@ class Tabulator:
         return self._labels[variant, limit]
 
 
-def _scenario_table(rows: Sequence[Solved]) -> pa.Table:
-    def values(name: str) -> list[Any]:
-        if name in _SCENARIO_COLUMNS:
-            return [row.labels[name] for row in rows]
-        return [getattr(row.outcome, name) for row in rows]
-
-    schema = SCHEMAS["scenarios"]
-    return pa.table([_column(values(field.name), field) for field in schema], schema=schema)
+def _listed_rows(table: str, batches: list[Solved]) -> dict[str, Any]:
+    lists = [getattr(batch.outcomes.details, table) for batch in batches]
+    columns = dict(zip(lists[0]._fields, map(np.concatenate, zip(*lists, strict=True)), strict=True))
+    ids = np.concatenate([batch.ids[(batch.outcomes.list_rows or {})[table]] for batch in batches])
+    return _in_id_order(columns | {"scenario_id": ids})
 
 
-def _element_columns(table: str, case: Case) -> dict[str, Ints]:
+def _element_rows(table: str, batches: list[Solved], elements: dict[str, np.ndarray]) -> dict[str, Any]:
+    results = [getattr(batch.outcomes.details, table) for batch in batches]
+    is_whole = not any(table in batch.kept or not batch.outcomes.is_solved.all() for batch in batches)
+    if is_whole:
+        ids = np.concatenate([batch.ids for batch in batches])
+        columns = dict(zip(results[0]._fields, map(np.concatenate, zip(*results, strict=True)), strict=True))
+        columns = _in_id_order(columns | {"scenario_id": ids})
+        columns["scenario_id"] = columns["scenario_id"].repeat(results[0][0].shape[1])
+        columns |= {name: np.tile(values, len(ids)) for name, values in elements.items()}
+        return {name: values.ravel() for name, values in columns.items()}
+    pieces = []
+    for batch, result in zip(batches, results, strict=True):
+        kept = batch.kept.get(table, np.ones(result[0].shape, bool)) & batch.outcomes.is_solved[:, None]
+        rows, members = np.nonzero(kept)
+        piece = {name: values[rows, members] for name, values in result._asdict().items()}
+        piece |= {name: values[members] for name, values in elements.items()}
+        pieces.append(piece | {"scenario_id": batch.ids[rows]})
+    return _in_id_order({name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]})
+
+
+def _in_id_order(columns: dict[str, np.ndarray]) -> dict[str, Any]:
+    ids = columns["scenario_id"]
+    if (ids[1:] >= ids[:-1]).all():
+        return columns
+    order = np.argsort(ids, kind="stable")
+    return {name: values.take(order, axis=0) for name, values in columns.items()}
+
+
+def _element_columns(table: str, case: Case, options: OpfOptions) -> dict[str, np.ndarray]:
     """The columns that say which element a row is about."""
+    if table == "interfaces":
+        names = np.array([interface.name for interface in options.interfaces], object)
+        return {"interface": np.arange(1, len(names) + 1), "name": names}
     if table == "buses":
         return {"bus": case.buses.number}
     if table == "generators":
@@ -107,7 +139,18 @@ def _element_columns(table: str, case: Case) -> dict[str, Ints]:
     return {key: np.arange(1, len(links.from_bus) + 1), "from_bus": links.from_bus, "to_bus": links.to_bus}
 
 
+def _table(name: str, columns: dict[str, Any]) -> pa.Table:
+    return pa.table([_column(columns[field.name], field) for field in SCHEMAS[name]], schema=SCHEMAS[name])
+
+
 def _column(values: Any, field: pa.Field) -> pa.Array:
-    """NaN is stored as null, which SQL engines skip as pandas does. Finding none saves a slower path."""
-    may_hold_nan = not isinstance(values, np.ndarray) or (values.dtype.kind == "f" and np.isnan(values).any())
-    return pa.array(values, field.type, from_pandas=bool(may_hold_nan))
+    """NaN is stored as null, which SQL engines skip as pandas does."""
+    if not isinstance(values, np.ndarray) or values.dtype.kind != "f":
+        return pa.array(values, field.type, from_pandas=True)
+    is_absent = np.isnan(values)
+    if field.type != pa.float64():
+        return pa.array(np.where(is_absent, 0, values).astype(np.int64), mask=is_absent)
+    present = pa.py_buffer(np.packbits(~is_absent, bitorder="little")) if is_absent.any() else None
+    return pa.Array.from_buffers(
+        field.type, len(values), [present, pa.py_buffer(np.ascontiguousarray(values))]
+    )

@@ -1,9 +1,13 @@
 """AC optimal power flow by Newton's method: arrays in, arrays out, in per unit."""
 
 from newtonopf.jit.structs import zeros
+from newtonopf.model.data import STRICT
 from newtonopf.model.islands import label_islands
+from newtonopf.model.relaxation import NEGLIGIBLE
+from newtonopf.model.selection import new_batch, select
 from newtonopf.preparation import prepare
 from newtonopf.problem import (
+    Batch,
     Bounds,
     Branches,
     Buses,
@@ -15,15 +19,19 @@ from newtonopf.problem import (
     Role,
     Sum,
 )
-from newtonopf.result import NEGLIGIBLE, Effort, Point, Result, Values
+from newtonopf.result import Effort, Minimum, Point, Result
 from newtonopf.search.progress import LOG_COLUMNS
 from newtonopf.settings import Algorithm, Settings
-from newtonopf.solver import Solver
+from newtonopf.solver import BatchResult, Solver
+from newtonopf.values import Values
 
 __all__ = [
     "LOG_COLUMNS",
     "NEGLIGIBLE",
+    "STRICT",
     "Algorithm",
+    "Batch",
+    "BatchResult",
     "Bounds",
     "Branches",
     "Buses",
@@ -32,6 +40,7 @@ __all__ = [
     "Effort",
     "FlowMeasure",
     "Layout",
+    "Minimum",
     "Point",
     "Problem",
     "Result",
@@ -41,6 +50,8 @@ __all__ = [
     "Sum",
     "Values",
     "label_islands",
+    "new_batch",
     "prepare",
+    "select",
     "zeros",
 ]

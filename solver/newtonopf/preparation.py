@@ -9,10 +9,10 @@ from numba.core import types
 from newtonopf.jit.once import Signatures, compile_once
 from newtonopf.model.data import Model
 from newtonopf.model.islands import label_islands
-from newtonopf.model.limits import measure_ranges
-from newtonopf.model.refresh import load_problem, unpack_multipliers
+from newtonopf.model.refresh import conclude, load_problem
+from newtonopf.model.selection import select
 from newtonopf.newton.system import System
-from newtonopf.problem import Problem
+from newtonopf.problem import Batch, Problem
 from newtonopf.search.algorithms import run_algorithm
 from newtonopf.search.barrier import BarrierRun, Safeguard, run_barrier
 from newtonopf.search.curvature import is_minimum
@@ -20,13 +20,15 @@ from newtonopf.search.pairs import Pairs, open_pairs
 from newtonopf.search.penalties import ActiveSet
 from newtonopf.search.progress import Progress
 from newtonopf.search.start import start_cold
+from newtonopf.values import Values, record_point
 
 _INDICES = types.uint32[::1]
 _SIGNATURES: Signatures = {
-    label_islands: (_INDICES, _INDICES, types.boolean[::1], _INDICES),
+    label_islands: (_INDICES, _INDICES, types.boolean[:, ::1], types.uint32[:, ::1]),
     load_problem: (Problem, Model, types.int64),
-    unpack_multipliers: (Model,),
-    measure_ranges: (Model, types.float64[::1]),
+    conclude: (Model, types.int64),
+    select: (Batch, types.int64, Problem),
+    record_point: (Model, Values, types.int64),
     start_cold: (Model, System),
     open_pairs: (Model, Pairs, types.float64, types.float64),
     run_barrier: (Model, System, Pairs, Safeguard, BarrierRun, Progress),

@@ -13,7 +13,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum, auto
 
-from newtonopf.jit.structs import Flags, Floats, Indices, Struct
+from newtonopf.jit.structs import Flags, FlagTable, Floats, Indices, Struct, Table
 
 
 class FlowMeasure(IntEnum):
@@ -71,6 +71,21 @@ class Problem(Struct):
     controls: Bounds
     couplings: Bounds
     elastic_price: float  # of load shed, surplus and reactive support
+
+
+class Batch(Struct):
+    """The numbers of a `Problem` that differ among the scenarios of a batch, a row for each."""
+
+    energised: FlagTable
+    p_demand: Table
+    q_demand: Table
+    spillable: Table
+    in_service: FlagTable
+    lower: Table  # of the controls
+    upper: Table
+    may_yield: FlagTable
+    coupling_lower: Table
+    coupling_upper: Table
 
 
 class Role(Enum):

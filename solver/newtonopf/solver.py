@@ -1,227 +1,70 @@
-"""The order in which the searches are tried.
-
-Every barrier run is finished by Algorithm III, which makes the binding set exact.
-"""
+"""The way in: one problem, or a batch of scenarios near one that has been solved."""
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from newtonopf.model.data import ALL_SOFT, ELASTIC, P_PRICE, STRICT
+import numpy as np
+
+from newtonopf.fallbacks import Searches
+from newtonopf.jit.structs import Ints
+from newtonopf.model.build import Numbering, build_model
+from newtonopf.model.selection import select
 from newtonopf.preparation import prepare
-from newtonopf.problem import Layout, Problem
-from newtonopf.result import NEGLIGIBLE, Point, Result, Values
-from newtonopf.scales import cost_ceiling, typical_price
-from newtonopf.search.barrier import BarrierRun
-from newtonopf.search.progress import ENDINGS, NOT_A_MINIMUM
-from newtonopf.settings import Algorithm, Settings
-from newtonopf.workspace import Workspace
+from newtonopf.problem import Batch, Layout, Problem
+from newtonopf.result import Point, Result
+from newtonopf.scales import typical_price
+from newtonopf.settings import Settings
+from newtonopf.values import new_values
 
 
-class Opening(NamedTuple):
-    """Where a barrier run starts its pairs."""
-
-    mu: float
-    least_slack: float
-
-
-class Budget(NamedTuple):
-    """Of Algorithms I to III."""
-
-    iterations: int
-    trials: int  # in each iteration
-
-
-# At this barrier parameter the binding set is plain enough for Algorithm III.
-_HANDOVER = 1e-7
-_STRICT = BarrierRun(goal=_HANDOVER, iterations=500, patience=15, highest_price=1e5)
-_PERSISTENT = BarrierRun(goal=_HANDOVER, iterations=500, patience=12, highest_price=1e7, persists=True)
-_CAUTIOUS = BarrierRun(goal=_HANDOVER, iterations=1000, patience=0, highest_price=1e9, persists=True)
-_FEASIBILITY = BarrierRun(goal=1e-9, iterations=100, patience=10, highest_price=1e9, stops_if_infeasible=True)
-_TIGHTER = [BarrierRun(goal=goal, iterations=100, patience=25, highest_price=1e9) for goal in (1e-8, 1e-10)]
-
-# From cold the pairs start far from their limits. Near a solution they start close, so as not to lose it.
-_COLD, _COLD_ELASTIC, _COLD_CAUTIOUS = Opening(3.0, 0.1), Opening(1.0, 0.1), Opening(0.1, 0.1)
-_NEAR, _NEARER = Opening(1e-2, 1e-3), Opening(1e-3, 1e-3)
-# One for each nudge off a saddle, ever closer, so that the barrier does not lead back to it.
-_OFF_A_SADDLE = [Opening(1e-5 / 10**attempt, 1e-4) for attempt in range(3)]
-
-_FROM_NEIGHBOUR, _FINISH, _ALONE = Budget(10, 20), Budget(20, 50), Budget(1000, 500)
-
-# The elastic searches from cold, the quickest first.
-_ELASTIC_ORDER = (
-    (_PERSISTENT, ELASTIC),
-    (_PERSISTENT, ALL_SOFT),
-    (_CAUTIOUS, ELASTIC),
-    (_CAUTIOUS, ALL_SOFT),
-)
-# In elastic mode, the objective is scaled so that the elastic price is at most this.
-_SCALED_ELASTIC_PRICE = 10.0
-# Costs keep this weight in the search for a feasible point, to break its ties.
-_TOKEN_WEIGHT = 1e-9
-# Prices may be far above the typical one, so the objective is scaled down until they are in reach.
-_OBJECTIVE_SCALES = (1.0, 1e-4, 1e-8)
-# A bus price below minus this share of the elastic price shows a surplus, which rewards losses.
-_SURPLUS_PRICE = 0.1
-_SAME_COST = 1e-7
-
-Search = Callable[[], Values | None]
-
-
-def _first_of(*searches: Search) -> Values | None:
-    return next(filter(None, (search() for search in searches)), None)
-
-
-def _cheaper(values: Values, other: Values | None) -> Values:
-    is_cheaper = other and other.objective < values.objective - _SAME_COST * abs(values.objective)
-    return other if other and is_cheaper else values
+class BatchResult(NamedTuple):
+    failures: dict[int, str]  # why a row has no values
+    decoupled_iterations: Ints
+    coupled_iterations: Ints
+    constant_iterations: Ints  # those of either kind that used the anchor's factors
+    trials: Ints
+    seconds: np.ndarray
 
 
 class Solver:
-    """Ordered and allocated once. Rewrite the numbers in `problem` between solves; use one per thread."""
+    """Ordered and allocated once. Rewrite `problem` and `batch` between solves; use one per thread."""
 
-    def __init__(self, problem: Problem, layout: Layout, settings: Settings) -> None:
+    def __init__(self, problem: Problem, layout: Layout, settings: Settings, batch: Batch) -> None:
         prepare()
-        self.problem, self.settings = problem, settings
+        self.problem, self.batch, self.values = problem, batch, new_values(problem, len(batch.lower))
         self.typical_price = typical_price(problem, layout)
-        self.work = Workspace(problem, layout, settings)
+        model = build_model(problem, layout, Numbering(problem, layout))
+        self._searches = Searches(problem, model, settings, self.typical_price)
+        self.work = self._searches.work
+        self._anchor: Point | None = None
 
-    def solve(self, start: Point | None = None) -> Result:
-        self.work.reset()
-        if self.settings.algorithm is Algorithm.AUTO:
-            values, who = self._automatically(start), "even with slack, the search"
-        else:
-            values, who = self._one_algorithm(start), f"Algorithm {self.settings.algorithm.name}, run alone,"
-        return Result(values, "" if values else self._explain(who), self.work.effort())
+    def solve(self, start: Point | None = None, row: int = 0) -> Result:
+        """Solve `problem`, into a row of `values`."""
+        result = self._searches.solve(start)
+        if result.minimum is not None:
+            self.work.record(result.minimum, self.values, row)
+        return result
 
-    def _one_algorithm(self, start: Point | None) -> Values | None:
-        for point in (None,) if start is None else (start, None):
-            self._load(STRICT, point)
-            if self.work.run_algorithm(*_ALONE, self.settings.algorithm, from_cold=point is None):
-                return self.work.values()
-        return None
+    def anchor_at(self, point: Point | None) -> None:
+        """Start later batches from this solution of `problem`."""
+        self._anchor = point
 
-    def _automatically(self, start: Point | None) -> Values | None:
-        if start is not None and start.mode != STRICT:
-            return self._elastically(start, has_tried_strictly=False)
-        return _first_of(
-            lambda: start and self._from_neighbour(STRICT, start),
-            self._from_cold,
-            lambda: self._elastically(start, has_tried_strictly=True),
-        )
-
-    def _elastically(self, start: Point | None, has_tried_strictly: bool) -> Values | None:
-        """Solve in elastic mode, and prefer any point within the limits to what that finds."""
-        elastic = _first_of(lambda: self._elastic_from_neighbour(start), self._elastic_from_cold)
-        if elastic is None or self._rules_out_a_feasible_point(elastic):
-            return elastic
-        return _first_of(
-            lambda: None if has_tried_strictly else self._from_cold(),
-            lambda: self._at_any_cost(elastic.point) if elastic.is_relaxed else self._made_strict(elastic),
-            lambda: elastic,
-        )
-
-    def _rules_out_a_feasible_point(self, elastic: Values) -> bool:
-        """Had there been a point within the limits, it would have been cheaper."""
-        return elastic.is_relaxed and elastic.objective > cost_ceiling(self.problem, self.work.model)
-
-    def _from_neighbour(self, mode: int, start: Point) -> Values | None:
-        self._load(mode, start)
-        return self.work.values() if self.work.run_algorithm(*_FROM_NEIGHBOUR) else None
-
-    def _from_cold(self) -> Values | None:
-        self._load(STRICT, None)
-        return self._barrier(_STRICT, _COLD)
-
-    def _cautiously(self) -> Values | None:
-        self._load(STRICT, None)
-        return self._barrier(_CAUTIOUS, _COLD_CAUTIOUS)
-
-    def _elastic_from_neighbour(self, start: Point | None) -> Values | None:
-        # A surplus rewards losses, which makes many local minima. A cold start always picks the same.
-        if start is None or start.mode != ELASTIC or self._rewards_losses(start):
-            return None
-        values = self._from_neighbour(ELASTIC, start)
-        return None if values is None or self._rewards_losses(values.point) else values
-
-    def _elastic_from_cold(self) -> Values | None:
-        for run, mode in _ELASTIC_ORDER:
-            self._load(mode, None)
-            if values := self._barrier(run, _COLD_ELASTIC):
-                return values
-        return None
-
-    def _made_strict(self, unused: Values) -> Values:
-        """Solve within the limits, from an elastic solution that kept them all."""
-        values = self._from_neighbour(STRICT, unused.point)
-        if values is None:
-            self._load(STRICT, unused.point)
-            values = self._barrier(_PERSISTENT, _NEAR) or unused
-        # If the barrier lost its way on a feasible problem, there may be several minima: ask twice.
-        return _cheaper(values, self._cautiously())
-
-    def _at_any_cost(self, point: Point) -> Values | None:
-        """Minimise the elastic variables all but alone. If none is left, the problem was only expensive."""
-        work, token = self.work, _TOKEN_WEIGHT * point.weight
-        work.load(ELASTIC, token, point.weight * self.problem.elastic_price, point._replace(weight=token))
-        work.open_barrier(*_NEARER)
-        if not work.run_barrier(_FEASIBILITY) or (feasible := work.values()).is_relaxed:
-            return None
-        for scale in _OBJECTIVE_SCALES:
-            weight = scale / self.typical_price
-            work.load(
-                STRICT,
-                weight,
-                0.0,
-                feasible.point._replace(weight=weight, multipliers=0.0 * point.multipliers),
-            )
-            if values := self._barrier(_PERSISTENT, _NEAR):
-                return values
-        return self._cautiously()
-
-    def _barrier(self, run: BarrierRun, opening: Opening) -> Values | None:
-        work = self.work
-        for escapes, start in enumerate([opening, *_OFF_A_SADDLE]):
-            work.open_barrier(*start)
-            values = self._finish() if work.run_barrier(_PERSISTENT if escapes else run) else None
-            if work.ending != NOT_A_MINIMUM:
-                break
-            work.shake(escapes)
-        return values
-
-    def _finish(self) -> Values | None:
-        """If Algorithm III cycles, tighten the barrier and retry; at last, read the set from the barrier."""
-        work, model = self.work, self.work.model
-        for tighter in _TIGHTER:
-            point, multipliers = model.point.copy(), model.limits.multiplier.copy()
-            if work.run_algorithm(*_FINISH):
-                return work.values()
-            if work.ending == NOT_A_MINIMUM:
-                return None
-            model.point[:], model.limits.multiplier[:] = point, multipliers
-            if not work.run_barrier(tighter):
-                return None
-        if not work.check_curvature():
-            return None
-        model.limits.multiplier[model.limits.value < -NEGLIGIBLE] = 0.0
-        return work.values()
-
-    def _load(self, mode: int, start: Point | None) -> None:
-        weight, elastic_price = 1 / self.typical_price, self.problem.elastic_price
-        if mode != STRICT:
-            weight = min(weight, _SCALED_ELASTIC_PRICE / elastic_price)
-        self.work.load(mode, weight, weight * elastic_price, start)
-
-    def _rewards_losses(self, point: Point) -> bool:
-        prices = point.unknowns[P_PRICE : 4 * self.work.model.pattern.nodes : 4]
-        return bool(prices.min() < -_SURPLUS_PRICE * point.weight * self.problem.elastic_price)
-
-    def _explain(self, who: str) -> str:
-        progress = self.work.progress
-        iterations = progress.decoupled_iterations + progress.coupled_iterations
-        return (
-            f"{who} {ENDINGS[self.work.ending]} after {iterations} iterations in all (mismatch "
-            f"{max(progress.p_mismatch, progress.q_mismatch):.1e} p.u., limits exceeded by "
-            f"{progress.violation:.1e} p.u., gradient {progress.gradient:.1e})"
-        )
+    def solve_batch(self, count: int, tick: Callable[[], None]) -> BatchResult:
+        """Solve the first rows of `batch`, into the same rows of `values`. `tick` hears of all progress."""
+        a, b, c, d = np.zeros((4, count), np.int32)
+        found = BatchResult({}, a, b, c, d, np.zeros(count))
+        for row in range(count):
+            began = time.perf_counter()
+            select(self.batch, row, self.problem)
+            result = self.solve(self._anchor, row)
+            if result.minimum is None:
+                found.failures[row] = result.message
+            found.decoupled_iterations[row] += result.effort.decoupled_iterations
+            found.coupled_iterations[row] += result.effort.coupled_iterations
+            found.trials[row] += result.effort.trials
+            found.seconds[row] += time.perf_counter() - began
+            tick()
+        return found

@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from newtonopf.jit.structs import zeros
-from newtonopf.model.build import build_model
-from newtonopf.model.data import ANGLE, STRICT, VOLTAGE
-from newtonopf.model.refresh import load_problem, unpack_multipliers
+from newtonopf.model.data import ANGLE, STRICT, VOLTAGE, Model
+from newtonopf.model.refresh import conclude, load_problem
 from newtonopf.newton.system import new_system
-from newtonopf.problem import Layout, Problem
-from newtonopf.result import Effort, Point, Values, read_values
+from newtonopf.problem import Problem
+from newtonopf.result import Effort, Minimum, Point
 from newtonopf.search.algorithms import run_algorithm
 from newtonopf.search.barrier import BarrierRun, Safeguard, run_barrier
 from newtonopf.search.curvature import CURVATURE_TOLERANCE, is_minimum
@@ -20,6 +19,7 @@ from newtonopf.search.penalties import new_active_set
 from newtonopf.search.progress import CONVERGED, LOG_COLUMNS, NOT_A_MINIMUM, Progress
 from newtonopf.search.start import start_cold
 from newtonopf.settings import Algorithm, Settings
+from newtonopf.values import Values, record_point
 
 _LOGGED_ITERATIONS = 3000
 _FILTER_ENTRIES = 200
@@ -30,15 +30,16 @@ CROSSOVER = 2
 class Workspace:
     """Each search returns whether it converged, and leaves how it ended in `ending`."""
 
-    def __init__(self, problem: Problem, layout: Layout, settings: Settings) -> None:
+    def __init__(self, problem: Problem, model: Model, settings: Settings) -> None:
         self.problem, self.settings = problem, settings
-        self.model = build_model(problem, layout)
+        self.model = model
         self.system = new_system(self.model, settings.recouple)
         self.pairs, self.active = new_pairs(self.model), new_active_set(self.model)
         self.active.crossover = CROSSOVER
         self.progress = Progress(log=np.zeros((_LOGGED_ITERATIONS, len(LOG_COLUMNS))))
         self.safeguard = Safeguard(accepted=Filter(**zeros(_FILTER_ENTRIES, "infeasibility objective")))
         self.mode, self.ending = STRICT, CONVERGED
+        self._standing: Point | None = None  # the minimum that the model has not left
 
     def reset(self) -> None:
         progress, system = self.progress, self.system
@@ -50,7 +51,7 @@ class Workspace:
         """Set up the problem with its objective times `weight`, at `start` or else at the cold start."""
         model = self.model
         model.costs.weight, model.costs.elastic_price, self.mode = weight, elastic_price, mode
-        self.system.last_needed_damping = 0.0
+        self.system.last_needed_damping, self._standing = 0.0, None
         if start is None:
             self.system.decoupled = self.settings.decoupled
             model.point[:] = model.ranges.multiplier[:] = 0.0
@@ -111,8 +112,18 @@ class Workspace:
         decoupled, coupled = progress.decoupled_iterations, progress.coupled_iterations
         return Effort(decoupled, coupled, progress.trials, progress.log[: decoupled + coupled].copy())
 
-    def values(self) -> Values:
+    def minimum(self) -> Minimum:
+        """Where the search that has just converged stands."""
         model, progress = self.model, self.progress
-        unpack_multipliers(model)
+        objective, is_relaxed, may_gain = conclude(model, self.mode)
         point = Point(model.point.copy(), model.ranges.multiplier.copy(), model.costs.weight, self.mode)
-        return read_values(model, point, max(progress.p_mismatch, progress.q_mismatch), progress.gradient)
+        mismatch, self._standing = max(progress.p_mismatch, progress.q_mismatch), point
+        return Minimum(point, objective, mismatch, progress.gradient, is_relaxed, may_gain)
+
+    def record(self, minimum: Minimum, values: Values, row: int) -> None:
+        point = minimum.point
+        if point is not self._standing:
+            self.load(point.mode, point.weight, point.weight * self.problem.elastic_price, point)
+        record_point(self.model, values, row)
+        values.objective[row] = minimum.objective
+        values.mismatch[row], values.gradient[row] = minimum.mismatch, minimum.gradient

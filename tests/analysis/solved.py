@@ -7,11 +7,12 @@ import pyarrow.parquet as pq
 
 from batchopf.cases.case_file import load_case
 from batchopf.cases.formats.matpower.export import to_ppc
+from batchopf.errors import BatchOpfError
 from batchopf.store.creation import create_store
 from batchopf.store.folder import Folder
 from batchopf.store.parts import write_chunk
 from batchopf.store.summaries import write_summaries
-from batchopf.store.tabulate import Solved, Tabulator
+from batchopf.store.tabulate import Tabulator
 from batchopf.study.definition.sections import Study
 from batchopf.study.space import expand
 from batchopf.sweep.sweeper import Sweeper
@@ -85,10 +86,17 @@ def solved_run(folder, chunk_size=7, **study):
     store = create_store(Folder(folder), space, chunk_size)
     sweeper, tabulator = Sweeper(space), Tabulator(space)
     for start in store.manifest.chunk_starts:
-        rows = [Solved.of(*sweeper.solve(scenario_id)) for scenario_id in store.manifest.chunk(start)]
+        rows = list(sweeper.solve_all(store.manifest.chunk(start)))
         write_chunk(store, start, tabulator.tables(rows), time.perf_counter())
     write_summaries(store)
     return folder
+
+
+def fail_every_scenario(monkeypatch):
+    def refuse(*_):
+        raise BatchOpfError("no luck")
+
+    monkeypatch.setattr(Sweeper, "_solve_variant", refuse)
 
 
 def rewrite(folder, table, change):

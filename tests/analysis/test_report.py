@@ -6,9 +6,8 @@ import pytest
 
 from batchopf.analysis.results import open_results
 from batchopf.errors import InputError, InputWarning
-from batchopf.opf.answer.outcome import Outcome
 from tests.analysis.browser import opened
-from tests.analysis.solved import STUDIES, five_bus, on_five_buses, solved_run
+from tests.analysis.solved import STUDIES, fail_every_scenario, five_bus, on_five_buses, solved_run
 from tests.analysis.synthetic import synthetic_run
 
 HOSTILE = "</script><img src=x onerror=alert(1)><a href='x'>&amp;</a>{{7*7}}%{y}"
@@ -64,7 +63,7 @@ def test_a_single_scenario_without_costs_or_optional_tables(tmp_path, report):
 
 
 def test_a_run_in_which_all_failed(tmp_path, report, monkeypatch):
-    monkeypatch.setattr("batchopf.sweep.sweeper.Sweeper._solve", lambda *_: Outcome("failed", "no luck"))
+    fail_every_scenario(monkeypatch)
     text = report(solved_run(tmp_path / "out", **STUDIES["plain"])).read_text()
     assert "18 scenarios failed" in text and text.count(">no luck<") == 18
 

@@ -9,9 +9,8 @@ from batchopf.analysis.results import open_results
 from batchopf.cases.case_file import load_case
 from batchopf.cases.formats.matpower.export import to_ppc
 from batchopf.errors import BatchOpfError, InputError, InputWarning
-from batchopf.opf.answer.outcome import Outcome
 from batchopf.opf.solution import solve
-from tests.analysis.solved import STUDIES, five_bus, on_five_buses, solved_run
+from tests.analysis.solved import STUDIES, fail_every_scenario, five_bus, on_five_buses, solved_run
 
 
 def first(folder, condition):
@@ -159,7 +158,7 @@ def test_an_export_needs_no_optional_table(tmp_path, export):
 
 def test_a_failed_scenario_is_shown_and_exported_as_posed(solved, tmp_path, command, export, monkeypatch):
     cost = first(solved("plain"), "scenario_id == 12").cost
-    monkeypatch.setattr("batchopf.sweep.sweeper.Sweeper._solve", lambda *_: Outcome("failed", "no luck"))
+    fail_every_scenario(monkeypatch)
     solved_run(tmp_path / "out", **STUDIES["plain"])
     assert "failed\n  no luck\n" in command("show", tmp_path / "out", 12)
     assert pypower_cost(export(tmp_path / "out", 12)) == pytest.approx(cost, rel=1e-5)

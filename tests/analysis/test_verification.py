@@ -9,9 +9,8 @@ import pytest
 from batchopf.analysis import verification
 from batchopf.analysis.results import open_results
 from batchopf.analysis.verification import verify
-from batchopf.opf.answer.outcome import Outcome
 from batchopf.opf.kinds import KIND_CODES
-from tests.analysis.solved import STUDIES, five_bus, on_five_buses, rewrite, solved_run
+from tests.analysis.solved import STUDIES, fail_every_scenario, five_bus, on_five_buses, rewrite, solved_run
 
 
 @pytest.fixture
@@ -197,7 +196,7 @@ def test_it_says_what_missing_tables_keep_it_from_checking(tmp_path, name, table
 
 
 def test_failed_scenarios_are_counted_and_must_be_empty(tmp_path, monkeypatch):
-    monkeypatch.setattr("batchopf.sweep.sweeper.Sweeper._solve", lambda *_: Outcome("failed", "no luck"))
+    fail_every_scenario(monkeypatch)
     found = verify(solved_run(tmp_path, **STUDIES["plain"]))
     assert (found.passed, found.n_failed) == (True, 18)
     assert "18 failed scenarios" in found.unchecked[0]

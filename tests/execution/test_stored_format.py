@@ -18,7 +18,7 @@ from batchopf.store.store import Store
 FOLDER = Path(__file__).parent / "format_1"
 
 
-@pytest.mark.parametrize("table", SCHEMAS)
+@pytest.mark.parametrize("table", [table for table in SCHEMAS if (FOLDER / table).exists()])
 def test_released_columns_keep_their_name_type_and_unit(table):
     for field in pq.read_table(FOLDER / table).schema:
         assert SCHEMAS[table].field(field.name).equals(field, check_metadata=True)

@@ -12,7 +12,8 @@ import pytest
 
 from batchopf.errors import BatchOpfError, InputError
 from batchopf.execution.driver.chunking import choose_chunk_size
-from batchopf.opf.answer.outcome import Outcome
+from batchopf.opf.answer.outcome import CAUSES
+from batchopf.opf.answer.outcomes import Outcomes
 from batchopf.opf.kinds import KINDS
 from batchopf.store.creation import create_store
 from batchopf.store.folder import Folder
@@ -20,11 +21,11 @@ from batchopf.store.parts import write_chunk
 from batchopf.store.schemas import SCHEMAS
 from batchopf.store.store import Store, part_name
 from batchopf.store.summaries import summarise, write_summaries
-from batchopf.store.tabulate import Solved, Tabulator
+from batchopf.store.tabulate import Tabulator
 from batchopf.study.definition.sections import Study
 from batchopf.study.definition.study_file import load_study
 from batchopf.study.space import expand
-from batchopf.sweep.sweeper import Sweeper
+from batchopf.sweep.sweeper import Solved, Sweeper
 from tests.execution.rig import CHUNK, ROUNDING, TOTAL
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "tables.md").read_text()
@@ -71,6 +72,8 @@ def test_every_stored_value_is_the_solvers(clean_run, expected):
             for column, values in results._asdict().items():
                 if column == "kind":
                     assert stored.kind.tolist() == [KINDS[code].name for code in values]
+                elif column == "cause":
+                    assert stored.cause.fillna("").tolist() == [(*CAUSES, "")[code] for code in values]
                 else:
                     np.testing.assert_allclose(stored[column], values, rtol=ROUNDING, atol=ROUNDING)
 
@@ -79,7 +82,7 @@ def test_a_chunk_can_span_variants_with_different_rows(rig):
     added = {"add": "branch", "from_bus": 2, "to_bus": 5, "r": 0.01, "x": 0.1}
     study = Study(case=rig.study.with_name("five_bus.m"), variant=[{"name": "new line", "changes": [added]}])
     space = expand(study)
-    tables = Tabulator(space).tables([Solved.of(*Sweeper(space).solve(i)) for i in range(2)])
+    tables = Tabulator(space).tables(list(Sweeper(space).solve_all(range(2))))
     branches = tables["branches"].to_pandas()
     n_branches = len(space.variants["base"].branches.r)
     assert branches.groupby("scenario_id").size().tolist() == [n_branches, n_branches + 1]
@@ -115,7 +118,7 @@ def test_a_run_with_no_answers_still_has_every_table_it_asked_for(rig):
     space = expand(load_study(rig.study))
     store = create_store(Folder(rig.out), space, chunk_size=TOTAL)
     assert [len(table) for table in summarise(Store.open(rig.out)).values()] == [0, 0]
-    rows = [Solved.of(space[i], Outcome("failed", "why")) for i in range(TOTAL)]
+    rows = [Solved(np.arange(TOTAL), Outcomes.failed(TOTAL, "why"))]
     write_chunk(store, 0, Tabulator(space).tables(rows), began=0)
     write_summaries(store)
 
@@ -151,8 +154,8 @@ def test_the_folder_stands_alone(finished, tmp_path):
 
 
 def test_a_later_format_is_refused_with_advice(finished):
-    (finished.out / "manifest.json").write_text(json.dumps({"format_version": 2}))
-    with pytest.raises(InputError, match="format 2.*upgrade"):
+    (finished.out / "manifest.json").write_text(json.dumps({"format_version": 99}))
+    with pytest.raises(InputError, match="format 99.*upgrade"):
         Store.open(finished.out)
 
 

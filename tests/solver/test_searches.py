@@ -77,7 +77,7 @@ def test_the_line_search_alone_reaches_the_published_cost(name, cost):
     assert engine.work.run_barrier(
         BarrierRun(goal=1e-7, iterations=200, patience=0, highest_price=1e9, persists=True)
     )
-    assert engine.work.values().objective == pytest.approx(cost, rel=1e-4)
+    assert engine.work.minimum().objective == pytest.approx(cost, rel=1e-4)
 
 
 def test_a_useless_warm_start_is_followed_by_a_cold_one():

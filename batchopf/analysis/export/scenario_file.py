@@ -22,7 +22,8 @@ from batchopf.opf.solver import CaseSolver
 from batchopf.store.folder import Folder
 from batchopf.store.store import Store
 from batchopf.study.scenario import Scenario
-from batchopf.sweep.sweeper import Sweeper, redispatch_band
+from batchopf.sweep.intact import redispatch_band
+from batchopf.sweep.sweeper import Sweeper
 from batchopf.wording import plain
 
 _SIGNATURE = "% Exported by batchopf"
@@ -57,7 +58,7 @@ def export_scenario(store: Store, scenario_id: int, path: Path) -> None:
 def _details(store: Store, scenario_id: int) -> Details | None:
     tables = get_type_hints(Details)
     if not set(tables) <= set(store.manifest.tables):
-        return Sweeper(store.space()).solve(scenario_id)[1].details
+        return Sweeper(store.space(), store.manifest.trips_stranded_units).solve(scenario_id)[1].details
     found: dict[str, Any] = {}
     for table, result in tables.items():
         rows = fetch(store, table, [scenario_id], result._fields).to_pandas()

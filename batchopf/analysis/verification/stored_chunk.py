@@ -86,7 +86,9 @@ def blocks(store: Store, tables: dict[str, Columns], solved: Bools, tally: Tally
     variants = ids // (space.n_points * space.n_contingencies)
     counts = {"scenarios": np.ones(len(ids), int)}
     for table, rows in tables.items():
-        if table in LISTS:
+        if table == "interfaces":
+            counts[table] = np.full(len(ids), len(space.options.interfaces))
+        elif table in LISTS:
             counts[table] = np.diff(np.searchsorted(np.sort(rows["scenario_id"]), [ids, ids + 1]), axis=0)[0]
         elif table != "scenarios":
             counts[table] = np.array([_size(case, table) for case in cases])[variants]

@@ -17,13 +17,14 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import IO, Any
 
+import numpy as np
+
 from batchopf.errors import BatchOpfError
 from batchopf.execution.children import describe_exit, exit_with_parent, last_output, start_child, stop_child
-from batchopf.opf.answer.outcome import Outcome
+from batchopf.opf.answer.outcomes import Outcomes
 from batchopf.opf.solver import warm_up
 from batchopf.store.store import Store
-from batchopf.store.tabulate import Solved
-from batchopf.sweep.sweeper import Sweeper
+from batchopf.sweep.sweeper import Solved, Sweeper
 
 TICKS = 20  # a time limit is counted in short waits, not by the clock, in case the job is suspended
 _READY = "ready"
@@ -47,9 +48,9 @@ def solve_isolated(
                 suspect = ids[len(rows)]
                 continue
             cause = f"the process that solved it died twice ({describe_exit(code)})"
-        scenario = store.space()[ids[len(rows)]]
-        rows.append(Solved.of(scenario, Outcome("failed", cause)))
-        report(f"Scenario {scenario.scenario_id} failed: {cause}.")
+        culprit = ids[len(rows)]
+        rows.append(Solved(np.array([culprit]), Outcomes.failed(1, cause)))
+        report(f"Scenario {culprit} failed: {cause}.")
     return rows
 
 
@@ -99,10 +100,11 @@ def _serve() -> None:
         pipe.flush()
 
     warm_up(lambda _message: None)
-    sweeper = Sweeper(Store.open(location).space())
+    store = Store.open(location)
+    sweeper = Sweeper(store.space(), store.manifest.trips_stranded_units)
     send(_READY)
     for scenario_id in ids:
-        send(Solved.of(*sweeper.solve(scenario_id)))
+        send(*sweeper.solve_all([scenario_id]))
     os._exit(0)
 
 

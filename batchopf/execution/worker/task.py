@@ -18,8 +18,8 @@ from batchopf.execution.worker.ticket import Ticket, check_worker
 from batchopf.opf.solver import warm_up
 from batchopf.store.parts import Receipt, audit_chunk, read_part, write_chunk
 from batchopf.store.store import Store
-from batchopf.store.tabulate import Solved, Tabulator
-from batchopf.sweep.sweeper import Sweeper
+from batchopf.store.tabulate import Tabulator
+from batchopf.sweep.sweeper import Solved, Sweeper
 
 _this_thread = threading.local()
 
@@ -36,7 +36,7 @@ class _WorkerState:
         warm_up(lambda _message: None)
         self.ticket = ticket
         self.store = Store.open(ticket.location)
-        self.sweeper = Sweeper(self.store.space())
+        self.sweeper = Sweeper(self.store.space(), self.store.manifest.trips_stranded_units)
         self.tabulator = Tabulator(self.store.space())
 
 
@@ -81,8 +81,7 @@ def _solve_watched(state: _WorkerState, ids: Sequence[int]) -> list[Solved]:
 
     def solve_all() -> None:
         try:
-            for scenario_id in ids:
-                rows.append(Solved.of(*state.sweeper.solve(scenario_id)))
+            rows.extend(state.sweeper.solve_all(ids))
         except Exception as error:
             errors.append(error)
 
@@ -90,13 +89,13 @@ def _solve_watched(state: _WorkerState, ids: Sequence[int]) -> list[Solved]:
     thread.start()
     idle_ticks = 0
     while thread.is_alive() and idle_ticks < TICKS:
-        n_before = len(rows)
+        before = state.sweeper.progress
         thread.join(state.ticket.scenario_timeout / TICKS)
-        idle_ticks = idle_ticks + 1 if len(rows) == n_before else 0
+        idle_ticks = idle_ticks + 1 if state.sweeper.progress == before else 0
     if errors:
         raise errors[0]
-    if len(rows) < len(ids):
-        stuck = f"scenario {ids[len(rows)]} is stuck"
+    if thread.is_alive():
+        stuck = f"one of scenarios {ids[0]} to {ids[-1]} is stuck"
         if state.ticket.own_workers:
             print(stuck, flush=True)
             os._exit(1)

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import hashlib
+from itertools import pairwise
 
 import numpy as np
 
-from batchopf.cases.model import Case, Floats, Ints
-from batchopf.opf.answer.outcome import Bindings, Violations
-from batchopf.opf.kinds import KIND_CODES
+from batchopf.cases.model import Bools, Case, Floats, Ints
+from batchopf.opf.answer.outcome import NO_CAUSE, Bindings, Violations
+from batchopf.opf.answer.outcomes import Listed
+from batchopf.opf.kinds import KIND_CODES, KINDS
 from batchopf.opf.problem.formulation import Formulation
-from newtonopf import NEGLIGIBLE, Problem, Values
+from newtonopf import NEGLIGIBLE, Values
 
 _UNLISTED = -1
 _P_MIN, _P_MAX = KIND_CODES["p_min"], KIND_CODES["p_max"]
+# The limits on moving power from one place to another.
+_EARNS_RENT = np.array([kind.name.startswith(("flow_", "angle_", "interface_", "dc_p_")) for kind in KINDS])
 
 
 class LimitTable:
@@ -52,6 +56,7 @@ class LimitTable:
             np.tile(formulation.curved_units, 2) + 1,
         )
         self.unit[self.voltages : flows], self.unit[angles : self.couplings] = 1.0, np.rad2deg(1.0)
+        self.rank = np.unique(self.element, return_inverse=True)[1]
 
     def _name(self, rows: slice, name: str, elements: Ints | None = None) -> None:
         is_one_sided = name in KIND_CODES
@@ -60,75 +65,48 @@ class LimitTable:
         self.element[rows] = np.arange(1, len(self.element[rows]) + 1) if elements is None else elements
 
     def read(
-        self, case: Case, problem: Problem, values: Values, is_banded: bool, held_at_q_limit: Floats | None
-    ) -> tuple[Bindings, Violations, float]:
-        """The binding limits, the exceeded ones, and the price paid for exceeding them."""
-        formulation = self.formulation
-        multiplier = np.concatenate(
-            (
-                values.control_multiplier,
-                values.voltage_multiplier,
-                values.flow_multiplier.ravel(),
-                values.angle_multiplier,
-                values.coupling_multiplier,
-            )
-        )
+        self, case: Case, values: Values, is_solved: Bools, is_banded: bool
+    ) -> tuple[Listed[Bindings], Listed[Violations], Floats, Floats]:
+        """The binding limits, the exceeded ones, and each scenario's penalty and congestion rent."""
+        formulation, count = self.formulation, len(is_solved)
+        multiplier = values.multiplier[:count]
         if len(formulation.holding_units):
-            self._add_headroom_prices(problem, values, multiplier)
-        if held_at_q_limit is not None:
-            multiplier[formulation.unit_q] += held_at_q_limit
-        rows = np.flatnonzero((np.abs(multiplier) > values.price_floor) & (self.upper_kind != _UNLISTED))
-        is_upper, price, unit = multiplier[rows] > 0, np.abs(multiplier[rows]), self.unit[rows]
-        kind, element = np.where(is_upper, self.upper_kind[rows], self.lower_kind[rows]), self.element[rows]
-        bound, quantity = self._bounds(problem, rows, is_upper), self._quantities(problem, values)[rows]
-        excess = np.where(is_upper, quantity - bound, bound - quantity)
+            self._add_headroom_prices(values, count)
+        rows, columns = np.divmod(np.flatnonzero(multiplier != 0), multiplier.shape[1])
+        signed = multiplier[rows, columns]
+        listed = (np.abs(signed) > values.price_floor[rows]) & (self.upper_kind[columns] != _UNLISTED)
+        listed &= is_solved[rows]
+        rows, columns, signed = rows[listed], columns[listed], signed[listed]
+        kind = np.where(signed > 0, self.upper_kind[columns], self.lower_kind[columns])
+        element, unit = self.element[columns], self.unit[columns]
+        bound, quantity = values.bound[rows, columns], values.quantity[rows, columns]
+        excess = np.sign(signed) * (quantity - bound)
         is_exceeded = excess > NEGLIGIBLE
+        penalty = np.bincount(rows, np.abs(signed) * excess * is_exceeded, count)
+        rent = np.bincount(rows, signed * quantity * _EARNS_RENT[kind], count)
         if len(formulation.curved_units):  # a sloped limit is given as the MVAr allowed at this output
-            is_sloped = rows >= self.couplings
-            q_rows = formulation.unit_q.start + np.searchsorted(
-                formulation.reactive_units, element[is_sloped] - 1
-            )
-            bound[is_sloped] += values.controls[q_rows] - quantity[is_sloped]
+            sloped = columns >= self.couplings
+            units = np.searchsorted(formulation.reactive_units, element[sloped] - 1)
+            output = values.quantity[rows[sloped], formulation.unit_q.start + units]
+            bound[sloped], quantity[sloped] = bound[sloped] + output - quantity[sloped], output
         if is_banded:
             _mark_redispatch(case, kind, element, bound * unit)
 
-        order = np.lexsort((element, kind))
+        order = np.argsort((rows * len(KINDS) + kind) * len(self.rank) + self.rank[columns], kind="stable")
         held, over = order[~is_exceeded[order]], order[is_exceeded[order]]
-        bindings = Bindings(kind[held], element[held], (bound * unit)[held], (price / unit)[held])
-        none = np.zeros(len(over))
-        violations = Violations(kind[over], element[over], (excess * unit)[over], none, none)
-        return bindings, violations, float(price[over] @ excess[over])
+        bindings = Bindings(kind[held], element[held], (bound * unit)[held], (np.abs(signed) / unit)[held])
+        none, unit = np.zeros(len(over)), unit[over]
+        figures = excess[over] * unit, none, none, quantity[over] * unit, bound[over] * unit
+        violations = Violations(kind[over], element[over], *figures, np.full(len(over), NO_CAUSE))
+        return (rows[held], bindings), (rows[over], violations), penalty.astype(float), rent.astype(float)
 
-    def _add_headroom_prices(self, problem: Problem, values: Values, multiplier: Floats) -> None:
+    def _add_headroom_prices(self, values: Values, count: int) -> None:
         """A unit at Pmax would hold more reserve if Pmax rose, and that is part of the limit's price."""
         holders = self.formulation.holding_units + self.formulation.unit_p.start
-        headroom = slice(2 * len(self.formulation.curved_units), None)
-        is_full = values.controls[holders] > problem.couplings.upper[headroom] - NEGLIGIBLE
-        np.add.at(multiplier, holders[is_full], values.coupling_multiplier[headroom][is_full])
-
-    @staticmethod
-    def _bounds(problem: Problem, rows: Ints, is_upper: np.ndarray) -> Floats:
-        controls, buses, branches, couplings = (
-            problem.controls,
-            problem.buses,
-            problem.branches,
-            problem.couplings,
-        )
-        ratings = branches.rating.repeat(2)
-        lower = np.concatenate((controls.lower, buses.v_min, ratings, branches.angle_min, couplings.lower))
-        upper = np.concatenate((controls.upper, buses.v_max, ratings, branches.angle_max, couplings.upper))
-        return np.where(is_upper, upper[rows], lower[rows])
-
-    @staticmethod
-    def _quantities(problem: Problem, values: Values) -> Floats:
-        parts = (
-            values.controls,
-            values.voltage,
-            values.flow_size.ravel(),
-            values.angle_difference,
-            values.couplings,
-        )
-        return np.concatenate(parts)
+        headroom = slice(self.couplings + 2 * len(self.formulation.curved_units), None)
+        is_full = values.quantity[:count, holders] > values.bound[:count, headroom] - NEGLIGIBLE
+        rows, members = np.nonzero(is_full)
+        np.add.at(values.multiplier, (rows, holders[members]), values.multiplier[:count, headroom][is_full])
 
 
 def _mark_redispatch(case: Case, kind: Ints, element: Ints, limit: Floats) -> None:
@@ -142,6 +120,12 @@ def _mark_redispatch(case: Case, kind: Ints, element: Ints, limit: Floats) -> No
         kind[rows[sign * (limit[rows] - limits[element[rows] - 1]) > rounding]] = KIND_CODES[name]
 
 
-def binding_set_id(bindings: Bindings) -> str:
-    members = np.concatenate((bindings.kind, bindings.element)).astype("<i8")
-    return hashlib.blake2b(members.tobytes(), digest_size=8).hexdigest()
+def binding_set_ids(bindings: Bindings, edges: list[int]) -> list[str]:
+    """For each run of bindings between two edges."""
+    kinds, elements = (column.astype("<i8").tobytes() for column in (bindings.kind, bindings.element))
+    return [
+        hashlib.blake2b(
+            kinds[8 * start : 8 * stop] + elements[8 * start : 8 * stop], digest_size=8
+        ).hexdigest()
+        for start, stop in pairwise(edges)
+    ]

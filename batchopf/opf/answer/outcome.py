@@ -1,4 +1,4 @@
-"""What one solve gives, as plain arrays in engineering units, named like the table columns."""
+"""What solves give, as plain arrays in engineering units, named like the table columns."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from typing import Literal, NamedTuple
 from batchopf.cases.model import Bools, Floats, Ints
 
 Status = Literal["optimal", "relaxed", "failed"]
+CAUSES = ("disconnected", "limits")
+DISCONNECTED, LIMITS, NO_CAUSE = 0, 1, -1
 
 
 class BusResults(NamedTuple):
@@ -47,6 +49,10 @@ class DcLineResults(NamedTuple):
     qt: Floats
 
 
+class InterfaceResults(NamedTuple):
+    mw: Floats
+
+
 class Bindings(NamedTuple):
     """Sorted by kind, then element."""
 
@@ -61,7 +67,10 @@ class Violations(NamedTuple):
     element: Ints
     amount: Floats  # never negative
     injection_mw: Floats  # what it adds to its bus's supply; zero for an exceeded limit
-    injection_mvar: Floats
+    injection_mvar: Floats  # so reactive support is supplied where this is positive, and otherwise absorbed
+    value: Floats  # of an exceeded limit's quantity; NaN for the other kinds
+    limit: Floats
+    cause: Ints  # positions in CAUSES; negative where none applies
 
 
 class Details(NamedTuple):
@@ -73,6 +82,7 @@ class Details(NamedTuple):
     dc_lines: DcLineResults
     bindings: Bindings
     violations: Violations
+    interfaces: InterfaceResults
 
 
 @dataclass
@@ -96,6 +106,12 @@ class Summary:
     max_mismatch: float | None = None  # MW or MVAr
     max_gradient: float | None = None  # of the Lagrangian, relative to the prices
     solve_seconds: float = 0.0
+    disconnected_mw: float | None = None
+    lost_generation_mw: float | None = None
+    curtailed_mw: float | None = None
+    max_loading: float | None = None  # also None where no branch has a rating
+    congestion_rent: float | None = None
+    iterations_constant: int = 0
 
 
 @dataclass

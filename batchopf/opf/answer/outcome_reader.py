@@ -1,49 +1,30 @@
-"""Turn the solver's values into an outcome, in engineering units."""
+"""Turn the solver's values into outcomes, in engineering units."""
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from batchopf.cases.costs import cost_at
-from batchopf.cases.model import Bools, Case, CostCurve, Floats
-from batchopf.opf.answer.limits import LimitTable, binding_set_id
+from batchopf.cases.model import Bools, Case, Floats
+from batchopf.opf.answer.costing import CostTable
+from batchopf.opf.answer.limits import LimitTable, binding_set_ids
 from batchopf.opf.answer.outcome import (
+    DISCONNECTED,
     BranchResults,
     BusResults,
     DcLineResults,
     Details,
     GeneratorResults,
-    Outcome,
+    InterfaceResults,
     Violations,
 )
-from batchopf.opf.answer.shortfalls import LOAD_SHED, SURPLUS, describe, slack_violations
+from batchopf.opf.answer.outcomes import Listed, Outcomes, blank_summary
+from batchopf.opf.answer.shortfalls import LOAD_SHED, SURPLUS, bus_shortfalls, describe
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.problem.formulation import Formulation
 from batchopf.opf.problem.topology import Topology, Wiring
-from newtonopf import Problem, Values
-
-
-class CostTable:
-    """Many cost curves, evaluated together."""
-
-    def __init__(self, curves: tuple[CostCurve, ...] | None) -> None:
-        curves = curves or ()
-        self.piecewise = [(row, curve) for row, curve in enumerate(curves) if curve.points]
-        self.coefficients = np.zeros(
-            (max((len(curve.coefficients) for curve in curves), default=0), len(curves))
-        )
-        for row, curve in enumerate(curves):
-            if not curve.points:
-                self.coefficients[: len(curve.coefficients), row] = curve.coefficients
-
-    def total(self, output: Floats, is_live: Bools) -> float:
-        total, power = 0.0, is_live * 1.0
-        for coefficients in self.coefficients:
-            total += float(coefficients @ power)
-            power = power * output
-        return float(
-            total + sum(cost_at(curve, output[row]) for row, curve in self.piecewise if is_live[row])
-        )
+from newtonopf import Values
 
 
 class OutcomeReader:
@@ -53,91 +34,123 @@ class OutcomeReader:
         units = case.generators
         self.costs = [CostTable(curves) for curves in (units.p_cost, units.q_cost, case.dc_lines.cost)]
 
-    def outcome(
-        self,
-        case: Case,
-        topology: Topology,
-        problem: Problem,
-        values: Values,
-        is_banded: bool,
-        held_at_q_limit: Floats | None,
-    ) -> Outcome:
-        buses, branches = self._buses(case, topology, values), self._branches(case, topology, values)
-        buses, branches = self._with_settings(buses, branches, values)
-        units, dc_lines = self._units(case, topology, values), self._dc_lines(case, topology, values)
-        bindings, violations, penalty = self.limits.read(case, problem, values, is_banded, held_at_q_limit)
-        shed = spilled = 0.0
-        if values.elastics.any() or not topology.bus_live.all():
-            slack = slack_violations(case, topology, values)
-            violations = Violations._make(
-                np.concatenate(pair) for pair in zip(violations, slack, strict=True)
-            )
-            shed, spilled = (float(slack.amount[slack.kind == kind].sum()) for kind in (LOAD_SHED, SURPLUS))
-            penalty += self.options.shed_price * float(slack.amount.sum())
-        load = float(buses.pd.sum())
-        cost = self.costs[0].total(units.pg, topology.unit_live) + self.costs[1].total(
-            units.qg, topology.unit_live
+    def outcomes(
+        self, case: Case, topology: Topology, values: Values, failures: dict[int, str], is_banded: bool
+    ) -> Outcomes:
+        """Nothing that is returned shares memory with `values`."""
+        count = len(topology.islands)
+        is_solved = np.ones(count, bool)
+        is_solved[list(failures)] = False
+        (binding_rows, bindings), exceeded, penalty, rent = self.limits.read(
+            case, values, is_solved, is_banded
         )
-        return Outcome(
-            status="relaxed" if len(violations.kind) else "optimal",
-            message=describe(violations, topology),
-            cost=None
-            if case.generators.p_cost is None
-            else cost + self.costs[2].total(dc_lines.pf, topology.dc_live),
-            penalty_cost=penalty,
-            load_mw=load,
-            losses_mw=float(units.pg.sum()) - spilled - (load - shed),
-            shed_mw=shed,
-            islands=topology.islands,
-            n_binding=len(bindings.kind),
-            binding_set=binding_set_id(bindings),
-            max_mismatch=values.mismatch * case.base_mva,
-            max_gradient=values.gradient,
-            details=Details(buses, units, branches, dc_lines, bindings, violations),
-        )
+        violations, totals = self._with_shortfalls(case, topology, values, is_solved, exceeded)
+        tables = self._element_tables(case, topology, values)
+        details = Details(**tables, bindings=bindings, violations=violations[1])
+        edges = np.searchsorted(binding_rows, np.arange(count + 1))
+        load = details.buses.pd.sum(axis=1)
+        results = {
+            "cost": np.nan if case.generators.p_cost is None else self._cost(details, topology),
+            "penalty_cost": penalty + self.options.shed_price * totals["all"],
+            "load_mw": load,
+            "losses_mw": details.generators.pg.sum(axis=1) - totals["surplus"] - (load - totals["shed"]),
+            "shed_mw": totals["shed"],
+            "islands": topology.islands,
+            "n_binding": np.diff(edges),
+            "binding_set": binding_set_ids(bindings, edges.tolist()),
+            "max_mismatch": values.mismatch[:count] * case.base_mva,
+            "max_gradient": values.gradient[:count],
+            "disconnected_mw": totals["disconnected"],
+            "lost_generation_mw": 0.0,
+            "curtailed_mw": 0.0,
+            "max_loading": np.fmax.reduce(details.branches.loading, axis=1, initial=np.nan),
+            "congestion_rent": rent,
+        }
+        summary = blank_summary(count)
+        for name, column in results.items():
+            summary[name][:] = column
+            if failures:
+                summary[name][~is_solved] = None
+        summary["status"][:], summary["message"][:] = "optimal", ""
+        summary["status"][violations[0]], summary["status"][~is_solved] = "relaxed", "failed"
+        for row, message in (describe(violations, topology) | failures).items():
+            summary["message"][row] = message
+        list_rows = {"bindings": binding_rows, "violations": violations[0]}
+        return Outcomes(summary, details, list_rows, topology.unit_live)
 
-    def _buses(self, case: Case, topology: Topology, values: Values) -> BusResults:
-        buses, is_live = case.buses, topology.bus_live
-        reference = self.wiring.angle_references(case, topology)
+    @staticmethod
+    def _with_shortfalls(
+        case: Case, topology: Topology, values: Values, is_solved: Bools, exceeded: Listed[Violations]
+    ) -> tuple[Listed[Violations], dict[str, Any]]:
+        count = len(is_solved)
+        if topology.bus_live.all() and not values.elastics[:count].any():
+            return exceeded, dict.fromkeys(("all", "shed", "surplus", "disconnected"), 0.0)
+        rows, short = bus_shortfalls(case, topology, values, is_solved)
+        is_shed = short.kind == LOAD_SHED
+        parts = {"all": True, "shed": is_shed, "surplus": short.kind == SURPLUS}
+        parts["disconnected"] = is_shed & (short.cause == DISCONNECTED)
+        totals = {name: np.bincount(rows, short.amount * part, count) for name, part in parts.items()}
+        rows = np.concatenate((exceeded[0], rows))
+        order = np.argsort(rows, kind="stable")
+        joined = Violations._make(
+            np.concatenate(pair)[order] for pair in zip(exceeded[1], short, strict=True)
+        )
+        return (rows[order], joined), totals
+
+    def _cost(self, details: Details, topology: Topology) -> Floats | float:
+        (of_p, of_q, of_transfer), units, is_live = self.costs, details.generators, topology.unit_live
+        generation = of_p.total(units.pg, is_live) + of_q.total(units.qg, is_live)
+        return generation + of_transfer.total(details.dc_lines.pf, topology.dc_live)
+
+    def _element_tables(self, case: Case, topology: Topology, values: Values) -> dict[str, Any]:
+        formulation, count = self.formulation, len(topology.islands)
+        settings = {"shunt": case.buses.bs, "tap": case.branches.tap, "shift": case.branches.shift}
+        settings = {name: _for_each(count, column) for name, column in settings.items()}
+        for group, columns in formulation.adjustable:
+            settings[group.name] = settings[group.name].copy()
+            settings[group.name][:, group.rows] = values.quantity[:count, columns] / group.per_unit
+        controls = values.quantity[:count, : values.voltages_at] * case.base_mva
+        pg, pf = controls[:, formulation.unit_p], controls[:, formulation.dc_p]
+        qg = pg * formulation.load_q_ratio
+        qg[:, formulation.reactive_units] = controls[:, formulation.unit_q]
+        pt = pf * (1 - case.dc_lines.loss1) - controls[:, formulation.dc_fixed_loss]
+        qf, qt = controls[:, formulation.dc_qf], controls[:, formulation.dc_qt]
+        return {
+            "buses": self._buses(case, topology, values, settings["shunt"]),
+            "generators": GeneratorResults(topology.unit_on, pg.copy(), qg),
+            "branches": self._branches(case, topology, values, settings["tap"], settings["shift"]),
+            "dc_lines": DcLineResults(topology.dc_on, pf, pt, qf, qt),
+            "interfaces": InterfaceResults(controls[:, formulation.interfaces]),
+        }
+
+    def _buses(self, case: Case, topology: Topology, values: Values, shunts: Floats) -> BusResults:
+        buses, is_live, count = case.buses, topology.bus_live, len(topology.islands)
+        reference, angle = self.wiring.angle_references(case, topology), values.angle[:count]
+        at_reference = angle.take(reference + np.arange(0, angle.size, angle.shape[1])[:, None])
         per_mw = np.where(is_live, 1 / case.base_mva, np.nan)
         return BusResults(
-            vm=values.voltage.copy(),
-            va=(np.rad2deg(values.angle - values.angle[reference]) + buses.va[reference]) * is_live,
+            vm=values.quantity[:count, values.voltages_at : values.flows_at].copy(),
+            va=((angle - at_reference) * (180 / np.pi) + buses.va.take(reference)) * is_live,
             pd=buses.pd * topology.bus_on,
             qd=buses.qd * topology.bus_on,
-            bs=buses.bs,
-            price_p=values.p_price * per_mw,
-            price_q=values.q_price * per_mw,
+            bs=shunts,
+            price_p=values.p_price[:count] * per_mw,
+            price_q=values.q_price[:count] * per_mw,
         )
 
-    def _units(self, case: Case, topology: Topology, values: Values) -> GeneratorResults:
-        formulation = self.formulation
-        pg = values.controls[formulation.unit_p] * case.base_mva
-        qg = pg * formulation.load_q_ratio
-        qg[formulation.reactive_units] = values.controls[formulation.unit_q] * case.base_mva
-        return GeneratorResults(topology.unit_on, pg, qg)
-
-    def _branches(self, case: Case, topology: Topology, values: Values) -> BranchResults:
-        branches = case.branches
-        pf, qf, pt, qt = np.multiply(values.flows.T, case.base_mva, order="C")
-        larger_end = np.maximum(values.flow_size[:, 0], values.flow_size[:, 1]) * case.base_mva
-        loading = larger_end / np.where(branches.rate_a < np.inf, branches.rate_a, np.nan)
-        return BranchResults(topology.branch_on, pf, qf, pt, qt, loading, branches.tap, branches.shift)
-
-    def _dc_lines(self, case: Case, topology: Topology, values: Values) -> DcLineResults:
-        formulation, controls = self.formulation, values.controls * case.base_mva
-        pf = controls[formulation.dc_p]
-        pt = pf * (1 - case.dc_lines.loss1) - controls[formulation.dc_fixed_loss]
-        return DcLineResults(topology.dc_on, pf, pt, controls[formulation.dc_qf], controls[formulation.dc_qt])
-
-    def _with_settings(
-        self, buses: BusResults, branches: BranchResults, values: Values
-    ) -> tuple[BusResults, BranchResults]:
-        if not self.formulation.adjustable:
-            return buses, branches
-        columns = {"shunt": buses.bs.copy(), "tap": branches.tap.copy(), "shift": branches.shift.copy()}
-        for group, rows in self.formulation.adjustable:
-            columns[group.name][group.rows] = values.controls[rows] / group.per_unit
-        return buses._replace(bs=columns["shunt"]), branches._replace(
-            tap=columns["tap"], shift=columns["shift"]
+    @staticmethod
+    def _branches(
+        case: Case, topology: Topology, values: Values, tap: Floats, shift: Floats
+    ) -> BranchResults:
+        count, rating = len(topology.islands), case.branches.rate_a
+        pf, qf, pt, qt = (
+            flow[:count] * case.base_mva for flow in (values.pf, values.qf, values.pt, values.qt)
         )
+        sizes = values.quantity[:count, values.flows_at : values.angles_at]
+        loading = np.maximum(sizes[:, 0::2], sizes[:, 1::2])
+        loading /= np.where(rating < np.inf, rating / case.base_mva, np.nan)
+        return BranchResults(topology.branch_on, pf, qf, pt, qt, loading, tap, shift)
+
+
+def _for_each(count: int, column: Floats) -> Floats:
+    return column[None] if count == 1 else np.broadcast_to(column, (count, len(column)))

@@ -4,56 +4,81 @@ from __future__ import annotations
 
 import numpy as np
 
-from batchopf.cases.model import Case
-from batchopf.opf.answer.outcome import Violations
+from batchopf.cases.model import Bools, Case
+from batchopf.opf.answer.outcome import DISCONNECTED, LIMITS, NO_CAUSE, Violations
+from batchopf.opf.answer.outcomes import Listed
 from batchopf.opf.kinds import KIND_CODES, KINDS
 from batchopf.opf.problem.topology import Topology
+from batchopf.wording import counted
 from newtonopf import NEGLIGIBLE, Values
 
 LOAD_SHED, SURPLUS, _SUPPORT = (KIND_CODES[name] for name in ("load_shed", "surplus", "reactive_support"))
-_SLACK_WORDS = {LOAD_SHED: "of load shed", SURPLUS: "of surplus", _SUPPORT: "of reactive support missing"}
 _PLURALS = {"bus": "buses", "branch": "branches"}
+SURPLUS_WORDS = "of surplus"
 
 
-def slack_violations(case: Case, topology: Topology, values: Values) -> Violations:
+def bus_shortfalls(case: Case, topology: Topology, values: Values, is_solved: Bools) -> Listed[Violations]:
     """Load shed, surplus and reactive support. All that a dead bus asks for counts as one of them."""
-    buses, is_dead = case.buses, topology.bus_on & ~topology.bus_live
-    shed, surplus, supplied, absorbed = np.where(
-        values.elastics > NEGLIGIBLE, values.elastics * case.base_mva, 0.0
-    ).T
-    load = np.maximum(buses.pd, 0.0)
-    shed, surplus = (
-        np.where(is_dead, load, np.minimum(shed, load)),
-        np.where(is_dead, load - buses.pd, surplus),
-    )
-    shed_q = np.divide(shed * buses.qd, load, out=np.zeros_like(shed), where=load > 0)
-    support = np.where(is_dead, buses.qd * (load == 0), supplied - absorbed)
+    shape, is_dead = topology.bus_on.shape, topology.bus_on & ~topology.bus_live
+    elastics = values.elastics[: shape[0]].reshape(*shape, 4)
+    is_short = (elastics > NEGLIGIBLE).view(np.uint32)[..., 0] != 0  # a bus's four flags at once
+    rows, buses = np.divmod(np.flatnonzero((is_short | is_dead) & is_solved[:, None]), shape[1])
+    used, is_dead = elastics[rows, buses], is_dead[rows, buses]
+    pd, qd = (np.broadcast_to(column, shape)[rows, buses] for column in (case.buses.pd, case.buses.qd))
+    shed, surplus, supplied, absorbed = np.where(used > NEGLIGIBLE, used * case.base_mva, 0.0).T
+    load = np.maximum(pd, 0.0)
+    shed, surplus = np.where(is_dead, load, np.minimum(shed, load)), np.where(is_dead, load - pd, surplus)
+    shed_q = np.divide(shed * qd, load, out=np.zeros_like(shed), where=load > 0)
+    support = np.where(is_dead, qd * (load == 0), supplied - absorbed)
     none = np.zeros_like(shed)
     amount = np.concatenate((shed, surplus, np.abs(support)))
     listed = np.flatnonzero(amount)
-    which, rows = np.divmod(listed, len(shed))
-    return Violations(
-        kind=np.array([LOAD_SHED, SURPLUS, _SUPPORT])[which],
-        element=buses.number[rows],
+    which, at = np.divmod(listed, max(len(shed), 1))
+    kind, absent = np.array([LOAD_SHED, SURPLUS, _SUPPORT])[which], np.full(len(listed), np.nan)
+    return rows[at], Violations(
+        kind=kind,
+        element=case.buses.number[buses[at]],
         amount=amount[listed],
         injection_mw=np.concatenate((shed, -surplus, none))[listed],
         injection_mvar=np.concatenate((shed_q, none, support))[listed],
+        value=absent,
+        limit=absent,
+        cause=np.where(is_dead[at], DISCONNECTED, np.where(kind == LOAD_SHED, LIMITS, NO_CAUSE)),
     )
 
 
-def describe(violations: Violations, topology: Topology) -> str:
-    parts = []
-    for code in dict.fromkeys(violations.kind.tolist()):
-        amounts, kind = violations.amount[violations.kind == code], KINDS[code]
-        noun = _PLURALS.get(kind.element, f"{kind.element}s") if len(amounts) > 1 else kind.element
-        where = f"{len(amounts)} {noun}"
-        if code in _SLACK_WORDS:
-            parts.append(f"{_figure(amounts.sum())} {kind.unit} {_SLACK_WORDS[code]} at {where}")
-        else:
-            parts.append(f"{kind.name} exceeded by up to {_figure(amounts.max())} {kind.unit} at {where}")
-    if dead := np.count_nonzero(topology.bus_on & ~topology.bus_live):
-        parts.append(f"{dead} {'bus has' if dead == 1 else 'buses have'} no supply")
-    return "; ".join(parts)
+def describe(violations: Listed[Violations], topology: Topology) -> dict[int, str]:
+    """For each row of the batch that has something to say."""
+    rows, entries = violations
+    groups: dict[int, dict[tuple[int, str], list[float]]] = {}
+    columns = rows, entries.kind, entries.amount, entries.cause, entries.injection_mvar
+    for row, kind, amount, cause, mvar in zip(*(column.tolist() for column in columns), strict=True):
+        groups.setdefault(row, {}).setdefault((kind, _words(kind, cause, mvar)), []).append(amount)
+    parts = {row: [_clause(*key, amounts) for key, amounts in kinds.items()] for row, kinds in groups.items()}
+    dead = (topology.bus_on & ~topology.bus_live).sum(axis=1)
+    for row in np.flatnonzero(dead).tolist():
+        parts.setdefault(row, []).append(f"{counted(dead[row], 'bus has', 'buses have')} no supply")
+    return {row: "; ".join(clauses) for row, clauses in parts.items()}
+
+
+def _words(kind: int, cause: int, mvar: float) -> str:
+    if kind == LOAD_SHED:
+        return "of load disconnected" if cause == DISCONNECTED else "of load shed"
+    if kind == SURPLUS:
+        return "of fixed injection disconnected" if cause == DISCONNECTED else SURPLUS_WORDS
+    if kind != _SUPPORT:
+        return ""
+    if cause == DISCONNECTED:
+        return "of reactive load disconnected"
+    return f"of reactive support missing, to {'supply' if mvar > 0 else 'absorb'},"
+
+
+def _clause(code: int, words: str, amounts: list[float]) -> str:
+    kind = KINDS[code]
+    where = counted(len(amounts), kind.element, _PLURALS.get(kind.element, ""))
+    if words:
+        return f"{_figure(sum(amounts))} {kind.unit} {words} at {where}"
+    return f"{kind.name} exceeded by up to {_figure(max(amounts))} {kind.unit} at {where}"
 
 
 def _figure(value: float) -> str:

@@ -56,7 +56,7 @@ class Formulation:
             return False
         if not shares("generators", "p_min p_max q_min q_max"):
             ratios = load_q_ratios(base.generators), load_q_ratios(case.generators)
-            if not np.array_equal(*ratios, equal_nan=True):
+            if not ((ratios[0] == ratios[1]) | (np.isnan(ratios[0]) & np.isnan(ratios[1]))).all():
                 return False
         return (
             shares("buses", "number")
@@ -70,7 +70,7 @@ def load_q_ratios(units: Generators) -> Floats:
     """Q over P for each dispatchable load, from its one non-zero Q limit; NaN for other units."""
     limit = np.where(units.q_min == 0, units.q_max, units.q_min)
     is_tied = units.is_dispatchable_load() & np.isfinite(limit)
-    return np.divide(limit, units.p_min, out=np.full(len(limit), np.nan), where=is_tied)
+    return np.divide(limit, units.p_min, out=np.full(is_tied.shape, np.nan), where=is_tied)
 
 
 def capability_lines(units: Generators, rows: Ints) -> tuple[Floats, Floats]:

@@ -19,7 +19,7 @@ _MOST_RETURNS = 3  # a bus that keeps switching stays at its limit
 
 
 class SetPoints:
-    """Made from a freshly posed problem, which it then keeps in step with each bus's mode."""
+    """Made from one scenario's problem, which it then keeps in step with each bus's mode."""
 
     def __init__(
         self, case: Case, topology: Topology, formulation: Formulation, problem: Problem, token_price: float
@@ -34,7 +34,9 @@ class SetPoints:
         self.v_min, self.v_max = problem.buses.v_min.copy(), problem.buses.v_max.copy()
         # As in a power flow, a unit at a load bus keeps its Q and regulates nothing.
         self.regulates = (
-            topology.unit_live[members] & (self.q_max > self.q_min) & (case.buses.kind[self.bus] != _LOAD_BUS)
+            topology.unit_live[0, members]
+            & (self.q_max > self.q_min)
+            & (case.buses.kind[self.bus] != _LOAD_BUS)
         )
         self.held_q = np.clip(units.qg[members] / case.base_mva, self.q_min, self.q_max)
         set_point = np.full(len(self.v_min), np.nan)
@@ -46,12 +48,11 @@ class SetPoints:
 
     def switch(self, values: Values) -> bool:
         """Change the mode of each bus that the solution shows to be in the wrong one. True if any was."""
-        q, buses = values.controls[self.rows], len(self.side)
+        q, buses = values.quantity[0, self.rows], len(self.side)
         excess = np.bincount(self.bus, self.regulates * (q - np.clip(q, self.q_min, self.q_max)), buses)
+        voltage = values.quantity[0, values.voltages_at : values.flows_at]
         leaves = (self.side == 0) & (np.abs(excess) > NEGLIGIBLE)
-        returns = (self.side * (values.voltage - self.set_point) > NEGLIGIBLE) & (
-            self.returns < _MOST_RETURNS
-        )
+        returns = (self.side * (voltage - self.set_point) > NEGLIGIBLE) & (self.returns < _MOST_RETURNS)
         self.side[leaves], self.side[returns] = np.sign(excess[leaves]), 0
         self.returns += returns
         self._write()
@@ -60,7 +61,7 @@ class SetPoints:
     def multipliers(self, values: Values) -> Floats:
         """Of the Q limits that buses are held at, where loosening them would lower the objective."""
         side = self.side[self.bus] * self.regulates
-        return side * np.maximum(side * values.q_price[self.bus], 0.0)
+        return side * np.maximum(side * values.q_price[0, self.bus], 0.0)
 
     def _write(self) -> None:
         buses, controls, side = self.problem.buses, self.problem.controls, self.side[self.bus]

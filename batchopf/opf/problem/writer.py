@@ -1,4 +1,4 @@
-"""Write a scenario's numbers into the solver's problem, in per unit."""
+"""Write a batch's numbers into the solver's problem, in per unit."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from batchopf.cases.model import Bools, Case, Floats
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.problem.formulation import Formulation, capability_lines
 from batchopf.opf.problem.topology import Topology, Wiring
-from newtonopf import Bounds, Branches, Buses, FlowMeasure, Problem, zeros
+from newtonopf import Bounds, Branches, Buses, FlowMeasure, Problem, new_batch, select, zeros
 
 _MEASURES = {"mva": FlowMeasure.APPARENT, "mw": FlowMeasure.ACTIVE, "current": FlowMeasure.CURRENT}
 
@@ -51,28 +51,36 @@ def blank_problem(case: Case, options: OpfOptions, formulation: Formulation, wir
 
 
 class ProblemWriter:
-    """Keeps one problem, and rewrites it for each scenario."""
+    """Keeps one problem and one batch, and rewrites them. The problem is left as the batch's first row."""
 
     def __init__(self, case: Case, options: OpfOptions, formulation: Formulation, wiring: Wiring) -> None:
         self.options, self.formulation, self.wiring = options, formulation, wiring
         self.problem = blank_problem(case, options, formulation, wiring)
+        self.batch = batch = new_batch(self.problem)
+        controls = self.problem.controls
+        batch.lower[:], batch.upper[:], batch.may_yield[:] = (
+            controls.lower,
+            controls.upper,
+            controls.may_yield,
+        )
         self._written: dict[str, tuple[object, ...]] = {}
+        self._rows = slice(0)
 
     def write(self, case: Case, topology: Topology, band: Band | None) -> None:
+        """The case's loads, P limits, Pg and statuses may have a row for each scenario."""
+        self._rows = slice(len(topology.islands))
         self._write_buses(case, topology)
         self._write_branches(case, topology)
         self._write_units(case, topology, band)
-        if len(topology.dc_on):
+        if topology.dc_on.size:
             self._write_dc_lines(case, topology)
-        for group, rows in self.formulation.adjustable:
-            is_live = (topology.bus_live if group.name == "shunt" else topology.branch_live)[group.rows]
-            for side, limit in (
-                (self.problem.controls.lower, group.lower),
-                (self.problem.controls.upper, group.upper),
-            ):
-                side[rows] = np.where(is_live, limit, group.present) * group.per_unit
+        for group, columns in self.formulation.adjustable:
+            is_live = (topology.bus_live if group.name == "shunt" else topology.branch_live)[:, group.rows]
+            for side, limit in ((self.batch.lower, group.lower), (self.batch.upper, group.upper)):
+                side[self._rows, columns] = np.where(is_live, limit, group.present) * group.per_unit
         if self.problem.couplings.lower.size:
             self._write_couplings(case, topology)
+        select(self.batch, 0, self.problem)
 
     def _is_new(self, name: str, *columns: object) -> bool:
         """Scenarios share the columns that they leave alone, so most need not be written again."""
@@ -81,15 +89,22 @@ class ProblemWriter:
         return last is None or any(new is not old for new, old in zip(columns, last, strict=True))
 
     def _write_buses(self, case: Case, topology: Topology) -> None:
-        given, posed, base = case.buses, self.problem.buses, case.base_mva
-        posed.energised[:], posed.v_min[:], posed.v_max[:] = topology.bus_live, given.v_min, given.v_max
-        if self._is_new("buses", given):
-            posed.p_demand[:], posed.q_demand[:] = given.pd / base, given.qd / base
+        given, posed, base, batch, rows = (
+            case.buses,
+            self.problem.buses,
+            case.base_mva,
+            self.batch,
+            self._rows,
+        )
+        posed.v_min[:], posed.v_max[:] = given.v_min, given.v_max
+        batch.energised[rows] = topology.bus_live
+        batch.p_demand[rows], batch.q_demand[rows] = given.pd / base, given.qd / base
+        if self._is_new("shunts", given.gs, given.bs):
             posed.g_shunt[:], posed.b_shunt[:] = given.gs / base, given.bs / base
 
     def _write_branches(self, case: Case, topology: Topology) -> None:
         given, posed = case.branches, self.problem.branches
-        posed.in_service[:] = topology.branch_on
+        self.batch.in_service[self._rows] = topology.branch_on
         if self._is_new("ratings", given.rate_a):
             posed.rating[:] = np.inf if self.options.flow_limit == "none" else given.rate_a / case.base_mva
         if self._is_new("angles", given.shift, given.angle_min, given.angle_max):
@@ -110,13 +125,14 @@ class ProblemWriter:
             may_yield = self.wiring.balancing_units(case, topology)
             lower, upper = np.where(may_yield, lower, units.pg), np.where(may_yield, upper, units.pg)
         self._bound(case, formulation.unit_p, is_live, lower, upper)
-        self.problem.controls.may_yield[formulation.unit_p] = may_yield
+        self.batch.may_yield[self._rows, formulation.unit_p] = may_yield
         rows = formulation.reactive_units
-        self._bound(case, formulation.unit_q, is_live[rows], units.q_min[rows], units.q_max[rows])
-        must_run = np.maximum(self.problem.controls.lower[formulation.unit_p], 0.0)
-        buses = self.problem.buses
-        buses.spillable[:] = np.bincount(self.wiring.unit_bus, must_run, len(buses.spillable))
-        buses.spillable[:] -= np.minimum(buses.p_demand, 0.0)
+        self._bound(case, formulation.unit_q, is_live[:, rows], units.q_min[rows], units.q_max[rows])
+        least = np.maximum(self.batch.lower[self._rows, formulation.unit_p], 0.0)
+        demand = self.batch.p_demand[self._rows]
+        at = np.arange(0, demand.size, demand.shape[1])[:, None] + self.wiring.unit_bus
+        must_run = np.bincount(at.ravel(), least.ravel(), demand.size).reshape(demand.shape)
+        self.batch.spillable[self._rows] = must_run - np.minimum(demand, 0.0)
 
     def _write_dc_lines(self, case: Case, topology: Topology) -> None:
         lines, formulation, is_live = case.dc_lines, self.formulation, topology.dc_live
@@ -125,33 +141,26 @@ class ProblemWriter:
         self._bound(case, formulation.dc_qf, is_live, lines.qf_min, lines.qf_max)
         self._bound(case, formulation.dc_qt, is_live, lines.qt_min, lines.qt_max)
         self._bound(case, formulation.dc_fixed_loss, is_live, lines.loss0, lines.loss0)
-        self.problem.controls.may_yield[formulation.dc_p] = is_live
+        self.batch.may_yield[self._rows, formulation.dc_p] = is_live
 
-    def _bound(self, case: Case, rows: slice, is_live: Bools, lower: Floats, upper: Floats) -> None:
-        self.problem.controls.lower[rows] = np.where(is_live, lower / case.base_mva, 0.0)
-        self.problem.controls.upper[rows] = np.where(is_live, upper / case.base_mva, 0.0)
+    def _bound(self, case: Case, columns: slice, is_live: Bools, lower: Floats, upper: Floats) -> None:
+        self.batch.lower[self._rows, columns] = np.where(is_live, lower / case.base_mva, 0.0)
+        self.batch.upper[self._rows, columns] = np.where(is_live, upper / case.base_mva, 0.0)
 
     def _write_couplings(self, case: Case, topology: Topology) -> None:
-        units, formulation, couplings, base = (
-            case.generators,
-            self.formulation,
-            self.problem.couplings,
-            case.base_mva,
-        )
+        units, formulation, base = case.generators, self.formulation, case.base_mva
         curved, holders = formulation.curved_units, formulation.holding_units
-        is_live = np.tile(topology.unit_live[curved], 2)
-        low_side, high_side = np.split(
-            np.where(is_live, capability_lines(units, curved)[1] / base, np.nan), 2
-        )
-        least_output = self.problem.controls.lower[formulation.unit_p][holders] * base
-        can_hold = topology.unit_live[holders] & (units.p_max[holders] > np.maximum(least_output, 0.0))
-        capacity = np.where(can_hold, units.p_max[holders], 1.0)
-        self._bound(
-            case, formulation.holdings, can_hold, np.zeros(len(holders)), formulation.holding_share * capacity
-        )
-        absent = np.full(len(curved), np.nan)
-        lower = np.r_[low_side, absent, np.full(len(holders), np.nan)]
-        upper = np.r_[absent, high_side, np.where(can_hold, capacity / base, np.nan)]
-        couplings.lower[:] = np.where(np.isnan(lower), -np.inf, lower)
-        couplings.upper[:] = np.where(np.isnan(upper), np.inf, upper)
-        couplings.may_yield[: len(is_live)] = True
+        lower, upper = self.batch.coupling_lower[self._rows], self.batch.coupling_upper[self._rows]
+        lower[:], upper[:] = -np.inf, np.inf
+        low_side, high_side = np.split(capability_lines(units, curved)[1] / base, 2)
+        is_live, sloped = topology.unit_live[:, curved], len(curved)
+        lower[:, :sloped] = np.where(is_live, low_side, -np.inf)
+        upper[:, sloped : 2 * sloped] = np.where(is_live, high_side, np.inf)
+        self.problem.couplings.may_yield[: 2 * sloped] = True
+
+        least_output = self.batch.lower[self._rows, formulation.unit_p][:, holders] * base
+        p_max = units.p_max[..., holders]
+        can_hold = topology.unit_live[:, holders] & (p_max > np.maximum(least_output, 0.0))
+        capacity = np.where(can_hold, p_max, 1.0)
+        self._bound(case, formulation.holdings, can_hold, np.zeros(1), formulation.holding_share * capacity)
+        upper[:, 2 * sloped :] = np.where(can_hold, capacity / base, np.inf)

@@ -31,6 +31,8 @@ Table = Annotated[NDArray[np.float64], types.float64[:, ::1]]
 Ints = Annotated[NDArray[np.integer[Any]], types.int32[::1]]  # -1 stands for none
 Indices = Annotated[NDArray[np.integer[Any]], types.uint32[::1]]  # unsigned, so never checked for wrapping
 Flags = Annotated[NDArray[np.bool_], types.boolean[::1]]
+FlagTable = Annotated[NDArray[np.bool_], types.boolean[:, ::1]]
+IndexTable = Annotated[NDArray[np.integer[Any]], types.uint32[:, ::1]]
 
 _WORD = ir.IntType(64)
 _WORDS_PER_FIELD = 3  # an array's address and up to two lengths
@@ -87,8 +89,8 @@ class Struct:
         raise TypeError("a Struct holds memory addresses, so it cannot be copied or pickled")
 
 
-def zeros(length: int, names: str) -> dict[str, Any]:
-    """Several fields of one length, for a Struct's constructor, which gives each its own type and copy."""
+def zeros(length: int | tuple[int, int], names: str) -> dict[str, Any]:
+    """Several fields of one shape, for a Struct's constructor, which gives each its own type and copy."""
     return dict.fromkeys(names.split(), np.zeros(length))
 
 

@@ -89,8 +89,7 @@ def _edges(problem: Problem, layout: Layout, own_node: dict[int, int]) -> NDArra
     return np.vstack([ends, np.array(extra, np.int64).reshape(-1, 2)])
 
 
-def build_model(problem: Problem, layout: Layout) -> Model:
-    numbering = Numbering(problem, layout)
+def build_model(problem: Problem, layout: Layout, numbering: Numbering) -> Model:
     lines = _lines(problem, layout, numbering)
     ranges = _ranges(layout, numbering, lines)
     per_node = zeros(numbering.pattern.nodes, "island p_demand q_demand g_shunt b_shunt cos sin")

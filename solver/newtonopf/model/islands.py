@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from newtonopf.jit.compilation import entry_point, inlined, kernel
-from newtonopf.jit.structs import Flags, Indices
+from newtonopf.jit.structs import Flags, FlagTable, IndexTable, Indices
 
 
 @entry_point
-def label_islands(one: Indices, other: Indices, joined: Flags, label: Indices) -> None:
-    label_components(one, other, joined, label)
+def label_islands(one: Indices, other: Indices, joined: FlagTable, label: IndexTable) -> None:
+    """For several networks with the same edges, a row for each."""
+    for row in range(len(label)):
+        label_components(one, other, joined[row], label[row])
 
 
 @kernel

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import math
 
-from newtonopf.jit.compilation import entry_point, inlined, kernel
+from newtonopf.jit.compilation import inlined, kernel
 from newtonopf.jit.structs import Floats
 from newtonopf.model.data import VOLTAGE, Model
 from newtonopf.model.flows import Local, add_local, flow_slope, local_change
@@ -142,15 +142,3 @@ def lagrangian_gradient(model: Model, multipliers: Floats, sign: float, result: 
             add_limit_slope(model, limit, multipliers[limit], result)
     for unknown in range(model.size):
         result[unknown] = sign * result[unknown] if model.free[unknown] else 0.0
-
-
-@entry_point
-def measure_ranges(model: Model, result: Floats) -> None:
-    """The value of every linear row and the size of every flow, whether or not it is limited."""
-    ranges, point = model.ranges, model.point
-    for row in range(ranges.flows_at - ranges.kinks_at):
-        first, second = point[ranges.first[row]], point[ranges.second[row]]
-        result[ranges.kinks_at + row] = ranges.first_weight[row] * first + ranges.second_weight[row] * second
-    for end in range(len(model.lines.limit)):
-        p, q, per_volt = measured_flow(model, end >> 1, end & 1)
-        result[ranges.flows_at + end] = math.sqrt(p * p + q * q) * per_volt if p or q else 0.0

@@ -20,6 +20,7 @@ from newtonopf.model.data import (
     Model,
 )
 from newtonopf.model.islands import label_components
+from newtonopf.model.relaxation import is_relaxed, may_gain_by_shedding, objective
 from newtonopf.problem import Problem
 
 # As a last resort a limit yields at this multiple of the elastic price, per unit of its own quantity.
@@ -32,6 +33,11 @@ _NARROWEST_RANGE = 1e-9
 
 @entry_point
 def load_problem(problem: Problem, model: Model, mode: int) -> None:
+    refresh(problem, model, mode)
+
+
+@kernel
+def refresh(problem: Problem, model: Model, mode: int) -> None:
     """Needs `costs.weight` and `costs.elastic_price`. Fixed variables are moved to their values."""
     ranges, sources = model.ranges, model.sources
     sources.count = sources.controls if mode == STRICT else len(sources.node)
@@ -202,6 +208,13 @@ def _pack(
 
 
 @entry_point
+def conclude(model: Model, mode: int) -> tuple[float, bool, bool]:
+    """Unpack a solution's multipliers. Returns its objective, `is_relaxed` and `may_gain_by_shedding`."""
+    unpack_multipliers(model)
+    return objective(model), is_relaxed(model, mode), mode == STRICT and may_gain_by_shedding(model)
+
+
+@kernel
 def unpack_multipliers(model: Model) -> None:
     """Keep the multipliers by range, where the next load finds them."""
     ranges, limits = model.ranges, model.limits

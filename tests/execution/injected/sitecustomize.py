@@ -15,10 +15,11 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 
-from batchopf.opf.answer.outcome import Outcome
-from batchopf.sweep.sweeper import Sweeper
+from batchopf.opf.answer.outcomes import Outcomes
+from batchopf.sweep.sweeper import Solved, Sweeper
 
 FOLDER = Path(os.environ["FAULTS_FOLDER"])
 
@@ -32,7 +33,16 @@ def record(name, *values):
         file.write(" ".join(map(str, values)) + "\n")
 
 
-def solve(sweeper, scenario_id, real_solve=Sweeper.solve):
+def solve_all(sweeper, ids, real_solve_all=Sweeper.solve_all):
+    for scenario_id in ids:
+        misbehave(scenario_id)
+        if scenario_id in faults().get("fail", ()):
+            yield Solved(np.array([scenario_id]), Outcomes.failed(1, "on request"))
+        else:
+            yield from real_solve_all(sweeper, [scenario_id])
+
+
+def misbehave(scenario_id):
     if scenario_id >= faults().get("hold_from", float("inf")):
         record("held", os.getpid())
         while scenario_id >= faults().get("hold_from", float("inf")):
@@ -50,8 +60,6 @@ def solve(sweeper, scenario_id, real_solve=Sweeper.solve):
     if scenario_id in now.get("freeze", ()):
         record("held", os.getpid())
         ctypes.PyDLL(None).sleep(600)  # keeps the interpreter lock, so heartbeats stop too
-    scenario, outcome = real_solve(sweeper, scenario_id)
-    return scenario, Outcome("failed", "on request") if scenario_id in now.get("fail", ()) else outcome
 
 
 def fsync(descriptor, real_fsync=os.fsync):
@@ -78,7 +86,7 @@ def keep_to_loopback(event, arguments):
             raise PermissionError(f"{event} to {host!r}")
 
 
-Sweeper.solve = solve
+Sweeper.solve_all = solve_all
 os.fsync = fsync
 importlib.metadata.version = version
 sys.addaudithook(keep_to_loopback)

@@ -1,0 +1,40 @@
+"""Many cost curves, evaluated together for a batch."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+
+from batchopf.cases.model import Bools, CostCurve, Floats
+
+
+class CostTable:
+    def __init__(self, curves: tuple[CostCurve, ...] | None) -> None:
+        """A piecewise curve is its first piece, plus each change of slope times the output beyond it."""
+        curves = curves or ()
+        degree = max((len(curve.coefficients) for curve in curves), default=0)
+        self.coefficients = np.zeros((max(degree, 2) if curves else 0, len(curves)))
+        kinks = []
+        for row, curve in enumerate(curves):
+            if not curve.points:
+                self.coefficients[: len(curve.coefficients), row] = curve.coefficients
+                continue
+            slopes = [(y1 - y0) / (x1 - x0) for (x0, y0), (x1, y1) in pairwise(curve.points)] or [0.0]
+            start, start_cost = curve.points[0]
+            self.coefficients[:2, row] = start_cost - slopes[0] * start, slopes[0]
+            kinks += [(row, x, rise) for (x, _), rise in zip(curve.points[1:], np.diff(slopes), strict=False)]
+        rows, self.positions, self.rises = np.reshape(kinks, (-1, 3)).T
+        self.kinked = rows.astype(np.int64)
+
+    def total(self, output: Floats, is_live: Bools) -> Floats | float:
+        if not len(self.coefficients):
+            return 0.0
+        costs = self.coefficients[-1]
+        for coefficients in self.coefficients[-2::-1]:
+            costs = costs * output + coefficients
+        total = (costs * is_live).sum(axis=1)
+        if len(self.kinked):
+            beyond = np.maximum(output.take(self.kinked, 1) - self.positions, 0.0)
+            total += (beyond * self.rises * is_live.take(self.kinked, 1)).sum(axis=1)
+        return total

@@ -11,19 +11,32 @@ from typing import Any
 from batchopf.cases.formats.cost_table import with_costs
 from batchopf.cases.formats.exchange.network import case_from_network
 from batchopf.cases.formats.exchange.powerio_bridge import parse_path, parse_text
+from batchopf.cases.formats.ieee_cdf import read_cdf
 from batchopf.cases.formats.matpower.case_files import read_m_file, read_mat_file
 from batchopf.cases.formats.matpower.matrices import case_from_matrices
 from batchopf.cases.formats.pglib import SCHEME, pglib_path
-from batchopf.cases.formats.psse import read_raw
+from batchopf.cases.formats.powerworld import read_aux, read_pwb
+from batchopf.cases.formats.pslf import read_epc
+from batchopf.cases.formats.psse import read_raw, read_rawx
 from batchopf.cases.model import Case
 from batchopf.errors import InputError, InputWarning
 from batchopf.inputs.text import check_file, read_text
 
 CaseSource = str | PathLike[str] | Mapping[str, Any] | Case
 
-_OWN_READERS = {".m": read_m_file, ".mat": read_mat_file, ".raw": read_raw}
-_POWERIO_TEXT = (".rawx", ".aux", ".epc", ".json", ".xiidm", ".jiidm")
-_POWERIO_UNTESTED = (".uct", ".pwb", ".cdf", ".xml", ".zip")
+_OWN_READERS = {
+    ".m": read_m_file,
+    ".mat": read_mat_file,
+    ".raw": read_raw,
+    ".rawx": read_rawx,
+    ".epc": read_epc,
+    ".aux": read_aux,
+    ".pwb": read_pwb,
+    ".cdf": read_cdf,
+    ".txt": read_cdf,
+}
+_POWERIO_TEXT = (".json", ".xiidm", ".jiidm")
+_POWERIO_UNTESTED = (".uct", ".xml", ".zip")
 
 
 def load_case(source: CaseSource, costs: str | PathLike[str] | None = None) -> Case:

@@ -147,6 +147,14 @@ def test_revisions_with_taps_on_branches(load_raw, revision, buses):
     assert (branches.tap.tolist(), branches.tap_max[0], branches.rate_a[0]) == ([0.95, 1], 1.1, 80)
 
 
+def test_a_file_of_nothing_but_defaults(load_raw):
+    text = ",,,\n\n\n1,,,3\n2,,,,\n3\n0\n0\n0\n1,,\n0\n1,2,,,0.1\n0\n"
+    text += "1,2,3\n,0.1,,,0.1,,,0.1\n,,\n\n,\n0\n0\n0\n0\n1,,,\nQ"
+    with pytest.warns(InputWarning, match="look like revision 33"):
+        branches = load_raw(text).branches
+    assert (branches.x.tolist(), branches.tap.tolist()) == ([0.1, 0.05, 0.05, 0.05], [1] * 4)
+
+
 def test_no_revision_field(load_raw):
     with pytest.warns(InputWarning, match="look like revision 33"):
         case = load_raw(raw().replace(",33,0,0,60.0", ""))

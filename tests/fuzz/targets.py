@@ -8,6 +8,7 @@ from batchopf.cases.case_file import load_case
 from batchopf.study.definition.study_file import load_study
 from batchopf.study.space import expand
 from tests.cases.samples import FIVE_BUS
+from tests.cases.twins import TWINS
 from tests.fuzz import samples
 from tests.fuzz.mutations import mutate_archive
 from tests.study.support import space_of
@@ -55,6 +56,7 @@ TARGETS = [
     Target("grid.mat", samples.case_mat, load_case),
     Target("packed.mat", lambda: samples.case_mat(do_compression=True), load_case),
     Target("version_4.mat", samples.case_mat_4, load_case),
+    *(Target(name, lambda text=text: text, load_case) for name, text in TWINS.items()),
     Target("study.toml", lambda: samples.STUDY, as_study, names_itself=False),
     Target("outages.con", lambda: samples.CON, as_contingencies),
     Target("changes.m", lambda: samples.CHANGE_TABLE, as_contingencies),

@@ -10,7 +10,7 @@ from batchopf.errors import InputError, warn
 from batchopf.wording import plain
 
 _TOKEN = re.compile(
-    r'"(?:[^"]|"")*+"|//.*|[()\[\]{}]|<\s*/?\s*subdata[^>]{0,80}>|(?:[^\s",()\[\]{}/]|/(?!/))++|"', re.I
+    r'"(?:[^"]|"")*+"|//.*|[()\[\]{}]|<\s*+/?\s*+subdata[^>]{0,80}>|(?:[^\s",()\[\]{}/]|/(?!/))++|"', re.I
 )
 _Tokens = Iterator[tuple[int, str]]  # each with its line
 
@@ -40,6 +40,8 @@ def split_blocks(text: str, where: str, wanted: re.Pattern[str]) -> Iterator[Blo
     )
     heading: list[tuple[int, str]] = []
     for at, token in tokens:
+        if token == "}":
+            raise InputError(f"{where}, line {at}: this brace closes a block that was never opened")
         if token != "{":
             heading.append((at, token))
             continue
@@ -54,7 +56,7 @@ def split_blocks(text: str, where: str, wanted: re.Pattern[str]) -> Iterator[Blo
         elif block.rows:
             warn(f"{where}, line {block.line}: scripts are not run")
         heading = []
-    if any(token in ("(", "}") for _, token in heading):
+    if any(token == "(" for _, token in heading):
         raise InputError(f"{where}, line {heading[0][0]}: no block in braces follows; is the file cut short?")
 
 
@@ -78,6 +80,8 @@ def _body(tokens: _Tokens, block: Block, where: str) -> _Tokens:
     for at, token in tokens:
         if token == "}" and not in_list:
             return
+        if token == "{" and not in_list:
+            break
         if token.startswith("<") and "subdata" in token.lower():
             in_list = "/" not in token
         yield at, token

@@ -102,8 +102,6 @@ def _add_transformer(raw: RawFile, entry: Entry, buses: dict[int, Record]) -> Re
         )
     ends = [entry.bus(), entry.bus(3), max(entry.whole(9, "tert"), 0)]
     rated = [_rated_voltage(entry, 21 + side, buses.get(bus)) for side, bus in enumerate(ends) if bus]
-    if len(rated) < 2 or not all(ends[:2]):
-        raise entry.error("a transformer needs two buses")
     fixed = [entry.real(38 + side, "fixed tap", 1.0) or 1.0 for side in range(len(rated))]
     windings: list[Record] = [{"windv": tap * voltage} for tap, voltage in zip(fixed, rated, strict=True)]
 

@@ -123,7 +123,7 @@ def _add_switched_shunt(raw: RawFile, entry: Entry) -> None:
 
 
 def _is_on_line(shunt: Entry) -> bool:
-    return len(shunt.key) > 7 and shunt.bus(4) > 0
+    return len(shunt.key) > 7 and shunt.key_number(4, "the far bus") > 0
 
 
 def _add_dc_lines(raw: RawFile, lines: list[Entry], converters: list[Entry]) -> None:

@@ -31,7 +31,9 @@ class Entry:
 
     def bus(self, position: int = 0) -> int:
         """The key names a bus by number, name and kV, so a second bus is at position 3."""
-        return self._read(self.key, position, "a bus number", whole_number, None)
+        if (bus := self._read(self.key, position, "a bus", whole_number, None)) <= 0:
+            raise self.error(f"value {position + 1} is {bus}, which is not a bus number")
+        return bus
 
     def key_number(self, position: int, name: str) -> float:
         return self._read(self.key, position, name, number, 0.0)
@@ -73,7 +75,7 @@ def split_sections(text: str, where: str) -> tuple[float, dict[str, list[Entry]]
     counts: dict[str, int] = {}
     for at, line in _joined_lines(text):
         words = line.lower().split()
-        if section in _PROSE:
+        if section in _PROSE and words != ["solution", "parameters"]:
             if section == "solution parameters" and words[0] == "sbase":
                 base_mva = Entry(where, f"line {at}", words, []).key_number(1, "sbase")
             section = "" if words[0] == "!" else section

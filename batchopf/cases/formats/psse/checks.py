@@ -8,6 +8,7 @@ from batchopf.errors import InputError, warn
 _LOAD_BUS, _SWING_BUS, _ISOLATED_BUS = 1, 3, 4
 _CODES = {"cw": (1, 2, 3), "cz": (1, 2, 3), "cm": (1, 2), "stat": (0, 1, 2, 3, 4)}
 _WINDINGS_IN_KV = 2
+_LAST_CONTROL = 5
 _ROUNDING_MW = 0.05
 
 
@@ -79,6 +80,9 @@ def _check_transformers(raw: RawFile) -> None:
                     f"{raw.place(transformer)}: {name.upper()} is {transformer[name]}, "
                     f"and must be from {allowed[0]} to {allowed[-1]}"
                 )
+        for winding in transformer["parts"][1:]:
+            if abs(winding["cod"]) > _LAST_CONTROL:
+                raise InputError(f"{raw.place(winding)}: COD is {winding['cod']}, and must be from -5 to 5")
         for bus in (abs(transformer[end]) for end in "ijk" if transformer[end]):
             if transformer["cw"] == _WINDINGS_IN_KV and base_kv[bus] <= 0:
                 raise InputError(

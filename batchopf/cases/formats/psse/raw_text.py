@@ -23,7 +23,7 @@ from batchopf.errors import InputError, warn
 
 _VALUE = re.compile(r"""\s*('(?:[^']|'')*+'|"(?:[^"]|"")*+"|[^\s,/]*)\s*(,?)""")
 # An apostrophe that was not doubled, as in 'O'HARE': the name ends at the quote that a comma follows.
-_LOOSE_NAME = re.compile(r"\s*('[^',]*+(?:'[^',]++)++')\s*(,)")
+_LOOSE_NAME = re.compile(r"\s*('[^',]{0,40}+(?:'[^',]{1,40}+){1,4}+')\s*(,)")
 _REVISION_IN_COMMENT = re.compile(r"(?:pss\S{0,8}e[- ]|rawd)(\d\d)", re.IGNORECASE | re.ASCII)
 _NO_BEARING = ("area", "multi-section line", "zone", "inter-area transfer", "owner")
 _CONVERTERS = {"two-terminal dc": "converter", "vsc dc line": "vsc converter"}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -109,7 +109,7 @@ class _Table:
             )
         self.names = [str(name).strip().lower() for name in names]
         if len(set(self.names)) < len(names):
-            repeated = max(self.names, key=self.names.count)
+            repeated = plain(Counter(self.names).most_common(1)[0][0], 40)
             raise InputError(f"{self.where}: the table '{self.name}' has the field '{repeated}' twice")
         for number, row in enumerate([data] if data and not isinstance(data[0], list) else data, 1):
             place = f"{self.name} row {number}"

@@ -24,6 +24,7 @@ def ac_records(raw: RawFile) -> dict[str, list[Record]]:
         with_defaults("fixed shunt", i=bus["i"], gl=bus["gl"], bl=bus["bl"]) for bus in records["bus"]
     ]
     switches = [with_defaults("branch", **switch) for switch in records["system switching device"]]
+    named = {winding["tab"] for record in records["transformer"] for winding in record["parts"][1:]}
     return {
         "bus": [_with_voltage_limits(bus) for bus in records["bus"]],
         "load": [_net_of_generation(load) for load in records["load"]],
@@ -32,7 +33,9 @@ def ac_records(raw: RawFile) -> dict[str, list[Record]]:
         + [_as_unit(device) for device in records["facts device"] if not device["j"]],
         "branch": records["branch"] + [switch | {"stat": int(switch["stat"] != 0)} for switch in switches],
         "transformer": [_completed(record, base_kv, raw.base_mva) for record in records["transformer"]],
-        "impedance correction": records["impedance correction"],
+        "impedance correction": [
+            table for table in records["impedance correction"] if table["number"] in named
+        ],
         "switched shunt": records["switched shunt"],
     }
 

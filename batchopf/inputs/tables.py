@@ -14,7 +14,7 @@ import numpy as np
 from numpy.dtypes import StringDType
 
 from batchopf.errors import InputError, InputWarning
-from batchopf.inputs.grids import Grid, Rows, cell_text, check_cell_count, text_grids, workbook_grids
+from batchopf.inputs.grids import Grid, Rows, check_cell_count, text_grids, workbook_grids
 from batchopf.inputs.table import Cells, Table
 from batchopf.inputs.text import decode, read_bytes
 from batchopf.inputs.times import is_time
@@ -166,33 +166,13 @@ def _check_distinct(names: list[str], where: str) -> None:
 
 
 def _read_parquet(data: bytes, path: Path) -> Table:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
+    from batchopf.inputs.parquet import parquet_columns
 
-    try:
-        file = pq.ParquetFile(pa.BufferReader(data))
-        check_cell_count(file.metadata.num_rows * file.metadata.num_columns, str(path))
-        stored = file.read()
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{path}: cannot be read as Parquet: {error}") from None
-    if not stored.num_rows:
-        raise InputError(f"{path}: the table has no rows")
-    names = [column_name(name) for name in stored.column_names]
+    stored, n_rows = parquet_columns(data, path)
+    names = [column_name(name) for name, _ in stored]
     _check_distinct(names, str(path))
-    columns = {}
-    for name, column in zip(names, stored.columns, strict=True):
-        if name == "__index_level_0__":  # pandas' name for an index without one
-            if not pa.types.is_temporal(column.type) or "time" in names:
-                continue
-            name = "time"
-        if column.type == pa.float32():  # by way of text, so that 0.95 stays 0.95
-            columns[name] = column.cast(pa.string()).cast(pa.float64()).to_numpy()
-        elif (
-            pa.types.is_floating(column.type)
-            or pa.types.is_integer(column.type)
-            or pa.types.is_decimal(column.type)
-        ):
-            columns[name] = column.cast(pa.float64(), safe=False).to_numpy()
-        else:
-            columns[name] = np.array(list(map(cell_text, column.to_pylist())), dtype=StringDType())
-    return Table(columns, str(path), f"{path}, row", range(1, stored.num_rows + 1))
+    columns = dict(zip(names, (cells for _, cells in stored), strict=True))
+    index = columns.pop("__index_level_0__", None)  # pandas' name for an index without one
+    if index is not None and "time" not in columns and is_time(str(index[0])):
+        columns["time"] = index
+    return Table(columns, str(path), f"{path}, row", range(1, n_rows + 1))

@@ -2,6 +2,8 @@ from datetime import datetime
 
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from batchopf.errors import InputError, InputWarning
@@ -90,6 +92,18 @@ def test_parquet_with_a_time_index_and_single_precision(tmp_path):
     frame = pd.DataFrame({"System": [0.95, 1.025], "area:1": [1234.5, -20]}, index=TIMES)
     frame.astype({"System": "float32"}).to_parquet(tmp_path / "load.parquet")
     assert_is_the_profile(read(tmp_path / "load.parquet"))
+
+
+def test_parquet_that_cannot_be_a_table(tmp_path):
+    path = tmp_path / "load.parquet"
+    repeated = pa.DictionaryArray.from_arrays([0] * 10_000, ["x" * 100_000])
+    for column, cause in ((repeated, "unpacks to 1,000 MB"), ([[1, 2]], "holds lists")):
+        pq.write_table(pa.table({"system": column}), path, store_schema=False)
+        with pytest.raises(InputError, match=cause):
+            read(path)
+    pq.write_table(pa.table({"system": pa.array([b"\xff"]).view(pa.string())}), path)
+    with pytest.raises(InputError, match="cannot be read as Parquet"):
+        read(path)
 
 
 def test_a_null_in_parquet_is_not_zero(tmp_path):

@@ -7,12 +7,14 @@ from typing import Any
 
 from batchopf.cases.element_names import branch_label, bus_label, dc_line_label, generator_label
 from batchopf.cases.model import Case
-from batchopf.study.edits.edit import Edit, load_totals, outage, rows_of
+from batchopf.study.contingencies.contingency_list import Contingency
+from batchopf.study.edits.edit import Edit, load_totals, outage, outage_label, rows_of
 from batchopf.study.edits.elements import NOUNS
 from batchopf.study.points.operating_points import Point, Points
 from batchopf.study.scenario import Scenario
 
 _MOST_LINES = 12
+_MOST_IN_A_LABEL = 3
 _LABELS = {
     "buses": bus_label,
     "generators": generator_label,
@@ -27,6 +29,8 @@ def describe_variant(variant: dict[str, Any]) -> list[str]:
     changes = [
         ", ".join(f"{key} = {_value(value)}" for key, value in c.items()) for c in _led(variant["changes"])
     ]
+    if "case" in variant:
+        changes.insert(0, f"the network is {variant['case']}")
     return _shortened([f'variant "{variant["name"]}": {change}' for change in changes])
 
 
@@ -61,6 +65,20 @@ def describe_edits(case: Case, edits: Sequence[Edit]) -> list[str]:
     return _shortened([f"{_element(case, edit)}: {_action(edit)}" for edit in edits])
 
 
+def label_contingency(case: Case, contingency: Contingency) -> str:
+    """What it takes out or changes, after its name unless that only repeats the rows."""
+    parts = [
+        _element(case, edit) + ("" if edit.is_outage else f" {_action(edit)}")
+        for edit in contingency.edits[:_MOST_IN_A_LABEL]
+    ]
+    if len(contingency.edits) > _MOST_IN_A_LABEL:
+        parts.append(f"{len(contingency.edits) - _MOST_IN_A_LABEL:,} more")
+    if not parts:
+        return contingency.name
+    name = "" if contingency.name == outage_label(contingency.edits) else f"{contingency.name}: "
+    return name + " and ".join(parts)
+
+
 def _element(case: Case, edit: Edit) -> str:
     if edit.scope != "one":
         region = "" if edit.scope == "all" else f" in {edit.scope} {edit.number}"
@@ -86,7 +104,7 @@ def _action(edit: Edit) -> str:
 
 def _led(changes: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Each change with the keys that name its element first."""
-    leading = ("add", "branch", "generator", "bus", "from_bus", "to_bus", "like")
+    leading = ("add", "branch", "generator", "bus", "from_bus", "to_bus", "circuit", "like")
     return [{key: change[key] for key in leading if key in change} | change for change in changes]
 
 

@@ -14,13 +14,16 @@ from batchopf.errors import InputError
 from batchopf.opf.checks import check_options
 from batchopf.opf.options import OpfOptions
 from batchopf.study import description
+from batchopf.study.commitment_checks import check_commitment
 from batchopf.study.contingencies.contingency_list import INTACT, Contingency
-from batchopf.study.contingencies.ratings import emergency_rating, rating_columns, warn_of_ratings
+from batchopf.study.contingencies.emergency import EmergencyLimits
+from batchopf.study.contingencies.ratings import warn_of_ratings
 from batchopf.study.contingencies.selection import build_contingencies
+from batchopf.study.contingencies.voltages import check_voltages
 from batchopf.study.definition.provenance import identify, resolve
 from batchopf.study.definition.sections import BASE_VARIANT, Study, place
 from batchopf.study.edit_checks import check_edits
-from batchopf.study.edits.edit import apply_edits, with_columns
+from batchopf.study.edits.edit import apply_edits
 from batchopf.study.edits.elements import Elements
 from batchopf.study.expansion import Expansion, read_expansion, write_expansion
 from batchopf.study.points.availability import switch_on, warn_of_idle_units
@@ -45,6 +48,9 @@ class ScenarioSpace:
         self.options = OpfOptions.model_validate(self.resolved["opf"])
         self.tables: tuple[str, ...] = tuple(dict.fromkeys(self.resolved["output"]["tables"]))
         self.detail: str = self.resolved["output"].get("detail", "all")
+        generation = self.resolved["generation"]
+        self.commits: bool = generation.get("commitment") == "economic"
+        self.must_run: tuple[int, ...] = tuple(generation.get("must_run", ()))  # 1-based rows
         self.points = expansion.points
         self.n_points = self.points.count
         self.contingencies = expansion.contingencies
@@ -52,13 +58,14 @@ class ScenarioSpace:
         self.has_intact = expansion.contingencies.intact  # if so, it is each point's first scenario
 
         self._names = list(self.variants)
-        self._rating: str = self.resolved["contingencies"]["rating"]
+        rating, voltage = (
+            self.resolved["contingencies"]["rating"],
+            self.resolved["contingencies"].get("voltage"),
+        )
+        self._emergency = {n: EmergencyLimits(case, rating, voltage) for n, case in self.variants.items()}
         self.redispatch: float | None = self.resolved["contingencies"].get("redispatch")
         columns = expansion.points.profile.load_columns
         self._followed = {name: assign_buses(case, columns) for name, case in self.variants.items()}
-        self._emergency = {
-            n: emergency_rating(case.branches, self._rating) for n, case in self.variants.items()
-        }
         self.intact_case = lru_cache(_POINTS_KEPT)(self._make_intact_case)
 
     def __len__(self) -> int:
@@ -69,7 +76,7 @@ class ScenarioSpace:
         point = self.points[position]
         intact = self.intact_case(variant, position)
         case = apply_edits(intact, contingency.edits)
-        if self._is_emergency(contingency):
+        if contingency.takes_out:
             case = self.with_emergency_limits(case, variant)
         share = 1.0 if contingency.probability is None else contingency.probability
         return Scenario(
@@ -109,11 +116,15 @@ class ScenarioSpace:
             self.points, self.points[position], self.variants[variant], scenario
         )
         lines += description.describe_edits(scenario.intact_case, contingency.edits)
-        if self._is_emergency(contingency):
-            lines.append(f"branch rating {self._rating} applies")
+        if contingency.takes_out:
+            lines += self._emergency[variant].describe()
         if scenario.redispatch is not None:
             lines.append(f"units stay within {100 * scenario.redispatch:g}% of Pmax of their intact dispatch")
         return lines
+
+    def contingency_label(self, name: str, variant: str = BASE_VARIANT) -> str:
+        """A stored `contingency` in words, such as `12: branch 7 (4-5)` for a change table's label 12."""
+        return description.label_contingency(self.variants[variant], self.contingencies.named(name))
 
     def to_files(self) -> dict[str, bytes]:
         """Contents by file name, from which `from_files` gives the same scenarios without the inputs."""
@@ -133,17 +144,9 @@ class ScenarioSpace:
     def _make_intact_case(self, variant: str, position: int) -> Case:
         return self.points.apply(self.variants[variant], position, self._followed[variant])
 
-    def _is_emergency(self, contingency: Contingency) -> bool:
-        return self._rating != "A" and any(edit.is_outage for edit in contingency.edits)
-
     def with_emergency_limits(self, case: Case, variant: str) -> Case:
-        """The case with the limits that hold after an outage."""
-        if self._rating == "A":
-            return case
-        now, before = (rating_columns(c.branches, self._rating) for c in (case, self.variants[variant]))
-        unchanged = all(map(operator.is_, now, before))
-        rating = self._emergency[variant] if unchanged else emergency_rating(case.branches, self._rating)
-        return with_columns(case, "branches", rate_a=rating)
+        """The case with the limits that hold after an outage; itself if those are the normal ones."""
+        return self._emergency[variant].applied_to(case)
 
 
 def expand(study: Study) -> ScenarioSpace:
@@ -158,6 +161,7 @@ def expand(study: Study) -> ScenarioSpace:
     warn_of_idle_units(study, points.profile.units, elements)
     for name, case in variants.items():
         check_options(case, study.opf, place(study) + ("" if name == BASE_VARIANT else f', variant "{name}"'))
+    check_commitment(study, elements)
     contingencies = build_contingencies(study, elements)
     total = len(variants) * points.count * len(contingencies)
     if total > MOST_SCENARIOS:
@@ -168,6 +172,8 @@ def expand(study: Study) -> ScenarioSpace:
         )
     check_edits(study, variants, points, contingencies)
     warn_of_ratings(variants, study.contingencies.rating, place(study, "contingencies", "rating"))
+    if study.contingencies.voltage is not None:
+        check_voltages(variants, study.contingencies.voltage, place(study, "contingencies", "voltage"))
     return ScenarioSpace(
         Expansion(resolve(study, base), identify(study, base), variants, points, contingencies)
     )

@@ -161,6 +161,15 @@ def test_mw_by_name_from_several_files(write):
     )
 
 
+def test_several_files_lie_beside_the_study(expand_text, write):
+    write("a.csv", "gen:1\n0.5\n")
+    write("b.csv", "gen:2\n0.1\n")
+    space = expand_text('[generation]\nprofile = ["a.csv", "b.csv"]')
+    assert space[0].case.generators.p_max == approx([130, 21])
+    write("b.csv", "gen:2\n0.2\n")
+    assert expand_text('[generation]\nprofile = ["a.csv", "b.csv"]').identity != space.identity
+
+
 def test_a_unit_that_is_out_of_service(write):
     matrices, profile = five_bus_matrices(), write("wind.csv", "gen:2\n0.5\n")
     matrices["gen"][1, 7] = 0

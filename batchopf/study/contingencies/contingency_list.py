@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from batchopf.study.draws import shuffled
@@ -16,6 +17,10 @@ class Contingency(NamedTuple):
     name: str
     edits: tuple[Edit, ...]
     probability: float | None = None
+
+    @property
+    def takes_out(self) -> bool:
+        return any(edit.is_outage for edit in self.edits)
 
 
 def pair_at(rank: int, size: int) -> tuple[int, int]:
@@ -56,6 +61,21 @@ class ContingencyList:
         if self.n_pairs < all_pairs:
             position = shuffled(f"pairs/{self.seed}", position, all_pairs)
         return self._outages(*pair_at(position, len(self.singles)))
+
+    def named(self, name: str) -> Contingency:
+        """The contingency of this name. One that the study does not have changes nothing."""
+        if name in self._listed_by_name:
+            return self._listed_by_name[name]
+        positions = [self._single_positions.get(part, -1) for part in name.split("+")]
+        return Contingency(name, ()) if -1 in positions else self._outages(*positions)
+
+    @cached_property
+    def _listed_by_name(self) -> dict[str, Contingency]:
+        return {contingency.name: contingency for contingency in self.listed}
+
+    @cached_property
+    def _single_positions(self) -> dict[str, int]:
+        return {outage_label([edit]): position for position, edit in enumerate(self.singles)}
 
     def _outages(self, *positions: int) -> Contingency:
         edits = tuple(self.singles[position] for position in positions)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from batchopf.cases.case_file import resolve_case_path
+from batchopf.cases.case_file import load_case, resolve_case_path
 from batchopf.cases.model import Case
 from batchopf.cases.serialisation import case_to_bytes
 from batchopf.study.definition.later_keys import drop_unused_later_keys
@@ -32,10 +32,12 @@ def identify(study: Study, base: Case) -> dict[str, str]:
     drop_unused_later_keys(study, values)
     values["output"]["tables"] = sorted(set(values["output"]["tables"]))
     values["opf"]["controls"] = sorted(set(values["opf"]["controls"]))
-    if isinstance(study.case, str):
-        identity = {"case": _file_hash(resolve_case_path(study.case, Path.cwd()))}
-    else:
-        identity = {"case": _hash(case_to_bytes(base))}
+    for variant, dumped in zip(study.variant, values["variant"], strict=True):
+        if variant.case is not None:
+            dumped["case"] = _case_hash(variant.case)
+        if variant.costs:
+            dumped["costs"] = _file_hash(variant.costs)
+    identity = {"case": _case_hash(study.case if isinstance(study.case, str) else base)}
     for path, value in _flatten(values, ()):
         text = "not set" if value is None else json.dumps(value, ensure_ascii=False)
         if path in FILE_KEYS and value is not None:
@@ -53,6 +55,12 @@ def _flatten(value: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...
             yield from _flatten(item, (*path, key))
     else:
         yield path, value
+
+
+def _case_hash(source: Any) -> str:
+    if isinstance(source, str):
+        return _file_hash(resolve_case_path(source, Path.cwd()))
+    return _hash(case_to_bytes(load_case(source)))
 
 
 def _hash(data: bytes) -> str:

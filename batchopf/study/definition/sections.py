@@ -2,61 +2,42 @@
 
 from __future__ import annotations
 
-import os
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    AfterValidator,
     BeforeValidator,
     Discriminator,
     Field,
     PrivateAttr,
     Tag,
+    field_serializer,
     field_validator,
     model_validator,
 )
 
-from batchopf.cases.model import Case
 from batchopf.inputs.validation import KeyPath, describe_place
-from batchopf.opf.options import OpfOptions, Row, Section, Whole
+from batchopf.opf.options import OpfOptions, Section, Whole
 from batchopf.study.definition.cluster import ClusterSettings
-from batchopf.study.definition.period import Period
+from batchopf.study.definition.values import (
+    AnyCase,
+    Count,
+    DetailTable,
+    File,
+    Files,
+    Name,
+    Network,
+    Numbers,
+    Period,
+    Rows,
+    Share,
+    VoltageLimits,
+    as_list,
+)
 from batchopf.study.definition.variant_changes import AnyChange, Flag, NotNegative
 
 BASE_VARIANT = "base"
 MOST_SCALE_STEPS = 1_000_000
-
-
-def _printable(name: str) -> str:
-    if not name.strip():
-        raise ValueError("should not be empty")
-    return name
-
-
-def _file_name(value: Any) -> Any:
-    return _printable(value) if isinstance(value, str) else value
-
-
-def _as_list(value: Any) -> Any:
-    """One number stands for a list of one, and an array for its items."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    return [value] if isinstance(value, int | float) and not isinstance(value, bool) else value
-
-
-def _lower_case(value: Any) -> Any:
-    return value.lower() if isinstance(value, str) else value
-
-
-AnyCase = BeforeValidator(_lower_case)
-Name = Annotated[str, AfterValidator(_printable)]
-File = Annotated[Path, BeforeValidator(_file_name)]
-Share = Annotated[float, Field(strict=True, ge=0, le=1)]
-Count = Annotated[int, Field(strict=True, ge=1)]
-Rows = Annotated[tuple[Row, ...], BeforeValidator(_as_list)]
-Numbers = Annotated[tuple[Whole, ...], BeforeValidator(_as_list)]
-DetailTable = Literal["buses", "generators", "branches"]
 
 
 class ScaleRange(Section):
@@ -72,7 +53,7 @@ class ScaleRange(Section):
 
 
 Scale = Annotated[
-    Annotated[Annotated[tuple[NotNegative, ...], Field(min_length=1), BeforeValidator(_as_list)], Tag("[]")]
+    Annotated[Annotated[tuple[NotNegative, ...], Field(min_length=1), BeforeValidator(as_list)], Tag("[]")]
     | Annotated[ScaleRange, Tag("ScaleRange")],
     Discriminator(lambda value: "ScaleRange" if isinstance(value, dict | ScaleRange) else "[]"),
 ]
@@ -89,20 +70,12 @@ class Load(Section):
     period: Period | None = None
 
 
-def _one_or_several(value: Any) -> str:
-    return "[]" if isinstance(value, list | tuple) else "[one]"
-
-
-Files = Annotated[
-    Annotated[File, Tag("[one]")] | Annotated[tuple[File, ...], Field(min_length=1), Tag("[]")],
-    Discriminator(_one_or_several),
-]
-
-
 class Generation(Section):
     profile: Files | None = None
     profile_unit: Literal["factor", "mw"] = "factor"
     switch_on: Flag = False
+    commitment: Annotated[Literal["case", "economic"], AnyCase] = "case"
+    must_run: Rows = ()
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -164,11 +137,26 @@ class Contingencies(Section):
     rating: Literal["A", "B", "C"] = "A"
     redispatch: Share | None = None
     named: tuple[NamedContingency, ...] = ()
+    voltage: VoltageLimits | None = None
 
 
 class Variant(Section):
     name: Name
-    changes: Annotated[tuple[AnyChange, ...], Field(min_length=1)]
+    changes: tuple[AnyChange, ...] = ()
+    case: Network | None = None
+    costs: File | None = None
+
+    @field_serializer("case", when_used="json-unless-none")
+    def _named(self, case: Any) -> str:
+        return case if isinstance(case, str) else "given in Python"
+
+    @model_validator(mode="after")
+    def _differs(self) -> Self:
+        if self.case is None and not self.changes:
+            raise ValueError("needs changes, or a case of its own")
+        if self.case is None and self.costs:
+            raise ValueError("costs go with a case of its own; name that too, or change costs in changes")
+        return self
 
 
 class Output(Section):
@@ -184,7 +172,7 @@ class Study(Section):
     """
 
     name: Name = "study"
-    case: Any
+    case: Network
     costs: File | None = None
     seed: Whole = 1
     load: Load = Load()
@@ -197,15 +185,6 @@ class Study(Section):
 
     _file: str = PrivateAttr("study")
     _lines: dict[KeyPath, int] = PrivateAttr(default_factory=dict)
-
-    @field_validator("case")
-    @classmethod
-    def _is_a_case(cls, value: Any) -> Any:
-        if isinstance(value, str | os.PathLike):
-            return _printable(os.fspath(value))
-        if isinstance(value, Case) or (isinstance(value, dict) and "bus" in value):
-            return value
-        raise ValueError('should be a file name in quotes, or "pglib:NAME"')
 
     @field_validator("variant")
     @classmethod

@@ -8,6 +8,8 @@ from pydantic import BaseModel, Discriminator, Field, Tag, model_validator
 
 from batchopf.opf.options import Number, Positive, Row, Section, Whole
 
+_NO_CHANGE = "names an element but changes nothing; to remove it, write in_service = false"
+
 Flag = Annotated[bool, Field(strict=True)]
 NotNegative = Annotated[float, Field(strict=True, ge=0)]
 
@@ -21,7 +23,7 @@ class Change(Section):
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
         if len(self.given("add")) < 2 and "like" not in self.given():
-            raise ValueError("names an element but changes nothing; to remove it, write in_service = false")
+            raise ValueError(_NO_CHANGE)
         return self
 
 
@@ -69,6 +71,19 @@ class BusValues(Change):
 class ChangeBranch(BranchValues):
     branch: Row
     in_service: Flag | None = None
+
+
+class ChangeBranchBetween(BranchValues):
+    from_bus: Whole | str
+    to_bus: Whole | str
+    circuit: Whole | str | None = None
+    in_service: Flag | None = None
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> Self:
+        if not self.given("from_bus", "to_bus", "circuit"):
+            raise ValueError(_NO_CHANGE)
+        return self
 
 
 class ChangeGenerator(GeneratorValues):
@@ -147,11 +162,14 @@ def _class_name(value: Any) -> str | None:
     if "add" in value:
         return f"Add{str(value['add']).title()}"
     named = [key for key in ("branch", "generator", "bus", "area", "zone") if key in value]
+    if not named and value.keys() & {"from_bus", "to_bus"}:
+        return "ChangeBranchBetween"
     return f"Change{named[0].title()}" if named else None
 
 
 AnyChange = Annotated[
     Annotated[ChangeBranch, Tag("ChangeBranch")]
+    | Annotated[ChangeBranchBetween, Tag("ChangeBranchBetween")]
     | Annotated[ChangeGenerator, Tag("ChangeGenerator")]
     | Annotated[ChangeBus, Tag("ChangeBus")]
     | Annotated[ChangeArea, Tag("ChangeArea")]

@@ -159,7 +159,8 @@ class Elements:
 
     @cached_property
     def _three_windings(self) -> list[ThreeWinding]:
-        return three_winding_transformers(self.base)
+        found = {unit.legs: unit for case in self.cases[::-1] for unit in three_winding_transformers(case)}
+        return list(found.values())
 
     @cached_property
     def _units(self) -> dict[int, dict[int, str]]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from batchopf.cases.case_file import load_case
 from batchopf.cases.costs import piecewise_curve
 from batchopf.cases.model import ISOLATED_BUS, Case, CostCurve
 from batchopf.cases.validate import validate_case
@@ -15,9 +16,9 @@ from batchopf.study.definition import variant_changes as changes
 from batchopf.study.definition.sections import BASE_VARIANT, Study, place
 from batchopf.study.edits.edit import Edit, Scope, TableName, apply_edits, rows_of, with_columns, with_values
 from batchopf.study.edits.elements import Elements
+from batchopf.study.variants.own_files import NO_COST, renumbered, with_costs_of
 
 LOAD_BUS = 1
-_NO_COST = CostCurve((0.0,))
 _NO_RANGES = dict.fromkeys(("tap_min", "tap_max", "shift_min", "shift_max"), np.nan)
 _BLANK_BRANCH = _NO_RANGES | {
     **dict.fromkeys(("rate_a", "rate_b", "rate_c", "angle_max"), np.inf),
@@ -29,9 +30,15 @@ _NEW_BUS = {"kind": LOAD_BUS, "bs_min": np.nan, "bs_max": np.nan} | dict.fromkey
 
 
 def build_variants(study: Study, base: Case) -> dict[str, Case]:
-    variants = {BASE_VARIANT: base}
+    variants, known = {BASE_VARIANT: base}, base
     for position, variant in enumerate(study.variant):
         case = base
+        if variant.case is not None:
+            where = place(study, "variant", position, "case")
+            # What one file adds keeps its row in the later ones.
+            case = known = renumbered(load_case(variant.case, costs=variant.costs), known, where)
+            if case.generators.p_cost is None or (study.costs and not variant.costs):
+                case = with_costs_of(case, base, where)
         for step, change in enumerate(variant.changes):
             case = _apply(case, change, place(study, "variant", position, "changes", step))
         validate_case(case, f'{place(study, "variant", position)} "{variant.name}"')
@@ -43,6 +50,11 @@ def _apply(case: Case, change: changes.Change, where: str) -> Case:
     match change:
         case changes.ChangeBranch():
             return _set(case, "branches", "one", change.branch, change.given("branch"), where)
+        case changes.ChangeBranchBetween():
+            elements, circuit = Elements([case]), None if change.circuit is None else str(change.circuit)
+            ends = elements.bus(str(change.from_bus), where), elements.bus(str(change.to_bus), where)
+            values = change.given("from_bus", "to_bus", "circuit")
+            return _set(case, "branches", "one", elements.branch(ends, circuit, where), values, where)
         case changes.ChangeGenerator():
             return _set(case, "generators", "one", change.generator, change.given("generator"), where)
         case changes.ChangeBus():
@@ -103,7 +115,7 @@ def _append(case: Case, table: TableName, like: int | None, values: dict[str, An
     for field in fields(getattr(case, table)):
         column = getattr(getattr(case, table), field.name)
         if isinstance(column, tuple):
-            columns[field.name] = (*column, _NO_COST if like is None else column[like])
+            columns[field.name] = (*column, NO_COST if like is None else column[like])
         elif column is not None:
             default = column.dtype.type() if like is None else column[like]
             columns[field.name] = np.append(column, values.get(field.name, default))

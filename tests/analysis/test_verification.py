@@ -12,6 +12,8 @@ from batchopf.analysis.verification import verify
 from batchopf.opf.kinds import KIND_CODES
 from tests.analysis.solved import STUDIES, fail_every_scenario, five_bus, on_five_buses, rewrite, solved_run
 
+NORTH, SOUTH = STUDIES["interfaces"]["opf"]["interfaces"]
+
 
 @pytest.fixture
 def copy_of(solved, tmp_path):
@@ -116,8 +118,8 @@ def with_case(**edits):
         ("plain", with_case(gen={(0, 11): 200, (0, 12): -99, (0, 14): -99}), "over capability_max"),
         ("plain", with_case(branch={(1, 5): 50}), "branch 2: the excess over flow_to"),
         ("plain", with_case(branch={(0, 12): 1}), "branch 1: the excess over angle_max"),
-        ("plain", with_opf(interfaces=STUDIES["interfaces"]["opf"]["interfaces"]), "over interface_max"),
-        ("plain", with_opf(interfaces=[{"name": "in", "area": 2, "min": -9}]), "over interface_min"),
+        ("interfaces", with_opf(interfaces=[NORTH | {"max": 80}, SOUTH]), "over interface_max"),
+        ("interfaces", with_opf(interfaces=[NORTH, SOUTH | {"min": -9}]), "over interface_min"),
         ("plain", with_opf(reserves=STUDIES["reserves"]["opf"]["reserves"]), "the excess over reserve"),
         ("plain", with_opf(controls=["reactive"]), "generator 2: pg is"),
         ("plain", with_opf(controls=["active"]), "bus 1: the excess over v_max"),

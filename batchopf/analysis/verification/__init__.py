@@ -11,8 +11,10 @@ from batchopf.analysis.verification.checks import controls, given, limits, netwo
 from batchopf.analysis.verification.checks.listings import check_limit, check_listed_values
 from batchopf.analysis.verification.checks.summaries import SetNames, check_summaries
 from batchopf.analysis.verification.findings import TOLERANCE, Tally, Verification
+from batchopf.analysis.verification.points import PointMemory
 from batchopf.analysis.verification.stored_chunk import blocks, read_chunk
 from batchopf.store.store import REPAIR_HINT, Store
+from batchopf.store.strays import folder_faults
 from batchopf.wording import counted
 
 __all__ = ["TOLERANCE", "Verification", "verify"]
@@ -27,7 +29,7 @@ _NEEDS = {
 def verify(path: str | os.PathLike[str]) -> Verification:
     store = Store.open(path)
     space, tally = store.space(), Tally()
-    set_names, redispatch = SetNames(), units.Redispatch(space)
+    set_names, memory = SetNames(), PointMemory(store.manifest.trips_stranded_units)
     for table, checks in _NEEDS.items():
         if table not in store.manifest.tables:
             tally.skip(f"{checks}, since [output] tables leaves out {table}")
@@ -43,12 +45,16 @@ def verify(path: str | os.PathLike[str]) -> Verification:
         if failed.any():
             scenarios = [space[scenario_id] for scenario_id in rows["scenario_id"][failed].tolist()]
             given.check_identities({name: column[failed] for name, column in rows.items()}, scenarios, tally)
+        memory.forget_before(start // space.n_contingencies)
         for block in blocks(store, tables, ~failed, tally):
             with np.errstate(all="ignore"):  # a damaged value gives NaN, which every check refuses
-                _check_block(block, redispatch)
+                memory.inform(block)
+                _check_block(block)
             set_names.check(block)
     if n_failed:
         tally.skip(f"{counted(n_failed, 'failed scenario')}, for lack of results")
+    for fault in folder_faults(store):
+        tally.fail("files", fault)
     _check_extent(store, tally)
     return tally.result(n_scenarios, n_failed)
 
@@ -63,8 +69,10 @@ def _check_extent(store: Store, tally: Tally) -> None:
     tally.fail("rows", f"{problem}; if the run is not still going, {REPAIR_HINT}", first)
 
 
-def _check_block(block: Block, redispatch: units.Redispatch) -> None:
-    given.check_identities(block.stored["scenarios"], block.scenarios, block.tally)
+def _check_block(block: Block) -> None:
+    given.check_identities(
+        block.stored["scenarios"], [block.space[n] for n in block.ids.tolist()], block.tally
+    )
     given.check_elements(block)
     given.keep_known_limits(block)
     check_listed_values(block)
@@ -91,7 +99,7 @@ def _check_block(block: Block, redispatch: units.Redispatch) -> None:
         network.check_loading(block, measured)
     if block.has("generators"):
         totals.check_cost(block)
-        in_force += units.active_limits(block, redispatch.bands(block))
+        in_force += units.active_limits(block)
         in_force += [*units.reactive_limits(block), *units.reserve_limits(block)]
     if flows and block.has("buses", "generators"):
         network.check_balance(block, flows)

@@ -8,129 +8,78 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from batchopf.analysis.verification.findings import Tally
-from batchopf.cases.model import ISOLATED_BUS, Bools, Case, Floats, Ints
+from batchopf.analysis.verification.networks import Networks
+from batchopf.cases.model import Bools, Case, Floats, Ints
 from batchopf.opf.kinds import KIND_CODES, KINDS
-from batchopf.opf.options import OpfOptions
-from batchopf.study.scenario import Scenario
+from batchopf.study.space import ScenarioSpace
 
 Columns = dict[str, np.ndarray]
 
 
-class Stacked:
-    """The columns of one table of several cases. A column that they share is a single row."""
-
-    def __init__(self, tables: Sequence[Any]) -> None:
-        self._tables = tables
-
-    def __getattr__(self, name: str) -> np.ndarray:
-        columns = [getattr(table, name) for table in self._tables]
-        shared = all(column is columns[0] for column in columns)
-        stacked = columns[0][np.newaxis] if shared else np.stack(columns)
-        setattr(self, name, stacked)
-        return stacked
-
-
-class Block:
+class Block(Networks):
     """`buses` and its like are what the study gives; `stored` is what the run wrote."""
 
     def __init__(
-        self, scenarios: list[Scenario], options: OpfOptions, stored: dict[str, Columns], tally: Tally
+        self,
+        space: ScenarioSpace,
+        cases: Sequence[Case],
+        intact_cases: Sequence[Case],
+        stored: dict[str, Columns],
+        tally: Tally,
     ) -> None:
-        self.scenarios = scenarios
-        self.options = options
-        self.stored = stored
-        self.tally = tally
-        self.ids: Ints = np.array([scenario.scenario_id for scenario in scenarios])
-        self.case: Case = scenarios[0].case
-        self.base = self.case.base_mva
-        self.buses, self.generators, self.branches, self.dc_lines = (
-            Stacked([getattr(scenario.case, table) for scenario in scenarios])
-            for table in ("buses", "generators", "branches", "dc_lines")
-        )
-        self.shape = len(scenarios), len(self.case.buses.number)
-        self.unit_bus, self.from_bus, self.to_bus, self.dc_from, self.dc_to = (
-            self.case.bus_rows(numbers)
-            for numbers in (
-                self.generators.bus,
-                self.branches.from_bus,
-                self.branches.to_bus,
-                self.dc_lines.from_bus,
-                self.dc_lines.to_bus,
-            )
-        )
-        self.exists: Bools = np.broadcast_to(self.buses.kind != ISOLATED_BUS, self.shape)
+        self.ids: Ints = stored["scenarios"]["scenario_id"]
+        super().__init__(cases, len(self.ids))
+        self.before = Networks(intact_cases, len(self.ids))
+        self.space, self.options, self.base = space, space.options, self.case.base_mva
+        self.stored, self.tally = stored, tally
+        self.points, contingencies = np.divmod(self.ids, space.n_contingencies)  # counted across variants
+        self.is_intact = space.has_intact & (contingencies == 0)
+        # These three depend on other scenarios, and a PointMemory fills them in before any check.
+        self.units_on: Bools = np.broadcast_to(self.available, (len(self.ids), self.available.shape[1]))
+        self.in_doubt: Bools = np.zeros_like(self.units_on)  # on, for all that the tables show
+        self.intact_pg: Floats = np.full(self.units_on.shape, np.nan)
 
     def has(self, *tables: str) -> bool:
         return all(table in self.stored for table in tables)
 
-    def at(self, by_bus: np.ndarray, rows: Ints) -> np.ndarray:
-        """The value at each element's bus."""
-        if len(rows) == 1:
-            return by_bus.take(rows[0], axis=1)
-        return np.take_along_axis(by_bus, rows, axis=1)
-
-    def at_units(self, by_bus: np.ndarray) -> np.ndarray:
-        return self.at(np.broadcast_to(by_bus, self.shape), self.unit_bus)
-
-    def flat(self, rows: Ints) -> Ints:
-        """Bus rows as positions among the buses of all scenarios together."""
-        return rows + self.shape[1] * np.arange(self.shape[0])[:, np.newaxis]
-
-    def bus_sum(self, values: np.ndarray, rows: Ints) -> np.ndarray:
-        total = np.zeros(self.shape[0] * self.shape[1], values.dtype)
-        np.add.at(total, self.flat(rows).ravel(), values.ravel())
-        return total.reshape(self.shape)
+    @cached_property
+    def band(self) -> tuple[Floats, Floats]:
+        """Each unit's least and most MW under redispatch; NaN where its intact output is not stored."""
+        before, share = self.before, self.space.redispatch
+        p_max = before.generators.p_max
+        bound = before.available & (p_max > 0) & np.isfinite(p_max) & ~self.is_intact[:, np.newaxis]
+        bound &= share is not None
+        low, high = (
+            np.where(bound, self.intact_pg + side * (share or 0.0) * p_max, side * np.inf) for side in (-1, 1)
+        )
+        return low, high
 
     @cached_property
-    def island(self) -> Ints:
-        """A number for each bus's island, different in every scenario."""
-        closed = self.connects(self.branches.in_service, self.from_bus, self.to_bus)
-        ends = self.flat(self.from_bus)[closed], self.flat(self.to_bus)[closed]
-        links = coo_array((np.ones(len(ends[0])), ends), shape=(self.exists.size,) * 2)
-        return connected_components(links, directed=False)[1].reshape(self.shape)
-
-    def island_sum(self, by_bus: np.ndarray) -> np.ndarray:
-        """At each bus, the total over its island."""
-        return np.bincount(self.island.ravel(), by_bus.ravel())[self.island]
+    def supply(self) -> tuple[Bools, Bools]:
+        """The buses that must have supply, and those that may."""
+        may = self.supplied_by(self.units_on)
+        return self.supplied_by(self.units_on & ~self.in_doubt) if self.in_doubt.any() else may, may
 
     @cached_property
     def live(self) -> Bools:
-        """Buses with supply. Without stored voltages, those that a unit or a DC line can feed."""
-        if self.has("buses"):
-            return self.stored["buses"]["vm"] != 0
-        links = self.stored["dc_lines"]
-        flowing = np.hypot(links["pf"], links["pt"]) + np.hypot(links["qf"], links["qt"])
-        fed = self.island_sum(self.bus_sum(flowing, self.dc_from) + self.bus_sum(flowing, self.dc_to)) != 0
-        return self.has_generation | fed
-
-    @cached_property
-    def has_generation(self) -> Bools:
-        """Buses in an island with a unit that can produce."""
-        able = self.connects(self.generators.in_service & (self.generators.p_max > 0), self.unit_bus)
-        return self.island_sum(self.bus_sum(1.0 * able, self.unit_bus)) > 0
+        """Buses with supply."""
+        return self.stored["buses"]["vm"] != 0 if self.has("buses") else self.supply[1]
 
     @cached_property
     def running(self) -> Bools:
-        return self.generators.in_service & self.at(self.live, self.unit_bus)
+        return self.units_on & self.at(self.live, self.unit_bus)
 
     @cached_property
     def energised(self) -> Bools:
         """Branches in service between buses with supply."""
-        ends = self.at(self.live, self.from_bus) & self.at(self.live, self.to_bus)
-        return self.branches.in_service & ends
+        return self.closed & self.at(self.live, self.from_bus) & self.at(self.live, self.to_bus)
 
     @cached_property
     def linked(self) -> Bools:
         """DC lines in service between buses with supply."""
-        return self.dc_lines.in_service & self.at(self.live, self.dc_from) & self.at(self.live, self.dc_to)
-
-    def connects(self, in_service: Bools, *ends: Ints) -> Bools:
-        """In service, at buses that are part of the network."""
-        return in_service & self.at(self.exists, ends[0]) & self.at(self.exists, ends[-1])
+        return self.dc_closed & self.at(self.live, self.dc_from) & self.at(self.live, self.dc_to)
 
     def numbers(self, element: str) -> Ints:
         """How the tables name each element of a type."""

@@ -105,7 +105,8 @@ def blocks(store: Store, tables: dict[str, Columns], solved: Bools, tally: Tally
                 table: _cut(table, rows, slice(*edges[table][[first, last]]), last - first)
                 for table, rows in tables.items()
             }
-            yield Block(scenarios, space.options, stored, tally)
+            intact = [each.intact_case for each in scenarios]
+            yield Block(space, [each.case for each in scenarios], intact, stored, tally)
 
 
 def _cut(table: str, rows: Columns, span: slice, n_scenarios: int) -> Columns:

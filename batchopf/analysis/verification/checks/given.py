@@ -58,17 +58,17 @@ def check_elements(block: Block) -> None:
         ("buses", "bus"): {"pd": block.buses.pd * block.exists, "qd": block.buses.qd * block.exists},
         ("generators", "generator"): {
             "bus": units.bus,
-            "in_service": block.connects(units.in_service, block.unit_bus),
+            "in_service": block.units_on,
         },
         ("branches", "branch"): {
             "from_bus": branches.from_bus,
             "to_bus": branches.to_bus,
-            "in_service": block.connects(branches.in_service, block.from_bus, block.to_bus),
+            "in_service": block.closed,
         },
         ("dc_lines", "dc_line"): {
             "from_bus": links.from_bus,
             "to_bus": links.to_bus,
-            "in_service": block.connects(links.in_service, block.dc_from, block.dc_to),
+            "in_service": block.dc_closed,
         },
     }
     for (table, element), columns in given.items():

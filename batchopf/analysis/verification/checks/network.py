@@ -35,9 +35,8 @@ def branch_flows(block: Block) -> Flows | None:
     series = (v_from - v_to) / (given.r + 1j * given.x)
     i_from = series + v_from * (given.g_from + 1j * (given.b_from + given.b / 2))
     i_to = -series + v_to * (given.g_to + 1j * (given.b_to + given.b / 2))
-    closed = block.connects(given.in_service, block.from_bus, block.to_bus)
     flows = Flows(
-        *(np.where(closed, v * i.conj() * block.base, 0) for v, i in ((v_from, i_from), (v_to, i_to)))
+        *(np.where(block.closed, v * i.conj() * block.base, 0) for v, i in ((v_from, i_from), (v_to, i_to)))
     )
     if stored is not None:
         recomputed = flows.at_from.real, flows.at_from.imag, flows.at_to.real, flows.at_to.imag
@@ -98,9 +97,10 @@ def check_balance(block: Block, flows: Flows) -> None:
 def check_supply(block: Block) -> None:
     """An island has supply at all of its buses or at none, and only live buses have prices."""
     live, buses = block.live, block.stored["buses"]
-    whole = live | ((block.island_sum(live) == 0) & ~block.has_generation)
+    must, may = block.supply
+    whole = live | ((block.island_sum(live) == 0) & ~must)
     block.require("islands", "bus", whole, "it has no voltage, though its island has supply")
-    block.require("islands", "bus", block.exists | ~live, "it is isolated, but has a voltage")
+    block.require("islands", "bus", may | ~live, "it has a voltage, though its island has no supply")
     priced = np.isfinite(buses["price_p"] + buses["price_q"])
     block.require("islands", "bus", priced == live, "it should have prices if, and only if, it has supply")
 

@@ -71,7 +71,7 @@ def check_penalty(block: Block) -> None:
 
 def check_cost(block: Block) -> None:
     found = block.stored["scenarios"]["cost"]
-    cases = [scenario.case for scenario in block.scenarios]
+    cases = block.cases
     if block.case.generators.p_cost is None:
         block.require("cost", None, np.isnan(found), "it has a cost, though the case has no cost curves")
         return

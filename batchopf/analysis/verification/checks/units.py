@@ -10,40 +10,17 @@ from batchopf.analysis.verification.block import Block
 from batchopf.analysis.verification.checks.limits import Limit, between
 from batchopf.analysis.verification.findings import TOLERANCE
 from batchopf.cases.model import REFERENCE_BUS, Bools, Floats
-from batchopf.study.space import ScenarioSpace
 
 _LOAD_BUS = 1
 
 
-class Redispatch:
-    """Remembers the intact dispatch. Blocks come in id order, and a point's intact scenario is its first."""
-
-    def __init__(self, space: ScenarioSpace) -> None:
-        self._space = space
-        self._intact_id = -1
-        self._intact_pg = np.empty(0)
-
-    def bands(self, block: Block) -> tuple[Floats, Floats]:
-        """The least and most MW for each scenario and unit, before its own limits."""
-        pg = block.stored["generators"]["pg"]
-        low, high = np.full(pg.shape, -np.inf), np.full(pg.shape, np.inf)
-        unknown = np.zeros(len(pg), bool)
-        for row, scenario in enumerate(block.scenarios):
-            first_of_point = scenario.scenario_id - scenario.scenario_id % self._space.n_contingencies
-            if self._space.has_intact and scenario.scenario_id == first_of_point:
-                self._intact_id, self._intact_pg = first_of_point, pg[row]
-            elif scenario.redispatch is not None and self._intact_id == first_of_point:
-                before = scenario.intact_case.generators
-                bound = before.in_service & (before.p_max > 0) & np.isfinite(before.p_max)
-                reach = np.where(bound, scenario.redispatch * before.p_max, np.inf)
-                low[row], high[row] = self._intact_pg - reach, self._intact_pg + reach
-            else:
-                unknown[row] = scenario.redispatch is not None
-        if unknown.any():
+def _bands(block: Block) -> Iterator[Floats]:
+    for kind, side, ends in zip(("redispatch_min", "redispatch_max"), (-1, 1), block.band, strict=True):
+        if np.isnan(ends).any():
             block.tally.skip("redispatch bands, at operating points whose intact dispatch is not stored")
-            for kind, side, ends in (("redispatch_min", -1, low), ("redispatch_max", 1, high)):
-                ends[unknown] = _as_listed(block, kind, side)[unknown]
-        return low, high
+            yield np.where(np.isnan(ends), _as_listed(block, kind, side), ends)
+        else:
+            yield ends
 
 
 def _as_listed(block: Block, kind: str, side: int) -> Floats:
@@ -55,10 +32,10 @@ def _as_listed(block: Block, kind: str, side: int) -> Floats:
     return ends
 
 
-def active_limits(block: Block, bands: tuple[Floats, Floats]) -> Iterator[Limit]:
+def active_limits(block: Block) -> Iterator[Limit]:
     """Of a unit's own limit and its band, only the tighter counts."""
     given, pg = block.generators, block.stored["generators"]["pg"]
-    free = block.running
+    free, bands = block.running, list(_bands(block))
     if "active" not in block.options.controls:
         free = _balancing(block)
         block.agree(

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from batchopf.cases.formats.cost_table import with_costs
 from batchopf.cases.formats.exchange.network import case_from_network
-from batchopf.cases.formats.exchange.powerio_bridge import parse_path, parse_text
+from batchopf.cases.formats.exchange.powerio_bridge import parse_text
 from batchopf.cases.formats.ieee_cdf import read_cdf
 from batchopf.cases.formats.matpower.case_files import read_m_file, read_mat_file
 from batchopf.cases.formats.matpower.matrices import case_from_matrices
@@ -18,8 +17,11 @@ from batchopf.cases.formats.pglib import SCHEME, pglib_path
 from batchopf.cases.formats.powerworld import read_aux, read_pwb
 from batchopf.cases.formats.pslf import read_epc
 from batchopf.cases.formats.psse import read_raw, read_rawx
+from batchopf.cases.huge_limits import without_huge_limits
 from batchopf.cases.model import Case
-from batchopf.errors import InputError, InputWarning
+from batchopf.cases.solved_state import check_solved_state
+from batchopf.errors import InputError
+from batchopf.inputs.json_text import parse_json
 from batchopf.inputs.text import check_file, read_text
 
 CaseSource = str | PathLike[str] | Mapping[str, Any] | Case
@@ -35,24 +37,44 @@ _OWN_READERS = {
     ".cdf": read_cdf,
     ".txt": read_cdf,
 }
-_POWERIO_TEXT = (".json", ".xiidm", ".jiidm")
-_POWERIO_UNTESTED = (".uct", ".xml", ".zip")
+_POWSYBL = (".xiidm", ".iidm", ".jiidm", ".uct", ".ucte", ".xml", ".zip")
+_NETWORK_CLASSES = {("pandapower", "pandapowerNet"), ("pypowsybl", "Network")}
 
 
-def load_case(source: CaseSource, costs: str | PathLike[str] | None = None) -> Case:
-    """Read and check a network: a file, `pglib:NAME`, or a PYPOWER dict.
+class _Reading(NamedTuple):
+    case: Case
+    holds_dispatch: bool = True  # False where the units' MW are a schedule, apart from any results
+
+
+def load_case(source: CaseSource | Any, costs: str | PathLike[str] | None = None) -> Case:
+    """Read and check a network: a file, `pglib:NAME`, a PYPOWER dict, or a pandapower or pypowsybl network.
 
     `costs` is a table of generator costs, for formats that carry none or to override a case's own.
     """
     if isinstance(source, Case):
         case = source
+    elif library := _library_of(source):
+        where = f"the {library} network"
+        case = _read_network(source, library, where)
+        check_solved_state(case, where, holds_dispatch=False)
     elif isinstance(source, Mapping):
         case = case_from_matrices(source, "the case dict")
     elif isinstance(source, str | PathLike):
-        case = _read(resolve_case_path(source))
+        path = resolve_case_path(source)
+        case, holds_dispatch = _read(path)
+        check_solved_state(case, str(path), holds_dispatch)
     else:
-        raise InputError(f"a case is a path, {SCHEME}NAME or a PYPOWER dict, not a {type(source).__name__}")
+        raise InputError(
+            f"a case is a path, {SCHEME}NAME, a PYPOWER dict or a pandapower or pypowsybl network, "
+            f"not a {type(source).__name__}"
+        )
+    case = without_huge_limits(case)
     return case if costs is None else with_costs(case, Path(costs).expanduser())
+
+
+def is_network_object(source: object) -> bool:
+    """Whether this is a network of pandapower or pypowsybl. Neither is imported to tell."""
+    return _library_of(source) is not None
 
 
 def resolve_case_path(spec: str | PathLike[str], relative_to: str | PathLike[str] = ".") -> Path:
@@ -62,21 +84,47 @@ def resolve_case_path(spec: str | PathLike[str], relative_to: str | PathLike[str
     return Path(relative_to) / Path(spec).expanduser()
 
 
-def _read(path: Path) -> Case:
+def _library_of(source: object) -> str | None:
+    classes = ((kind.__module__.partition(".")[0], kind.__name__) for kind in type(source).__mro__)
+    return next((library for library, name in classes if (library, name) in _NETWORK_CLASSES), None)
+
+
+# The readers below are imported when they are needed, since they load pandas.
+def _read_network(network: Any, library: str, where: str) -> Case:
+    from batchopf.cases.formats.pandapower.reader import read_net
+    from batchopf.cases.formats.powsybl.reader import read_network
+
+    return (read_net if library == "pandapower" else read_network)(network, where)
+
+
+def _read_powsybl(path: Path) -> _Reading:
+    from batchopf.cases.formats.powsybl.reader import read_file
+
+    return _Reading(read_file(path), holds_dispatch=False)
+
+
+def _read_json(path: Path) -> _Reading:
+    from batchopf.cases.formats.pandapower.reader import read_saved
+    from batchopf.cases.formats.pandapower.saved_file import saved_entries
+
+    text, where = read_text(path), str(path)
+    document = parse_json(text, where)
+    if (entries := saved_entries(document, where)) is not None:
+        return _Reading(read_saved(entries, where, path.stem), holds_dispatch=False)
+    if isinstance(document, dict) and {"caseDate", "sourceFormat"} <= document.keys():
+        return _read_powsybl(path)
+    return _Reading(case_from_network(parse_text(text, None, where), where, path.stem))
+
+
+def _read(path: Path) -> _Reading:
     check_file(path)
     suffix = path.suffix.lower()
     if suffix in _OWN_READERS:
-        return _OWN_READERS[suffix](path)
-    if suffix in _POWERIO_TEXT:
-        network = parse_text(read_text(path), None, str(path))
-    elif suffix in _POWERIO_UNTESTED:
-        network = parse_path(path)
-        warnings.warn(
-            f"{path}: batchopf is not tested on this format; check the result", InputWarning, stacklevel=3
-        )
-    else:
-        advice = "export it from PSS/E as RAW" if suffix == ".sav" else "the format goes by the name's ending"
-        raise InputError(
-            f"{path}: not a known kind of case; {advice}. Known: {', '.join((*_OWN_READERS, *_POWERIO_TEXT))}"
-        )
-    return case_from_network(network, str(path), path.stem)
+        return _Reading(_OWN_READERS[suffix](path))
+    if suffix == ".json":
+        return _read_json(path)
+    if suffix in _POWSYBL:
+        return _read_powsybl(path)
+    advice = "export it from PSS/E as RAW" if suffix == ".sav" else "the format goes by the name's ending"
+    known = ", ".join((*_OWN_READERS, ".json", *_POWSYBL))
+    raise InputError(f"{path}: not a known kind of case; {advice}. Known: {known}")

@@ -8,6 +8,7 @@ that sharing to see what changed. An absent limit is infinite, whatever the file
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -145,6 +146,7 @@ class Case:
     generators: Generators
     branches: Branches
     dc_lines: DcLines
+    flow_limit: Literal["mva", "current"] = "mva"  # what its ratings limit, where the options do not say
 
     def bus_rows(self, numbers: Ints) -> Ints:
         """The 0-based rows of the buses with these numbers, which must exist."""

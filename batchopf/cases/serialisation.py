@@ -28,6 +28,8 @@ def case_to_bytes(case: Case) -> bytes:
         # The bytes identify a stored study, so a column that holds nothing must not change them.
         if np.isnan(getattr(case.buses, name)).all():
             del document["buses"][name]
+    if case.flow_limit != "mva":
+        document["flow_limit"] = case.flow_limit
     packed = gzip.compress(json.dumps(document, separators=(",", ":")).encode(), compresslevel=1, mtime=0)
     return packed[:9] + b"\xff" + packed[10:]  # gzip's tenth byte names the system that wrote it
 
@@ -41,8 +43,9 @@ def case_from_bytes(data: bytes) -> Case:
                 name: table(**{key: _decode(column) for key, column in document[name].items()})
                 for name, table in _TABLES.items()
             }
-            return Case(name=document["name"], base_mva=document["base_mva"], **tables)
-    except (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError) as error:
+            flow_limit = document.get("flow_limit", "mva")
+            return Case(name=document["name"], base_mva=document["base_mva"], flow_limit=flow_limit, **tables)
+    except (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f"the stored network is damaged: {error}") from None
     raise InputError(f"the stored network has format {version}; upgrade batchopf to read it")
 

@@ -1,0 +1,1 @@
+"""pandapower networks. pandapower converts the branches, switches, loads and shunts."""

@@ -1,0 +1,1 @@
+"""PowSyBl networks: XIIDM, JIIDM, CGMES and UCTE. pypowsybl reads them and applies taps and switches."""

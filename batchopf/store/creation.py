@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import hashlib
 import platform
-import warnings
 from datetime import UTC, datetime
 from importlib.metadata import version
 
-from batchopf.errors import InputError, InputWarning
+from batchopf.errors import InputError, warn
 from batchopf.store.folder import Folder
-from batchopf.store.manifest import FORMAT_VERSION, MANIFEST, Manifest, read_manifest
+from batchopf.store.manifest import FORMAT_VERSION, MANIFEST, DamagedManifest, Manifest, read_manifest
+from batchopf.store.recovery import StoredChunks, stored_identity
 from batchopf.store.schemas import SCHEMAS
 from batchopf.store.store import INPUTS, JOBS, RUN_LOG, Store
 from batchopf.store.tabulate import chunk_tables
@@ -22,54 +22,65 @@ _LONGEST_VALUE = 70
 
 
 def check_folder(folder: Folder, space: ScenarioSpace) -> Manifest | None:
-    """Refuse a folder that this study may not write to. Returns its manifest if it has one."""
+    """Refuse a folder that this study may not write to. Returns its manifest if that can be used."""
     if folder.is_local and folder.fs.isfile(folder.root):
         raise InputError(f"{folder.location} is a file; the output must be a folder")
     taken = sorted({*SCHEMAS, INPUTS, JOBS, RUN_LOG}.intersection(_names(folder)))
-    manifest = read_manifest(folder)  # after the listing, as a driver writes the manifest first
-    if manifest is None and taken:
+    try:
+        manifest = read_manifest(folder)  # after the listing, as a driver writes the manifest first
+    except DamagedManifest:
+        manifest, taken = None, [*taken, MANIFEST]
+    if manifest is None and not taken:
+        return None
+    identity = manifest.identity if manifest else stored_identity(folder)
+    if identity is None:
         raise InputError(
-            f"{folder.location} holds {', '.join(taken)} but no {MANIFEST}, so it is not a results folder "
-            "and nothing in it was touched; choose another with --out"
+            f"{folder.location} holds {', '.join(taken)}, but no sound {MANIFEST} or {INPUTS}/ "
+            "to say whose they are. Nothing in it was touched; choose another folder with --out"
         )
-    if manifest is not None and manifest.identity != space.identity:
+    if identity != space.identity:
         raise InputError(
             f"{folder.location} holds the results of a different study:\n"
-            f"{_differences(manifest.identity, space.identity)}\n"
+            f"{_differences(identity, space.identity)}\n"
             "Nothing in it was touched. Choose another folder with --out, or delete this one to start again."
         )
     return manifest
 
 
 def create_store(folder: Folder, space: ScenarioSpace, chunk_size: int) -> Store:
-    """Write the manifest and inputs, or restore what is missing. An earlier run's chunk size stays."""
+    """Write the manifest and inputs, or repair them. An earlier run's format and chunk size stay."""
     files = space.to_files()
     digests = {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
     versions = {"python": platform.python_version(), **{name: version(name) for name in _RECORDED_PACKAGES}}
-    manifest = check_folder(folder, space)
-    if manifest is None:
-        manifest = Manifest(
-            format_version=FORMAT_VERSION,
-            name=space.name,
-            created=datetime.now(UTC).isoformat(timespec="seconds"),
-            total=len(space),
-            chunk_size=chunk_size,
-            tables=chunk_tables(space),
-            study=space.resolved,
-            identity=space.identity,
-            inputs=digests,
-            versions=versions,
+    found = check_folder(folder, space)
+    manifest = Manifest(
+        format_version=found.format_version if found else FORMAT_VERSION,
+        name=found.name if found else space.name,
+        created=found.created if found else datetime.now(UTC).isoformat(timespec="seconds"),
+        total=len(space),
+        chunk_size=chunk_size,
+        tables=chunk_tables(space),
+        study=space.resolved,
+        identity=space.identity,
+        inputs=digests,
+        versions=found.versions if found else versions,
+    )
+    chunks = StoredChunks(folder)
+    manifest = chunks.fit(manifest, found.chunk_size if found else chunk_size, chunk_size)
+    is_sound = found is not None and found.layout_checksum == manifest.layout_checksum
+    chunks.remove_misfits(manifest, between_chunks=not is_sound)
+    if not is_sound and (found or folder.names(INPUTS)):
+        warn(
+            f"{folder.location}: {MANIFEST} was missing or wrong, and is rebuilt from the study and the parts"
         )
+    if found is not None and is_sound and found.inputs == digests:  # not moved, nor stored by another release
+        manifest = found
+    else:
         manifest.write(folder)
-    elif manifest.inputs != digests:  # the same study, moved or stored by another release
-        manifest = manifest.model_copy(update={"inputs": digests, "study": space.resolved})
-        manifest.write(folder)
-    if manifest.versions["batchopf"] != versions["batchopf"]:
-        warnings.warn(
-            f"{folder.location} was started by batchopf {manifest.versions['batchopf']} and goes on with "
-            f"{versions['batchopf']}, whose answers may differ slightly",
-            InputWarning,
-            stacklevel=2,
+    if (began := manifest.versions.get("batchopf")) != versions["batchopf"]:
+        warn(
+            f"{folder.location} was started by batchopf {began} and goes on with "
+            f"{versions['batchopf']}, whose answers may differ slightly"
         )
     for name, data in files.items():
         if folder.read(f"{INPUTS}/{name}") != data:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import zlib
 from typing import Any
 
 from pydantic import BaseModel, PositiveInt, ValidationError
@@ -13,10 +14,16 @@ from batchopf.store.folder import Folder
 
 FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
+REPAIR_HINT = "run the study again with the same output folder to repair it"
+_SEAL = "layout_checksum"  # release 0.1.0 wrote none
+
+
+class DamagedManifest(InputError):
+    pass
 
 
 class Manifest(BaseModel):
-    format_version: int
+    format_version: PositiveInt
     name: str
     created: str  # ISO 8601, UTC
     total: PositiveInt
@@ -40,10 +47,19 @@ class Manifest(BaseModel):
 
     @property
     def fingerprint(self) -> str:
-        return hashlib.sha256(self.model_dump_json().encode()).hexdigest()
+        return hashlib.sha256(json.dumps(self.model_dump()).encode()).hexdigest()
+
+    @property
+    def layout_checksum(self) -> int:
+        """Of the fields that say which parts there are."""
+        return zlib.crc32(
+            json.dumps([self.format_version, self.total, self.chunk_size, self.tables]).encode()
+        )
 
     def write(self, folder: Folder) -> None:
-        folder.write(MANIFEST, json.dumps(self.model_dump(), indent=1).encode())
+        folder.write(
+            MANIFEST, json.dumps({**self.model_dump(), _SEAL: self.layout_checksum}, indent=1).encode()
+        )
 
 
 def read_manifest(folder: Folder) -> Manifest | None:
@@ -57,11 +73,18 @@ def read_manifest(folder: Folder) -> Manifest | None:
         fields = json.loads(data)
         newer = fields["format_version"] > FORMAT_VERSION
         manifest = None if newer else Manifest.model_validate(fields)
-    except (ValueError, ValidationError, KeyError, TypeError) as error:
-        raise InputError(f"{folder.location}: {MANIFEST} is damaged, or is not batchopf's") from error
+    except (ValueError, ValidationError, KeyError, TypeError, RecursionError) as error:
+        raise DamagedManifest(
+            f"{folder.location}: {MANIFEST} is damaged, or is not batchopf's; "
+            f"if these are results, {REPAIR_HINT}"
+        ) from error
     if manifest is None:
         raise InputError(
             f"{folder.location}: these results have format {fields['format_version']}, and this batchopf "
             f"reads up to format {FORMAT_VERSION}; upgrade batchopf"
+        )
+    if fields.get(_SEAL, manifest.layout_checksum) != manifest.layout_checksum:
+        raise DamagedManifest(
+            f"{folder.location}: {MANIFEST} has changed since it was written; {REPAIR_HINT}"
         )
     return manifest

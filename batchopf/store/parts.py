@@ -12,7 +12,6 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -106,7 +105,7 @@ def read_receipt(store: Store, start: int) -> Receipt | None:
     """The chunk's receipt, or None if it cannot be read. Only a footer is read, and nothing checked."""
     try:
         with store.fs.open(store.folder.path(part_name("scenarios", start)), "rb") as file:
-            return _receipt_in(file)
+            return receipt_in(pq.read_metadata(file))
     except (OSError, pa.ArrowException, ValueError, KeyError, TypeError):
         return None
 
@@ -116,7 +115,7 @@ def audit_chunk(store: Store, start: int) -> Receipt | None:
     data = store.folder.read(part_name("scenarios", start))
     if not data or _seal(data) != data:
         return None
-    receipt = _receipt_in(io.BytesIO(data))
+    receipt = receipt_in(pq.read_metadata(io.BytesIO(data)))
     intact = receipt.start == start and all(
         zlib.crc32(store.folder.read(part_name(table, start)) or b"") == checksum
         for table, checksum in receipt.checksums.items()
@@ -124,8 +123,8 @@ def audit_chunk(store: Store, start: int) -> Receipt | None:
     return receipt if intact else None
 
 
-def _receipt_in(file: BinaryIO) -> Receipt:
-    return Receipt.model_validate_json(pq.read_metadata(file).metadata[_RECEIPT_KEY.encode()])
+def receipt_in(footer: pq.FileMetaData) -> Receipt:
+    return Receipt.model_validate_json(footer.metadata[_RECEIPT_KEY.encode()])
 
 
 def _seal(data: bytes) -> bytes:

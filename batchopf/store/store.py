@@ -8,9 +8,11 @@ import re
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from fsspec.implementations.dirfs import DirFileSystem
+
 from batchopf.errors import BatchOpfError, InputError
 from batchopf.store.folder import UNFINISHED, Folder
-from batchopf.store.manifest import MANIFEST, Manifest, read_manifest
+from batchopf.store.manifest import MANIFEST, REPAIR_HINT, Manifest, read_manifest
 from batchopf.store.schemas import SCHEMAS, SUMMARY_TABLES, is_in_format
 
 if TYPE_CHECKING:
@@ -21,13 +23,21 @@ if TYPE_CHECKING:
 INPUTS = "inputs"
 JOBS = "jobs"
 RUN_LOG = "run.log"
-REPAIR_HINT = "run the study again with the same output folder to repair it"
-_PART = re.compile(r"part-(\d{12})\.parquet")
+_PART = re.compile(r"part-([0-9]{12})\.parquet")
 
 
 def part_name(table: str, start: int = 0) -> str:
     """A part is named by its first scenario, so that names sort in id order."""
     return f"{table}/part-{start:012d}.parquet"
+
+
+def _is_utf8(path: str) -> bool:
+    return path.encode(errors="replace").decode() == path
+
+
+def part_starts(folder: Folder, table: str) -> list[int]:
+    """Of every file that is named as a part, in order."""
+    return [int(match[1]) for match in map(_PART.fullmatch, folder.names(table)) if match]
 
 
 class Store:
@@ -43,6 +53,8 @@ class Store:
     def open(cls, location: str | os.PathLike[str]) -> Store:
         folder = Folder(location)
         manifest = read_manifest(folder)
+        if manifest is None and part_starts(folder, "scenarios"):
+            raise InputError(f"{folder.location}: {MANIFEST} is missing; {REPAIR_HINT}")
         if manifest is None:
             raise InputError(f"{os.fspath(location)}: not a results folder (it has no {MANIFEST})")
         return cls(folder, manifest)
@@ -52,7 +64,12 @@ class Store:
         from batchopf.study.space import ScenarioSpace
 
         if self._space is None:
-            self._space = ScenarioSpace.from_files(self.input_files())
+            space = ScenarioSpace.from_files(self.input_files())
+            if len(space) != self.total:
+                raise self._broken(
+                    f"{MANIFEST} counts {self.total:,} scenarios, but its study has {len(space):,}"
+                )
+            self._space = space
         return self._space
 
     def input_files(self) -> dict[str, bytes]:
@@ -100,6 +117,9 @@ class Store:
 
         filesystem = None if self.folder.is_local else self.fs  # Arrow's own is faster on a disk
         parts = self.parts(table)
+        if not _is_utf8(self.root):  # Arrow takes no other paths
+            filesystem = DirFileSystem(self.root, self.fs)
+            parts = [path.removeprefix(f"{self.root}/") for path in parts]
         return pyarrow.dataset.dataset(parts, SCHEMAS[table], format="parquet", filesystem=filesystem)
 
     def remove_unfinished(self) -> None:
@@ -109,8 +129,7 @@ class Store:
                 self.folder.remove(f"{subfolder}/{name}")
 
     def _starts(self, table: str) -> list[int]:
-        starts = (int(match[1]) for match in map(_PART.fullmatch, self.folder.names(table)) if match)
-        return [start for start in starts if start in self.manifest.chunk_starts]
+        return [start for start in part_starts(self.folder, table) if start in self.manifest.chunk_starts]
 
     def _broken(self, what: str) -> BatchOpfError:
         return BatchOpfError(f"{self.folder.location}: {what}; {REPAIR_HINT}")

@@ -1,6 +1,7 @@
 """init, plan, run, submit and status, as a user types them."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -9,6 +10,8 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+
+from batchopf import open_results
 
 
 def add_to_study(text):
@@ -37,6 +40,28 @@ def test_init_run_status_and_run_again(batchopf):
     again = batchopf("run", "my study/study.toml")
     assert again.out == first.out
     assert "0 left to solve" in again.err
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+def test_a_folder_whose_name_is_not_utf8_and_a_name_with_control_characters(batchopf):
+    batchopf("init", "study")
+    folder = Path("study").rename(os.fsdecode(b"caf\xe9"))
+    study = folder / "study.toml"
+    study.write_text('name = "a\\u001b[2Jb\\rc"\ncase = "five_bus.m"')
+    out = str(folder / "study-results")
+    for words in [
+        ("run", str(study), "--workers", "1"),
+        ("run", str(study)),
+        ("status", out),
+        ("show", out, "0"),
+        ("verify", out),
+        ("report", out),
+        ("compare", out, out),
+    ]:
+        assert "".join(batchopf(*words)).replace("\n", "").isprintable(), words
+    assert json.loads(batchopf("status", out, "--json").out)["folder"] == str(Path(out).resolve())
+    assert len(open_results(out).buses) == 5
+    assert "caf\\xe9: not a results folder" in batchopf("status", str(folder), code=2).err
 
 
 @pytest.mark.parametrize("name", ["study.toml", "five_bus.m"])

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import dask
 from distributed import Security, Worker
+from distributed.comm import connect
 
 from batchopf.execution.clusters.dask_settings import LOOPBACK, NO_DASHBOARD
 from batchopf.execution.clusters.descriptors import raise_open_file_limit
@@ -30,7 +31,9 @@ def solve_chunk(*arguments, real_solve=task._solve_chunk):
 async def serve(job):
     security = Security(tls_ca_file=job.tls_cert, tls_worker_cert=job.tls_cert, tls_worker_key=job.tls_key)
     options = {"nthreads": 1, "host": LOOPBACK, "memory_limit": 0, "security": security, **NO_DASHBOARD}
+    nannies = []  # each worker of a real job has one, with its own connection
     for number in range(job.nworkers):
+        nannies.append(await connect(job.scheduler, **security.get_connection_args("worker")))
         worker = await Worker(job.scheduler, name=f"{job.name}-{number}", heartbeat_interval="5s", **options)
     while not Path(os.environ["GATE"]).exists():
         await asyncio.sleep(0.2)

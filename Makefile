@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+DATA ?= ../shared/data/rts
 LOWEST ?= .venv/lowest
 # Every timing is of one thread.
 MEASURE := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks
 
-.PHONY: demo test test-slow test-lowest check fuzz pglib stress stress-quick bench bench-paper bench-scale compare-batches
+.PHONY: demo test test-slow test-lowest check fuzz pglib stress stress-quick bench bench-paper bench-scale bench-year compare-batches
 
 .venv/.demo: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
@@ -62,6 +63,9 @@ bench-paper: .venv/.dev
 
 bench-scale: .venv/.dev
 	$(MEASURE).scale
+
+bench-year: .venv/.dev
+	$(MEASURE).year $(DATA)
 
 compare-batches: .venv/.dev
 	$(MEASURE).batches

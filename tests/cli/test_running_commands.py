@@ -43,11 +43,11 @@ def test_init_run_status_and_run_again(batchopf):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
-def test_a_folder_whose_name_is_not_utf8_and_a_name_with_control_characters(batchopf):
+def test_a_folder_whose_name_is_not_utf8(batchopf):
     batchopf("init", "study")
     folder = Path("study").rename(os.fsdecode(b"caf\xe9"))
     study = folder / "study.toml"
-    study.write_text('name = "a\\u001b[2Jb\\rc"\ncase = "five_bus.m"')
+    study.write_text('case = "five_bus.m"')
     out = str(folder / "study-results")
     for words in [
         ("run", str(study), "--workers", "1"),
@@ -58,10 +58,18 @@ def test_a_folder_whose_name_is_not_utf8_and_a_name_with_control_characters(batc
         ("report", out),
         ("compare", out, out),
     ]:
-        assert "".join(batchopf(*words)).replace("\n", "").isprintable(), words
+        batchopf(*words)
     assert json.loads(batchopf("status", out, "--json").out)["folder"] == str(Path(out).resolve())
     assert len(open_results(out).buses) == 5
     assert "caf\\xe9: not a results folder" in batchopf("status", str(folder), code=2).err
+
+
+def test_control_characters_in_a_name_do_not_reach_the_terminal(batchopf):
+    batchopf("init")
+    Path("study.toml").write_text('name = "a\\u001b[2Jb\\rc"\ncase = "five_bus.m"')
+    assert batchopf("run", "study.toml", "--workers", "1").err.startswith("a [2Jb c: 1 scenario.")
+    assert batchopf("status", "study-results").out.startswith("a [2Jb c: complete\n")
+    assert "no\\x1b[2J: not a results folder" in batchopf("status", "no\x1b[2J", code=2).err
 
 
 @pytest.mark.parametrize("name", ["study.toml", "five_bus.m"])

@@ -101,6 +101,24 @@ def test_a_stressed_network_still_saves():
     assert outcome.cost < 0.995 * all_on.cost
 
 
+def test_a_first_choice_that_sheds_load_is_not_the_last():
+    """All on, there is a surplus. The cheapest unit alone is too far from the load for the lines' ratings."""
+    changes = [{"generator": 1, "p_min": 0, "cost": 1}, {"generator": 2, "p_min": 250, "p_max": 300}]
+    changes += [{"branch": row, "rate_a": 70} for row in (1, 2)]
+    changes += [{"add": "generator", "like": 2, "p_min": 20, "cost": 90}]
+    case = space_of(variant=[{"name": "v", "changes": changes}]).variants["v"]
+    chosen, outcome, solves = committed(case, 1.0)
+    assert [solve.status for solve in solves[:2]] == ["relaxed", "relaxed"]
+    assert (outcome.status, rows_out(chosen.generators)) == ("optimal", [2])
+
+
+def test_load_that_no_unit_can_reach_does_not_change_the_choice():
+    cut_off = [{"add": "bus", "bus": 25, "like": 1, "pd": 50}]
+    case = space_of(RTS_24, variant=[{"name": "v", "changes": cut_off}]).variants["v"]
+    outcome = committed(case, 0.6)[1]
+    assert (outcome.shed_mw, outcome.cost) == approx((30, committed(RTS_24, 0.6)[1].cost), rel=1e-3)
+
+
 def test_every_island_keeps_a_unit():
     cut_off = [{"from_bus": 7, "to_bus": 8, "in_service": False}]
     case = space_of(RTS_24, variant=[{"name": "v", "changes": cut_off}]).variants["v"]

@@ -38,15 +38,19 @@ class _Solved(NamedTuple):
 
 
 class BoundKeeper:
-    def __init__(self, case: Case, options: OpfOptions, offers: Offers) -> None:
+    def __init__(self, case: Case, options: OpfOptions, offers: Offers, all_on: Outcome) -> None:
         self._case, self._options, self._offers = case, options, offers
         self._solved: list[_Solved] = []
-        self._load = float(case.buses.pd[case.buses.kind != ISOLATED_BUS].sum())
+        # Load that is shed with every unit on is past any choice's help, and is left out of the bounds.
+        lost = all_on.shed_mw or 0.0
+        self._load = float(case.buses.pd[case.buses.kind != ISOLATED_BUS].sum()) - lost
+        self._lost_cost = lost * options.shed_price
         self._other_costs = 0.0
         usual = np.quantile(np.append(offers.prices(), 0.0), np.linspace(0, 1, _SYSTEM_PRICES))
         extreme = options.shed_price * np.array([-1, -0.01, 0.01, 0.1, 1])
         self._prices = np.unique(np.r_[usual, extreme])
         self._system = self._split(0.0, offers.profits(offers.outputs, self._prices))
+        self.learn(all_on)
 
     def learn(self, outcome: Outcome) -> None:
         details, offers = outcome.details, self._offers
@@ -63,15 +67,13 @@ class BoundKeeper:
         revenues = price_p[:, None] * offers.outputs + reactive[:, None] + reserve_revenues
         payment = (price_p * pg + reactive)[runs].sum() + reserve_payment
         other_costs = outcome.cost - offers.cost_at(pg)[runs & ~is_dead].sum()
-        if not self._solved:
-            self._load -= outcome.shed_mw or 0.0
         self._other_costs = min(self._other_costs, other_costs)
         bounds = self._split(_FACTORS * payment + other_costs, offers.profits(revenues, _FACTORS))
         self._solved.append(_Solved(bounds, outcome.penalty_cost or 0.0, outcome.losses_mw or 0.0))
 
     def bounds(self, limits_are_hard: bool) -> Bounds:
-        """Penalties count only by how far they exceed the least so far, which may be past any cure."""
-        least = min((solved.penalty for solved in self._solved), default=0.0)
+        """With hard limits, no saving in cost makes up for a penalty."""
+        least = min([self._lost_cost, *(solved.penalty for solved in self._solved)])
         weights = _FACTORS if limits_are_hard else np.minimum(_FACTORS, 1.0)
         constants = [self._system.constants + self._prices * self._demand() + self._other_costs]
         constants += [s.bounds.constants + weights * (s.penalty - least) for s in self._solved]

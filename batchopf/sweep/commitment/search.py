@@ -49,8 +49,8 @@ def commit(solver: CaseSolver, case: Case, must_run: Sequence[int]) -> tuple[Cas
     best = _Choice(np.ones(len(rows), bool), case, solver.attempt(case, None))
     if not len(rows):
         return case, best.attempt
-    keeper, tried = BoundKeeper(case, solver.options, offers), {best.runs.tobytes(): best}
-    keeper.learn(best.attempt.outcome)
+    keeper = BoundKeeper(case, solver.options, offers, best.attempt.outcome)
+    tried = {best.runs.tobytes(): best}
     reach, misses = math.inf, 0
     while len(tried) < _MOST_SOLVES:
         runs = _proposal(keeper.bounds(limits_are_hard=best.is_optimal), best, tried, reach)

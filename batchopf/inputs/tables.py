@@ -108,8 +108,15 @@ def _find_header(grid: Grid, is_known_column: Callable[[str], bool]) -> _Header 
     if grid.delimiter == " " and known < len(set(cells) - {""}):
         return None  # a title, more likely than a header
     below = top[at + 1 :]
+    if below and _is_rule(below[0][1]):
+        below = below[1:]
     fits = not any(any(row[len(cells) :]) for _, row in below)
     return _Header(replace(grid, rows=chain(below, grid.rows)), line, cells, known, fits)
+
+
+def _is_rule(cells: list[str]) -> bool:
+    """Dashes under the header, as a rule or for columns without a unit. A lone one could mean zero."""
+    return sum(map(bool, cells)) > 1 and not "".join(cells).strip("-")
 
 
 def _read_body(header: _Header, has_times: bool) -> Table:

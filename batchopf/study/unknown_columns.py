@@ -1,4 +1,4 @@
-"""Columns of a user's table that mean nothing here."""
+"""Columns and rows of a user's table that mean nothing here."""
 
 from __future__ import annotations
 
@@ -8,6 +8,12 @@ from batchopf.errors import InputError, warn
 from batchopf.inputs.numbers import readings
 from batchopf.inputs.tables import Table
 from batchopf.inputs.validation import suggestion
+
+
+def refuse_totals(table: Table, name_column: str) -> None:
+    if table.texts(name_column)[-1].lower().rstrip(":") in ("total", "totals", "sum"):
+        where = table.place(len(table) - 1)
+        raise InputError(f"{where}: this looks like a row of totals; delete it, or give it another name")
 
 
 def pass_over_column(table: Table, column: str, spellings: Iterable[str], expected: str) -> None:

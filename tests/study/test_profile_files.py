@@ -33,6 +33,7 @@ def profiled(write):
         ",Unnamed: 0,system\n0,2030-01-01 23:00:00,0.5\n1,2030-01-02 00:00:00,1.1\n",
         "Date,Hour Ending,system\n01/01/2030,24,0.5\n01/02/2030,1,1.1\n",
         "Date,HourEnding,system\n2030-01-01,24:00,0.5\n2030-01-02,01:00,1.1\n",
+        "Date,HE,system\n,-,-\n2030-01-01,24,0.5\n2030-01-02,1,1.1\n",
         "Date;HE;system\n01.01.2030;HE24;0,5\n02.01.2030;HE01;1,1\n",
         "Hour Ending,system\n2030-01-01 24:00,0.5\n2030-01-02 01:00,1.1\n",
         "date,hour,system\n2030-01-01,23,0.5\n2030-01-02,0,1.1\n",
@@ -82,6 +83,7 @@ def test_bare_numbers_name_what_the_study_says(profiled):
     [
         ("hour,1,2\n1,1,1\n", "with [load] profile_columns ="),
         ("system\nMW\n200\n", 'write profile_unit = "mw"'),
+        ("name,system\npeak,1\nlow,0.5\nTotal,1.5\n", "line 4: this looks like a row of totals"),
         ("system (MVAr)\n20\n", 'is in "mvar"'),
         (
             "date,hour ending,system\n2030-01-01,0,1\n",

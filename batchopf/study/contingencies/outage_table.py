@@ -11,7 +11,7 @@ from batchopf.inputs.tables import Table, read_table
 from batchopf.study.contingencies.contingency_list import Contingency
 from batchopf.study.edits.edit import Edit, TableName, outage, outage_label
 from batchopf.study.edits.elements import Elements
-from batchopf.study.unknown_columns import pass_over_column
+from batchopf.study.unknown_columns import pass_over_column, refuse_totals
 
 _SPELLINGS = {
     "name": ("contingency", "label"),
@@ -35,14 +35,14 @@ def read_outage_table(path: Path, elements: Elements) -> list[tuple[Contingency,
     """Each contingency, with where it starts."""
     table = read_table(path, lambda column: _meaning(column) is not None, expected=_EXPECTED)
     columns = _columns(table)
+    if "name" in columns:
+        refuse_totals(table, columns["name"])
     cells = {meaning: table.texts(column) for meaning, column in columns.items()}
     chances = table.numbers(columns["probability"], empty=math.nan) if "probability" in columns else None
     found: dict[str, tuple[Contingency, str]] = {}
     for row in range(len(table)):
         where = table.place(row)
         record = {meaning: texts[row] for meaning, texts in cells.items() if texts[row]}
-        if row == len(table) - 1 and record.get("name", "").lower().rstrip(":") in ("total", "totals", "sum"):
-            raise InputError(f"{where}: this looks like a row of totals; delete it, or give it another name")
         edits = _outages(record, elements, where)
         if "name" in columns and "name" not in record:
             raise InputError(f"{where}: the name is empty; repeat it on every row of a contingency")

@@ -13,7 +13,7 @@ from batchopf.errors import InputError
 from batchopf.inputs.clock_columns import is_clock_column
 from batchopf.inputs.tables import Table, read_table
 from batchopf.study.edits.elements import Elements
-from batchopf.study.unknown_columns import pass_over_column
+from batchopf.study.unknown_columns import pass_over_column, refuse_totals
 
 LOAD_COLUMNS = "system, area:N, zone:N or bus:N"
 NAME_COLUMNS = ("name", "point_name", "point name", "point")
@@ -58,6 +58,8 @@ def read_profile_file(path: Path, elements: Elements, bare_numbers: str | None) 
     known = f"time, weight, name, gen:ROW, a unit's name, {LOAD_COLUMNS}"
     table = read_table(path, lambda c: is_label(c) or bool(value_column(c)), known, with_units=True)
     for column in table.columns:
+        if column in NAME_COLUMNS:
+            refuse_totals(table, column)
         if is_label(column) or value_column(column):
             continue
         if _BARE_NUMBER.fullmatch(column):

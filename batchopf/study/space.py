@@ -152,6 +152,8 @@ class ScenarioSpace:
 def expand(study: Study) -> ScenarioSpace:
     """Read and check every input. The time and memory taken do not depend on the number of scenarios."""
     base = load_case(study.case, costs=study.costs)
+    if "flow_limit" not in study.opf.model_fields_set:
+        study = study.model_copy(update={"opf": study.opf.model_copy(update={"flow_limit": base.flow_limit})})
     variants = build_variants(study, base)
     elements = Elements(variants.values())
     points = build_points(study, elements)

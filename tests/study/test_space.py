@@ -2,7 +2,7 @@ import json
 import math
 import shutil
 import tracemalloc
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import pytest
 
@@ -190,3 +190,9 @@ def test_hundreds_of_millions_of_scenarios_take_no_more_memory_than_thousands(sa
 def test_too_many_scenarios_are_refused(samples):
     message = refusal(space_of, load={"samples": samples}, contingencies={"generators": "all"})
     assert f"make {3 * samples:,} scenarios; the limit is 10,000,000,000" in message
+
+
+def test_ratings_limit_what_the_case_says_unless_the_study_does():
+    case = replace(space_of().variants["base"], flow_limit="current")
+    assert space_of(case).options.flow_limit == "current"
+    assert space_of(case, opf={"flow_limit": "mva"}).options.flow_limit == "mva"

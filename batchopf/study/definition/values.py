@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
+from batchopf.cases.case_file import is_network_object
 from batchopf.cases.model import Case
 from batchopf.opf.options import Number, Row, Whole
 
@@ -72,7 +73,7 @@ VoltageLimits = Annotated[Literal["emergency"] | tuple[Number, Number], BeforeVa
 def _a_case(value: Any) -> Any:
     if isinstance(value, str | os.PathLike):
         return _printable(os.fspath(value))
-    if isinstance(value, Case) or (isinstance(value, dict) and "bus" in value):
+    if isinstance(value, Case) or is_network_object(value) or (isinstance(value, dict) and "bus" in value):
         return value
     raise ValueError('should be a file name in quotes, or "pglib:NAME"')
 

@@ -50,6 +50,8 @@ def renumbered(own: Case, known: Case, where: str) -> Case:
         if len(moved) and table != "buses":
             first = f"its row {rows[moved[0]] - len(matches) + 1} is {NOUNS[table]} {moved[0] + 1}"
             notes.append(first + f", and {len(moved) - 1:,} more move" * (len(moved) > 1))
+    if own.flow_limit != known.flow_limit:
+        warn(f"{where}: its ratings limit {own.flow_limit}, but all variants follow one [opf] flow_limit")
     if notes:
         warn(f"{where}: {own.name} is numbered as the study's case is: {'; '.join(notes)}")
     return case

@@ -245,6 +245,12 @@ def test_a_public_rawx_file_balances():
 
 
 @needs_public_files
+def test_a_public_case_marked_as_changes_balances_at_its_dc_lines():
+    left = surplus(load_case(PUBLIC_FILES / "IEEE_14_v35_3_nudox.raw"))
+    assert max(abs(mismatch) for bus, mismatch in left.items() if bus not in (9, 10)) < 0.5  # VSC ends
+
+
+@needs_public_files
 def test_a_binary_case_that_is_misread_is_refused():
     with pytest.raises(InputError, match="5,100 MW of load"):
         load_case(PUBLIC_FILES / "RTS-GMLC.PWB")

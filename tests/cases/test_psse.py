@@ -225,6 +225,12 @@ def test_three_winding_transformers(load_raw, status, on):
     assert case.buses.kind[3] == (1 if status else 4)
 
 
+def test_a_dc_voltage_falls_to_what_the_rectifier_can_give(load_raw):
+    # 1.3505 x 1.02 x 100 kV = 137.75 kV at no firing angle, so 1 kA carries 137.75 MW and not 200.
+    dc = "'D',2,0,1000,200\n1,1,90,0,0,0,100,1,1,1,1\n2,1,90,0,0,0,200,1,1,1,1"
+    assert load_raw(raw(dc=dc)).dc_lines.pf[0] == pytest.approx(137.75, abs=0.01)
+
+
 def test_a_statcom_is_a_unit_without_active_power(load_raw):
     units = load_raw(raw(facts="'SVC',2,0,1,0,0,1.0,50.0")).generators
     assert (units.bus[1], units.name[1], units.p_max[1], units.q_min[1], units.q_max[1]) == (
@@ -275,7 +281,7 @@ def test_a_stored_solution_with_150_degree_shifts_balances():
 
 
 def test_the_stored_solution_of_a_case_with_every_device_balances(load_raw):
-    with pytest.warns(InputWarning, match="voltage-dependent loads|commutating capacitors"):
+    with pytest.warns(InputWarning, match="voltage-dependent loads|commutating capacitors|do not balance"):
         left = surplus(load_raw(raw_with_every_device()))
     at_devices_switched_off = {212, 213, 401, 402, 153, 155}
     across_a_zero_impedance_line = {3006}

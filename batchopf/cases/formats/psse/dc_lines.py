@@ -11,6 +11,7 @@ from batchopf.errors import InputError, warn
 _CURRENT_ORDER = 2  # MDC
 _HOLDS_DC_VOLTAGE, _HOLDS_POWER = 1, 2  # TYPE
 _HOLDS_POWER_FACTOR = 2  # MODE
+_LEAST_VOLTAGE_SHARE = 0.5  # below it the converter data are taken for placeholders, and the schedule holds
 _ABOVE_ZERO = {
     "bridges": "NB{}, the number of bridges,",
     "ebas": "EBAS{}, the AC base voltage,",
@@ -102,6 +103,7 @@ def _line_commutated(line: Record, voltages: dict[int, float]) -> dict[str, Any]
         resistance = (line["rdc"] if line["setvl"] > 0 else 0) - line["rcomp"]
         current = _current(abs(line["setvl"]), line["vschd"], resistance)
     inverter_kv = line["vschd"] - line["rcomp"] * current
+    current, inverter_kv = _within_reach(line, current, inverter_kv, voltages)
     rectifier_kv = inverter_kv + line["rdc"] * current
     powers, q_ranges = [], []
     for end, dc_kv, sign in zip(line["parts"], (rectifier_kv, inverter_kv), (1, -1), strict=True):
@@ -114,10 +116,36 @@ def _line_commutated(line: Record, voltages: dict[int, float]) -> dict[str, Any]
     return held_line(line["parts"], powers[0], powers[1], q_ranges)
 
 
+def _within_reach(
+    line: Record, current: float, scheduled_kv: float, voltages: dict[int, float]
+) -> tuple[float, float]:
+    """The current and the inverter's voltage, which falls if a converter's taps and angle run out."""
+    ordered, inverter_kv = current, scheduled_kv
+    for _ in range(10 if current else 0):
+        rectifier, inverter = (_highest_kv(end, current, voltages[end["i"]]) for end in line["parts"])
+        inverter_kv = min(rectifier - line["rdc"] * current, inverter)
+        if not _LEAST_VOLTAGE_SHARE * scheduled_kv < inverter_kv < scheduled_kv:
+            return ordered, scheduled_kv
+        if line["mdc"] != _CURRENT_ORDER:
+            current = _current(abs(line["setvl"]), inverter_kv, line["rdc"] if line["setvl"] > 0 else 0)
+    return current, inverter_kv
+
+
+def _highest_kv(converter: Record, current: float, bus_voltage: float) -> float:
+    tap = min(converter["tap"], converter["tmn"] or converter["tap"])
+    no_load_kv = _no_load_kv(converter, bus_voltage, tap)
+    drop = 3 / pi * converter["xc"] * current
+    return float(converter["bridges"] * (no_load_kv * cos(radians(converter["angle_min"])) - drop))
+
+
+def _no_load_kv(converter: Record, bus_voltage: float, tap: float) -> float:
+    return float(3 * sqrt(2) / pi * bus_voltage * converter["ebas"] * converter["ratio"] / tap)
+
+
 def _reactive_share(converter: Record, dc_kv: float, current: float, bus_voltage: float) -> float:
     """Q / P of a six-pulse bridge, at the stored tap if that keeps the firing angle in its range."""
     bridge_kv, drop = dc_kv / converter["bridges"], 3 / pi * converter["xc"] * current
-    no_load_kv = 3 * sqrt(2) / pi * bus_voltage * converter["ebas"] * converter["ratio"] / converter["tap"]
+    no_load_kv = _no_load_kv(converter, bus_voltage, converter["tap"])
     start = acos(min((bridge_kv + drop) / no_load_kv, 1))
     lowest, highest = converter["angle_min"], converter["angle_max"]
     start = max(min(start, radians(highest if highest and highest >= lowest else 90)), radians(lowest))

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields, replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,15 @@ def calling(library: str, where: str) -> Iterator[None]:
     for warning in caught:
         if warning.category is InputWarning:
             warnings.warn(warning.message, stacklevel=3)
+
+
+def can_import(library: str, where: str) -> bool:
+    with calling(library, where):
+        try:
+            import_module(library)
+        except ImportError:
+            return False
+    return True
 
 
 def needs_extra(error: InputError, extra: str) -> InputError:

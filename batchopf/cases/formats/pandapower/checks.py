@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,9 @@ def in_service(net: Network, name: str) -> pd.DataFrame:
 
 def check_tables(net: Network, where: str) -> None:
     """pandapower would turn these faults into wrong numbers at other buses."""
+    for name in ("f_hz", "sn_mva"):
+        if not (isinstance(net[name], Real) and 0 < net[name] < np.inf):
+            raise InputError(f"{where}: {name} is not a number above zero")
     buses = net["bus"].index
     if not len(buses):
         raise InputError(f"{where}: the case has no buses")

@@ -78,6 +78,7 @@ class Grid:
         buses["kind"] = np.where(np.isin(kind, (REFERENCE_BUS, ISOLATED_BUS)), kind, 1)
         buses["number"] = self._numbers[buses.index]
         buses = buses.set_index("number", drop=False).rename_axis(None)
+        self._require(buses[["pd", "qd", "gs", "bs"]], "bus " + buses.number.astype(str), "load or shunt")
         if (cut_off := (buses.kind == ISOLATED_BUS) & ((buses.pd != 0) | (buses.qd != 0))).any():
             warn(
                 f"{self.where}: load with no path to an ext_grid or a slack gen is left out, as pandapower "
@@ -117,12 +118,18 @@ class Grid:
             branches.loc[start : end - 1, "is_transformer"] = table in _TRANSFORMERS
             if table == "trafo3w":
                 _reverse(branches, np.arange(start + len(elements), end))
+        values_needed = branches[["r", "x", "b", "g_from", "g_to", "b_to", "tap", "shift"]]
+        self._require(values_needed[branches.in_service], branches.name, "impedance, charging or tap")
         if (uneven := branches.in_service & ((values("BR_R_ASYM") != 0) | (values("BR_X_ASYM") != 0))).any():
             raise InputError(
                 f"{self.where}: {branches.name[uneven.idxmax()]}: an impedance that differs "
                 "between its two directions is not modelled"
             )
         return branches
+
+    def _require(self, values: pd.DataFrame, labels: pd.Series, what: str) -> None:
+        if (is_missing := values.isna().any(axis=1)).any():
+            raise InputError(f"{self.where}: {labels[is_missing.idxmax()]}: a value of its {what} is missing")
 
     def _number_buses(self) -> tuple[np.ndarray, pd.Series]:
         """The number for each row of pandapower's matrix, and the names of the rows that it added."""

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from importlib.util import find_spec
 from typing import Any
 
-from batchopf.cases.formats.frames import calling
+from batchopf.cases.formats.frames import calling, can_import
 from batchopf.cases.formats.pandapower.saved_file import decoded
 from batchopf.cases.model import Case
 
 
 def read_saved(entries: dict[str, Any], where: str, name: str) -> Case:
     tables = decoded(entries, where)
-    if find_spec("pandapower") is None:
+    if not can_import("pandapower", where):
         from batchopf.cases.formats.pandapower.without_extra import read_simple
 
         return read_simple(entries, tables, where, name)

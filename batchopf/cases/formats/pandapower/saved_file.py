@@ -21,7 +21,7 @@ def saved_entries(document: Any, where: str) -> dict[str, Any] | None:
     """The network's entries, still encoded; None if the JSON is of another format."""
     if not isinstance(document, dict):
         return None
-    if document.get("_class") != "pandapowerNet":
+    if "_object" not in document:
         return document if is_table(document.get("bus")) else None  # as versions before 2.0 saved it
     entries = document.get("_object")
     if isinstance(entries, str):

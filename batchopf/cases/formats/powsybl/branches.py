@@ -115,17 +115,18 @@ class BranchReader:
             numbers[key] = self.nodes.add(f"open end of {name}", kv[key])
         return numbers
 
-    def _impedance(self, per_unit: pd.Series) -> np.ndarray:
+    def _impedance(self, per_unit: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+        """Also which branches keep their shunts: PowSyBl's load flow drops those of a tie."""
         values = per_unit.to_numpy(complex)
         is_tie = np.abs(values) < _LEAST_IMPEDANCE
         self._ties += int(is_tie.sum())
-        return np.where(is_tie, 1j * _TIE_REACTANCE, values)
+        return np.where(is_tie, 1j * _TIE_REACTANCE, values), ~is_tie
 
     def _pi_section(self, table: pd.DataFrame, kv: tuple[Any, Any], shunts: tuple[Any, Any]) -> pd.DataFrame:
         """Where the nominal voltages of a line's ends differ, shunts make up for it, as it has no tap."""
-        impedance = self._impedance((table.r + 1j * table.x) * BASE_MVA / (kv[0] * kv[1]))
+        impedance, has_shunts = self._impedance((table.r + 1j * table.x) * BASE_MVA / (kv[0] * kv[1]))
         near, far = (
-            (shunt * own**2 / BASE_MVA + (own / other - 1) / impedance).to_numpy(complex)
+            (has_shunts * shunt * own**2 / BASE_MVA + (own / other - 1) / impedance).to_numpy(complex)
             for shunt, own, other in zip(shunts, kv, kv[::-1], strict=True)
         )
         shared = np.where(near.imag == far.imag, near.imag, 0.0)
@@ -142,7 +143,7 @@ class BranchReader:
         require(table, "transformer", f"rho{side}", self.nodes.where)
         r, x, g, b = (table[f"{name}{side}_at_current_tap"] for name in "rxgb")
         base_ohms = far_kv**2 / BASE_MVA
-        impedance = self._impedance((r + 1j * x) / base_ohms)
+        impedance, has_shunts = self._impedance((r + 1j * x) / base_ohms)
         tap, shift = far_kv / near_kv / table[f"rho{side}"], 0.0 - table[f"alpha{side}"]
         rho, alpha = (self._steps(kind, side).reindex(table.index) for kind in ("ratio", "phase"))
         return pd.DataFrame(
@@ -150,8 +151,8 @@ class BranchReader:
                 **{
                     "r": impedance.real,
                     "x": impedance.imag,
-                    "g_from": g * base_ohms,
-                    "b_from": b * base_ohms,
+                    "g_from": has_shunts * g * base_ohms,
+                    "b_from": has_shunts * b * base_ohms,
                 },
                 **{"tap": tap, "tap_min": tap * rho.now / rho.high, "tap_max": tap * rho.now / rho.low},
                 **{"shift": shift, "shift_min": -alpha.high, "shift_max": -alpha.low},

@@ -12,6 +12,8 @@ from batchopf.cases.model import ISOLATED_BUS
 from batchopf.errors import InputError, warn
 from batchopf.wording import counted
 
+PROFILES_HINT = "A CGMES case needs its SSH profile, and any TP profile, in one zip archive with its EQ"
+
 _USUAL_VOLTAGE_RANGE = (0.9, 1.1)
 
 
@@ -23,10 +25,7 @@ def require(table: pd.DataFrame, kind: str, columns: str, where: str) -> None:
     """Equipment alone, as in a CGMES EQ file, has no operating values."""
     for name in columns.split():
         if (missing := table[name].isna()).any():
-            raise InputError(
-                f"{where}: {kind} {missing.idxmax()} has no {name}. "
-                "A CGMES case needs its SSH profile in the same zip archive as its EQ profile"
-            )
+            raise InputError(f"{where}: {kind} {missing.idxmax()} has no {name}. {PROFILES_HINT}")
 
 
 class Nodes:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from batchopf.cases.formats.frames import case_from_frames
 from batchopf.cases.formats.powsybl.branches import BASE_MVA, BranchReader
-from batchopf.cases.formats.powsybl.buses import Nodes
+from batchopf.cases.formats.powsybl.buses import PROFILES_HINT, Nodes
 from batchopf.cases.formats.powsybl.units import dc_lines_of, units_of
 from batchopf.cases.model import REFERENCE_BUS, Case
 from batchopf.errors import InputError, warn
@@ -36,7 +36,7 @@ def _report_unmodelled(network: Any, where: str) -> None:
             "give each link as an HVDC line between two converter stations"
         )
     if not len(network.get_buses()):
-        raise InputError(f"{where}: the case has no buses with anything connected")
+        raise InputError(f"{where}: the case has no buses with anything connected. {PROFILES_HINT}")
     left_out = {
         "grounds": network.get_grounds().query("bus_id != ''"),
         "standby automatons of static var compensators": network.get_extensions("standbyAutomaton"),

@@ -6,11 +6,10 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
-from importlib.util import find_spec
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from batchopf.cases.formats.frames import calling
+from batchopf.cases.formats.frames import calling, can_import
 from batchopf.cases.formats.powsybl.network import case_from_powsybl
 from batchopf.cases.model import Case
 from batchopf.errors import InputError
@@ -32,7 +31,7 @@ def read_file(path: Path) -> Case:
         elif ending == ".xml" and "/schema/iidm/" in text[:4000]:
             ending = ".xiidm"
         files = {f"case{ending}": text.encode()}
-    if find_spec("pypowsybl") is None:
+    if not can_import("pypowsybl", where):
         from batchopf.cases.formats.powsybl.without_extra import read_simple
 
         return read_simple(files, path)

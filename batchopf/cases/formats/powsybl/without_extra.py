@@ -49,7 +49,7 @@ def read_simple(files: dict[str, bytes], path: Path) -> Case:
                 if re.search(pattern, content):
                     raise InputError(f"{where}: this network has {feature}")
         if path.suffix.lower() in (".xiidm", ".jiidm"):
-            network = parse_text(next(iter(files.values())).decode(), None, where)
+            network = parse_text(_tidied(next(iter(files.values())).decode()), None, where)
         else:
             network = parse_path(path)
         case = case_from_network(network, where, path.stem)
@@ -58,3 +58,11 @@ def read_simple(files: dict[str, bytes], path: Path) -> Case:
     except InputError as error:
         raise needs_extra(error, "powsybl") from None
     return case
+
+
+def _tidied(text: str) -> str:
+    """Without what pypowsybl writes that has no bearing on the network, and that powerio refuses."""
+    text = re.sub(
+        r"<(\w+):referenceTerminals>[^<]*(<\1:referenceTerminal [^<]*)*</\1:referenceTerminals>", "", text
+    )
+    return text.replace('sourceFormat=""', 'sourceFormat="none"', 1)

@@ -1,0 +1,86 @@
+"""Without the owner's library, a file is read as the owner reads it, or refused with the extra named."""
+
+import sys
+
+import numpy as np
+import pandapower as pp
+import pypowsybl
+import pytest
+
+from batchopf import InputError, load_case
+from tests.cases.owners.networks import add_transformer, load_saved, setting, triangle, two_buses
+from tests.cases.owners.power_flow import admittance_matrix
+from tests.cases.owners.test_powsybl import UCTE, with_every_element
+
+
+def assert_same_physics(case, expected):
+    ours, theirs = (admittance_matrix(each).toarray() * each.base_mva for each in (case, expected))
+    assert ours == pytest.approx(theirs, rel=1e-9, abs=1e-9)
+    assert case.flow_limit == expected.flow_limit
+    for table, columns in {
+        "buses": "number pd qd v_min v_max",
+        "generators": "bus vg p_min p_max q_min q_max",
+        "branches": "from_bus to_bus rate_a",
+    }.items():
+        for name in columns.split():
+            np.testing.assert_allclose(*(getattr(getattr(each, table), name) for each in (case, expected)))
+
+
+def test_a_plain_pandapower_file_opens_the_same(tmp_path, monkeypatch):
+    net = triangle()
+    add_transformer(net, shift_degree=30)
+    net.line.loc[0, "max_loading_percent"] = net.bus.loc[1, "max_vm_pu"] = np.nan
+    net.ext_grid["controllable"] = False
+    pp.runpp(net, numba=False)
+    expected = load_saved(net, tmp_path)
+    monkeypatch.setitem(sys.modules, "pandapower", None)
+    assert_same_physics(load_case(tmp_path / "grid.json"), expected)
+
+
+@pytest.mark.parametrize(
+    ("edit", "cause"),
+    [
+        (setting("line", max_loading_percent=60.0), "line 0 has a loading limit"),
+        (setting("line", df=0.8), "line 0 has a derating factor"),
+        (setting("gen", controllable=False), "gen 0 has a fixed output"),
+        (setting("load", controllable=True), "load 0 has a controllable demand"),
+        (lambda net: pp.create_sgen(net, 2, 10), "sgen 0 has a fixed output"),
+        (lambda net: add_transformer(net, i0_percent=0.2), "trafo 0 has a magnetising"),
+        (lambda net: pp.create_switch(net, 2, 1, "l", closed=False), "switch"),
+    ],
+)
+def test_pandapower_physics_that_would_be_lost(tmp_path, monkeypatch, edit, cause):
+    edit(net := triangle())
+    pp.to_json(net, str(tmp_path / "grid.json"))
+    monkeypatch.setitem(sys.modules, "pandapower", None)
+    with pytest.raises(InputError, match=rf"{cause}.*batchopf\[pandapower\]"):
+        load_case(tmp_path / "grid.json")
+
+
+def transformers_with_taps():
+    network = with_every_element()
+    network.remove_elements(["T3", "battery", "border", "SVC", "half open", "tie"])
+    network.remove_elements(["V3", "V4", "V7"])
+    return network
+
+
+@pytest.mark.parametrize("make", [two_buses, transformers_with_taps])
+def test_a_plain_xiidm_file_opens_the_same(load_text, monkeypatch, make):
+    text = make().save_to_string()
+    expected = load_text(text, "grid.xiidm")
+    monkeypatch.setitem(sys.modules, "pypowsybl", None)
+    assert_same_physics(load_text(text, "grid.xiidm"), expected)
+
+
+def test_powsybl_physics_that_would_be_lost(load_text, monkeypatch):
+    in_amperes = pypowsybl.network.create_eurostag_tutorial_example1_network()
+    samples = [
+        ("a.xiidm", with_every_element().save_to_string(), "taps on a three-winding transformer"),
+        ("a.xiidm", in_amperes.save_to_string(), "limits in amperes"),
+        ("a.jiidm", in_amperes.save_to_string("JIIDM"), "limits in amperes"),
+        ("a.uct", UCTE, "boundary nodes"),
+    ]
+    monkeypatch.setitem(sys.modules, "pypowsybl", None)
+    for name, text, cause in samples:
+        with pytest.raises(InputError, match=rf"{name}: this network has {cause}.*batchopf\[powsybl\]"):
+            load_text(text, name)

@@ -36,7 +36,8 @@ def test_xiidm_and_its_raw_twin():
     assert admittance_matrix(case).toarray() == pytest.approx(expected, abs=1e-6)
     assert case.buses.pd + 1j * case.buses.qd == pytest.approx((twin.buses.pd + 1j * twin.buses.qd)[rows])
     assert case.generators.p_max == pytest.approx(twin.generators.p_max)
-    assert case.dc_lines.pf == pytest.approx(twin.dc_lines.pf)
+    # The XIIDM file keeps only the set-point and the resistance of the RAW file's DC line.
+    assert case.dc_lines.pf == pytest.approx(twin.dc_lines.pf, abs=0.2)
     assert case.dc_lines.loss0 == pytest.approx(twin.dc_lines.loss0, abs=0.2)
 
 

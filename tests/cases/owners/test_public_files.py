@@ -37,8 +37,7 @@ def test_xiidm_and_its_raw_twin():
     assert case.buses.pd + 1j * case.buses.qd == pytest.approx((twin.buses.pd + 1j * twin.buses.qd)[rows])
     assert case.generators.p_max == pytest.approx(twin.generators.p_max)
     # The XIIDM file keeps only the set-point and the resistance of the RAW file's DC line.
-    assert case.dc_lines.pf == pytest.approx(twin.dc_lines.pf, abs=0.2)
-    assert case.dc_lines.loss0 == pytest.approx(twin.dc_lines.loss0, abs=0.2)
+    assert np.r_[case.dc_lines.pf, case.dc_lines.loss0] == pytest.approx([100, 7.365 * (100 / 240) ** 2])
 
 
 def test_rts_gmlc_and_its_matpower_twin():

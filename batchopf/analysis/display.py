@@ -8,10 +8,17 @@ from typing import Any
 
 import pandas as pd
 
+from batchopf.analysis.causes import DISCONNECTED, LIMITS, STRANDED
 from batchopf.opf.kinds import KIND_CODES, KINDS
 from batchopf.wording import plain
 
 ABSENT = "-"
+POINT_COLUMNS = ["point_name", "load_scale", "time", "sample"]  # what `situation` reads
+CAUSE_WORDS = {
+    DISCONNECTED: "cut off by the outage",
+    LIMITS: "to keep limits",
+    STRANDED: "from a stranded unit",
+}
 
 
 def number(value: Any, signed: bool = False) -> str:
@@ -45,9 +52,18 @@ def limit_names(rows: pd.DataFrame) -> pd.Series:
     return pd.Series(list(map(limit_name, rows.kind, rows.label)), rows.index, object)
 
 
+def violation_remark(violation: Any) -> str:
+    """Why a row of `violations` gave way, or which way."""
+    if violation.kind == "reactive_support" and violation.cause != DISCONNECTED:
+        return "supplies" if violation.injection_mvar > 0 else "absorbs"
+    return CAUSE_WORDS.get(violation.cause, "")
+
+
 def situation(scenario: Any) -> str:
     """The operating point of a row of `scenarios`, in a few words."""
-    parts = [f"load x {scenario.load_scale:g}"] if scenario.load_scale != 1 or pd.isna(scenario.time) else []
+    parts = [scenario.point_name] if isinstance(scenario.point_name, str) else []
+    if scenario.load_scale != 1 or (pd.isna(scenario.time) and not parts):
+        parts.append(f"load x {scenario.load_scale:g}")
     if not pd.isna(scenario.time):
         parts.append(f"{scenario.time:%Y-%m-%d %H:%M}")
     if not pd.isna(scenario.sample):

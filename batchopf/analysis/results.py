@@ -12,20 +12,24 @@ import pandas as pd
 import pyarrow as pa
 
 from batchopf.analysis import queries
+from batchopf.analysis.caveats import LEFT_OUT, VOLTAGES_LEFT, caution, is_intact, is_thinned
+from batchopf.analysis.queries.totals import warn_of_relaxed
+from batchopf.analysis.selection import Selection
 from batchopf.analysis.streaming import (
-    Selection,
     as_list,
     check_columns,
     check_ids,
     fetch,
     naming_damage,
     warn_if_partial,
+    with_usual_text,
 )
 from batchopf.errors import InputError
 from batchopf.store.parts import read_part
 from batchopf.store.schemas import SCHEMAS, SUMMARY_TABLES
 from batchopf.store.store import Store
 from batchopf.store.summaries import summarise
+from batchopf.study.contingencies.contingency_list import INTACT
 
 if TYPE_CHECKING:
     import dask.dataframe
@@ -57,6 +61,7 @@ class Results:
     generators = _whole_table("generators")
     branches = _whole_table("branches")
     dc_lines = _whole_table("dc_lines")
+    interfaces = _whole_table("interfaces")
     binding_sets = _whole_table("binding_sets")
     binding_summary = _whole_table("binding_summary")
 
@@ -84,11 +89,13 @@ class Results:
                 raise InputError(f"{table} spans all scenarios, so it cannot be read by scenario")
             rows = self._summary(table).select(names)
         elif scenarios is None:
+            self._warn_if_thinned(table)
             with naming_damage(self._store, table):
                 rows = self._store.dataset(table).to_table(names)
         else:
             ids = list(map(operator.index, as_list(scenarios)))
             check_ids(self._store, ids)
+            self._warn_if_thinned(table, ids)
             rows = fetch(self._store, table, ids, names)
         return self._marked(rows.to_pandas())
 
@@ -99,6 +106,7 @@ class Results:
         names = self._columns(table, columns)
         if table in SUMMARY_TABLES or not self.done:
             return dask.dataframe.from_pandas(self.read(table, names), npartitions=1)
+        self._warn_if_thinned(table)
         empty = self._marked(SCHEMAS[table].empty_table().select(names).to_pandas())
         store = Store(self._store.folder, self._store.manifest)  # without what this one has cached
         return dask.dataframe.from_map(
@@ -107,7 +115,10 @@ class Results:
 
     def limits(self, **where: Any) -> pd.DataFrame:
         """Each limit that binds, the most frequent first, with what loosening it would save."""
-        return self._marked(queries.limits(Selection(self._store, **where)))
+        selection = Selection(self._store, **where)
+        found = queries.limits(selection)
+        warn_of_relaxed(selection)
+        return self._marked(found)
 
     def first_binding(self, **where: Any) -> pd.DataFrame:
         """The lowest load at which each limit binds: in any scenario, and with the network intact."""
@@ -122,25 +133,45 @@ class Results:
         return self._marked(queries.regimes(Selection(self._store, **where), top))
 
     def contingencies(
-        self, by: Literal["total", "cost", "shed", "losses"] = "total", **where: Any
+        self, by: Literal["total", "cost", "shed", "losses", "severity"] = "total", **where: Any
     ) -> pd.DataFrame:
         """Contingencies, worst first, against the intact case at the same operating point.
 
         `cost` is generation cost alone, which falls when load is shed; `total` adds the penalty cost.
+        `severity` ranks by failure, load shed to keep limits, exceeded limits and then cost, and leaves
+        aside the load that an outage itself cuts off.
         """
         return self._marked(queries.contingencies(Selection(self._store, **where), by))
 
     def expected(self, **where: Any) -> pd.DataFrame:
-        """Weighted mean cost, losses and shed load of each variant, and its unserved energy."""
+        """Each variant's weighted mean cost, losses, shed load, curtailment and congestion rent."""
         return self._marked(queries.expected(Selection(self._store, **where)))
 
     def prices(self, **where: Any) -> pd.DataFrame:
         """Weighted mean, deviation and range of `price_p` at each bus, in $/MWh."""
-        return self._marked(queries.by_bus(Selection(self._store, **where), "price_p"))
+        selection = Selection(self._store, **where)
+        (found,) = queries.by_bus(selection, ["price_p"])
+        if is_thinned(self._store):
+            caution(self._store, f"{LEFT_OUT}, so these prices are of the intact scenarios alone")
+            selection = selection.among(contingency=INTACT)
+        warn_of_relaxed(selection)
+        return self._marked(found)
+
+    def lmp(self, **where: Any) -> pd.DataFrame:
+        """Each scenario's price at each bus, as `energy` + `loss` + `congestion`, in $/MWh.
+
+        The reference is each island's load, bus by bus in proportion to its demand.
+        """
+        from batchopf.analysis.queries.price_parts import lmp
+
+        return self._marked(lmp(Selection(self._store, **where)))
 
     def voltages(self, **where: Any) -> pd.DataFrame:
         """Weighted mean, deviation and range of `vm` at each bus, in per unit."""
-        return self._marked(queries.by_bus(Selection(self._store, **where), "vm"))
+        (found,) = queries.by_bus(Selection(self._store, **where), ["vm"])
+        if is_thinned(self._store):
+            caution(self._store, f"{LEFT_OUT}, so these voltages {VOLTAGES_LEFT}")
+        return self._marked(found)
 
     def compare(
         self, other: Results | str | os.PathLike[str] | None = None, variants: tuple[str, str] | None = None
@@ -172,8 +203,14 @@ class Results:
             rows = summarise(self._store)[table]
         return rows.sort_by([("n_scenarios", "descending")])
 
+    def _warn_if_thinned(self, table: str, ids: list[int] | None = None) -> None:
+        store = self._store
+        if is_thinned(store, table) and (ids is None or not all(is_intact(store, each) for each in ids)):
+            caution(store, f"{LEFT_OUT}, so a mean or a sum over the rows of {table} would be biased")
+
     def _marked(self, answer: pd.DataFrame) -> pd.DataFrame:
         warn_if_partial(self._store)
+        answer = with_usual_text(answer)
         answer.attrs["partial"] = not self.complete
         return answer
 

@@ -1,4 +1,4 @@
-"""Tables read one part at a time, and grouped while holding little more than the answer."""
+"""Pieces of tables, grouped while holding little more than the answer; and single scenarios' rows."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchopf.errors import BatchOpfError, InputError, InputWarning
-from batchopf.store.parts import read_part
 from batchopf.store.schemas import SCHEMAS
 from batchopf.store.store import REPAIR_HINT, Store
 
-_PIECE = 50_000  # rows: smaller parts are put together, as each step in pandas has a fixed cost
+PIECE = 200_000  # rows: smaller parts are put together, as each step in pandas has a fixed cost
+_ARROW_TEXT = pd.StringDtype("pyarrow", np.nan)
 
 
 def check_columns(table: str, columns: Iterable[str]) -> None:
@@ -46,63 +46,15 @@ def as_list(value: Any) -> list[Any]:
     return [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
 
 
-class Selection:
-    """The finished scenarios whose columns have the given values. A list allows any of its values."""
-
-    def __init__(self, store: Store, **where: Any) -> None:
-        check_columns("scenarios", where)
-        self.store = store
-        self._where = {column: _values(column, value) for column, value in where.items()}
-
-    def scenarios(self, *columns: str) -> Iterator[pd.DataFrame]:
-        """In pieces that span the same ids whatever is selected."""
-        starts, step = self._starts(), max(_PIECE // self.store.manifest.chunk_size, 1)
-        for first in range(0, len(starts), step):
-            yield _as_frame([self._scenarios(start, columns) for start in starts[first : first + step]])
-
-    def rows(self, table: str, columns: Sequence[str], joined: Sequence[str]) -> Iterator[pd.DataFrame]:
-        """The rows of `table`, each with the `joined` columns of its scenario."""
-        self.store.parts(table)  # says so if the table was left out or has lost a part
-        waiting: list[pa.Table] = []
-        for start in self._starts():
-            if sum(map(len, waiting)) >= _PIECE:
-                yield _as_frame(waiting)
-                waiting = []
-            scenarios = self._scenarios(start, joined)
-            rows = self._part(table, start if len(scenarios) else None, ["scenario_id", *columns])
-            owners = pc.index_in(rows["scenario_id"], scenarios["scenario_id"].combine_chunks())
-            for column in joined:
-                rows = rows.append_column(column, scenarios[column].take(owners))
-            if len(rows) or not waiting:
-                waiting.append(rows.filter(pc.is_valid(owners)) if owners.null_count else rows)
-        yield _as_frame(waiting)
-
-    def _starts(self) -> Sequence[int | None]:
-        """With nothing finished there is one empty piece, so that answers still have their columns."""
-        return self.store.committed or [None]
-
-    def _part(self, table: str, start: int | None, columns: list[str]) -> pa.Table:
-        if start is None:
-            return SCHEMAS[table].empty_table().select(columns)
-        return read_part(self.store, table, start, columns)
-
-    def _scenarios(self, start: int | None, columns: Sequence[str]) -> pa.Table:
-        wanted = list(dict.fromkeys(["scenario_id", *columns]))
-        scenarios = self._part("scenarios", start, list(dict.fromkeys([*wanted, *self._where])))
-        for column, values in self._where.items():
-            scenarios = scenarios.filter(pc.is_in(scenarios[column], values))
-        return scenarios.select(wanted)
+def as_frame(rows: pa.Table) -> pd.DataFrame:
+    """Text stays in Arrow, where it is compared and grouped many times faster than as Python's strings."""
+    return rows.to_pandas(types_mapper={pa.string(): _ARROW_TEXT}.get, use_threads=False, split_blocks=True)
 
 
-def _as_frame(pieces: list[pa.Table]) -> pd.DataFrame:
-    return pa.concat_tables(pieces, promote_options="permissive").to_pandas()
-
-
-def _values(column: str, value: Any) -> pa.Array:
-    try:
-        return pa.array(as_list(value)).cast(SCHEMAS["scenarios"].field(column).type)
-    except pa.ArrowException as error:
-        raise InputError(f"{value!r} is not a value that the column {column} can hold") from error
+def with_usual_text(answer: pd.DataFrame) -> pd.DataFrame:
+    """Text in the type that this version of pandas gives it by default."""
+    texts = [name for name, kind in answer.dtypes.items() if kind == _ARROW_TEXT]
+    return answer.astype(dict.fromkeys(texts, pd.Series([""]).dtype)) if texts else answer
 
 
 def fold(pieces: Iterable[pd.DataFrame], keys: list[str], **how: tuple[str, str]) -> pd.DataFrame:
@@ -134,7 +86,7 @@ def reduce_pieces(
     for piece in pieces:
         held.append(piece)
         waiting += len(piece)
-        if waiting > max(len(held[0]), _PIECE):
+        if waiting > max(len(held[0]), PIECE):
             held, waiting = [shrink(_concat(held))], 0
     return shrink(_concat(held)).reset_index(drop=True)
 
@@ -158,7 +110,8 @@ def fetch(store: Store, table: str, ids: Iterable[int], columns: Sequence[str] |
     starts = wanted - wanted % store.manifest.chunk_size
     dataset = store.dataset(table)
     pieces = [SCHEMAS[table].empty_table().select(columns or SCHEMAS[table].names)]
-    for start, part in zip(store.committed, dataset.get_fragments(), strict=True):
+    # A table that came after the folder's format has no parts.
+    for start, part in zip(store.committed, dataset.get_fragments(), strict=table in store.manifest.tables):
         here = wanted[np.searchsorted(starts, start) : np.searchsorted(starts, start, "right")]
         if len(here):
             key = pc.field("scenario_id")

@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from batchopf.execution.terminal import escaped
+
 
 def compare(
     directory_a: Annotated[str, typer.Argument(metavar="DIR_A", help="A results folder or URL.")],
@@ -19,4 +21,5 @@ def compare(
     from batchopf.analysis.results import open_results
 
     first = open_results(directory_a)
-    print(describe_comparison(first.compare(directory_b, variants), directory_a, directory_b or directory_a))
+    names = map(escaped, (directory_a, directory_b or directory_a))
+    print(describe_comparison(first.compare(directory_b, variants), *names))

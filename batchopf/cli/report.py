@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from batchopf.cli.arguments import ResultsFolder
+from batchopf.execution.terminal import escaped
 
 _NAME = "report.html"
 
@@ -23,5 +24,5 @@ def report(
     store = Store.open(directory)
     folder, name = (store.folder, _NAME) if out is None else (Folder(out.parent), out.name)
     check_target(folder, name, SIGNATURE)
-    folder.write(name, render_report(store).encode())
-    print(f"Wrote {folder.location}/{name}")
+    folder.write(name, render_report(store).encode(errors="backslashreplace"))
+    print(escaped(f"Wrote {folder.location}/{name}"))

@@ -1,6 +1,5 @@
 """`batchopf run`: solve a study, or finish one."""
 
-import shlex
 from typing import Annotated
 
 import typer
@@ -8,6 +7,7 @@ import typer
 from batchopf.cli.arguments import OutFolder, RetryFailed, StudyFile
 from batchopf.cli.status import describe_counts
 from batchopf.execution.startup import loading_for_good
+from batchopf.execution.terminal import escaped, shell_word
 
 
 def run(
@@ -24,14 +24,18 @@ def run(
 ) -> None:
     """Run a study on Dask. The same command again resumes it."""
     with loading_for_good():
+        from batchopf.analysis.queries.worst import closing_lines
         from batchopf.execution import run as execution
         from batchopf.execution.status import read_status
-        from batchopf.wording import counted
+        from batchopf.store.store import Store
+        from batchopf.wording import counted, plain
 
     status = read_status(execution.run(study, out, workers, scheduler, retry_failed=retry_failed).path)
-    print(f"{status.name}: {counted(status.total, 'scenario')}: {describe_counts(status.counts)}")
-    print(f"Tables: {status.folder}")
-    print(f"Next: batchopf report {shlex.quote(status.folder)}")
+    print(f"{plain(status.name)}: {counted(status.total, 'scenario')}: {describe_counts(status.counts)}")
+    if status.counts["relaxed"]:
+        print("\n".join(closing_lines(Store.open(status.folder))))
+    print(f"Tables: {escaped(status.folder)}")
+    print(f"Next: batchopf report {shell_word(status.folder)}")
     if status.counts["failed"]:
         print("The message column of `scenarios` says why each failed; --retry-failed solves those again.")
         raise typer.Exit(1)

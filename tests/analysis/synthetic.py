@@ -79,6 +79,10 @@ def _chunk(space, ids, shape, times):
             "load_mw": 259 * shape[point],
             "losses_mw": 12 * stress**2,
             "shed_mw": shed,
+            "disconnected_mw": shed * (state % 3 == 0),
+            "congestion_rent": 300 * stress,
+            "curtailed_mw": 10 / stress,
+            "lost_generation_mw": 20.0 * (state > 20),
             "islands": 1,
             "n_binding": binds.sum(axis=1),
             "binding_set": (binds @ 2 ** np.arange(len(LIMITS))).astype(str),
@@ -111,7 +115,11 @@ def _chunk(space, ids, shape, times):
     violations = pd.DataFrame(
         {"scenario_id": ids[short], "element": 9 + state[short] % 5, "amount": shed[short]}
     )
-    violations = violations.assign(kind="load_shed", label="bus " + violations.element.astype(str))
+    violations = violations.assign(
+        kind="load_shed",
+        cause=np.where(state[short] % 3, "limits", "disconnected"),
+        label="bus " + violations.element.astype(str),
+    )
     rows, bus = np.repeat(np.flatnonzero(solved), 14), np.tile(np.arange(1, 15), solved.sum())
     buses = pd.DataFrame({"scenario_id": ids[rows], "bus": bus, "vm": 1.06 - 0.007 * bus * stress[rows]})
     buses["price_p"] = 8 + bus * stress[rows] ** 4

@@ -67,7 +67,8 @@ def test_the_command_reports_cost_status_and_limits(solved, command, tmp_path):
     text = " ".join(command("compare", solved("plain"), stronger).split())
     assert "18 scenarios matched" in text
     assert (
-        "Status changed in 2 scenarios relaxed -> optimal 2 such as gen:1, load x 1.1 (ids 16 and 16)" in text
+        "Status changed in 2 scenarios relaxed -> optimal 2 such as gen 1 at bus 1 (North), load x 1.1"
+        in text
     )
     n_binding = len(open_results(solved("plain")).bindings.query("kind == 'flow_from' and element == 1"))
     assert f"flow_from of branch 1 (1 North - 2 Junction) {n_binding} 0 -{n_binding}" in text

@@ -7,7 +7,7 @@ import fsspec
 import pandas as pd
 import pytest
 
-from batchopf.analysis import streaming
+from batchopf.analysis import selection, streaming
 from batchopf.analysis.results import open_results
 from batchopf.errors import BatchOpfError, InputError, InputWarning
 from batchopf.store.schemas import SCHEMAS
@@ -28,7 +28,8 @@ SOLVED = "(select variant, count(*) n, sum(weight) w from scenarios where status
 
 @pytest.fixture
 def results(made_up, monkeypatch):
-    monkeypatch.setattr(streaming, "_PIECE", 1)  # many pieces, as a large run has
+    for module in (selection, streaming):
+        monkeypatch.setattr(module, "PIECE", 1)  # many pieces, as a large run has
     return open_results(made_up)
 
 

@@ -39,7 +39,8 @@ def test_charts_hold_the_runs_values(solved, report):
     names, limits = (heat["layout"][axis]["ticktext"] for axis in ("xaxis", "yaxis"))
     shares = heat["data"][0]["z"][limits.index("flow_from of branch 1 (1 North - 2 Junction)")]
     binding = results.bindings.query("kind == 'flow_from' and element == 1").merge(results.scenarios)
-    assert shares == [50 * (binding.contingency == name).sum() for name in names]
+    labels = binding.contingency.map(results.contingencies().set_index("contingency").label).fillna("intact")
+    assert shares == [50 * labels.str.startswith(name.removesuffix("...")).sum() for name in names]
     assert names[0] == "intact" and any(shares)
 
     for title, chart in charts.items():

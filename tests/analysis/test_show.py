@@ -129,7 +129,7 @@ def test_exported_islands_each_have_a_reference_or_are_isolated(solved, export, 
     row = first(solved("islands"), f"contingency == '{outage}' and load_scale == 1.2")
     path = export(solved("islands"), row.scenario_id)
     kinds = {
-        "branch:1+branch:2": [3, 1, 3, 1, 1],
+        "branch:1+branch:2": [4, 1, 3, 1, 1],  # the unit at bus 1 is stranded, and trips
         "branch:4+branch:5": [3, 1, 2, 4, 4],
         "branch:3+gen:1": [2, 1, 3, 1, 1],
     }

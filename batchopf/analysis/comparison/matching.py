@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from batchopf.analysis.outage_names import outages_in
+from batchopf.analysis.comparison.outage_names import outages_in
 from batchopf.cases.model import Case, Ints
 from batchopf.opf.kinds import KINDS
 from batchopf.opf.options import OpfOptions
 from batchopf.study.space import ScenarioSpace
 
 SAME_SCENARIO = ["level", "time", "row", "sample", "outages"]
-_ELEMENTS = {kind.name: kind.element for kind in KINDS}
 _TABLE_ELEMENTS = {"generators": "generator", "branches": "branch", "dc_lines": "dc_line", "buses": "bus"}
 
 
@@ -55,20 +54,23 @@ def _with_repeats(names: Iterable[Any]) -> Iterable[tuple[Any, int]]:
         seen[name] += 1
 
 
-def limit_identities(bindings: pd.DataFrame, numbers: dict[str, Ints]) -> Ints:
-    identities = bindings.element.to_numpy().copy()
-    codes, kinds = pd.factorize(bindings.kind)
-    for code, kind in enumerate(kinds):
-        if _ELEMENTS[kind] in numbers:
-            identities[codes == code] = numbers[_ELEMENTS[kind]][identities[codes == code]]
-    return identities
+def limit_identities(keys: Ints, numbers: dict[str, Ints]) -> Ints:
+    """Keys like those of `limit_keys`, with each element's shared number in place of its row."""
+    elements, codes = np.divmod(keys, len(KINDS))
+    for code, kind in enumerate(KINDS):
+        if kind.element in numbers:
+            elements[codes == code] = numbers[kind.element][elements[codes == code]]
+    return elements * len(KINDS) + codes
 
 
-def scenario_keys(scenarios: pd.DataFrame, space: ScenarioSpace, numbers: dict[str, Ints]) -> pd.DataFrame:
+def scenario_keys(
+    scenarios: pd.DataFrame, space: ScenarioSpace, numbers: dict[str, Ints], by_name: bool
+) -> pd.DataFrame:
     """The scenarios of one variant with the columns of SAME_SCENARIO."""
-    points = space.points
-    # A profile row is known by its time, if it has one; the repeat tells daylight-saving hours apart.
-    repeats = [repeat for _, repeat in _with_repeats(points.profile.times.tolist())]
+    points, times = space.points, space.points.profile.times.tolist()
+    # A profile row is known by any time and name that it has; a repeat tells daylight-saving hours apart.
+    names = points.profile.names if by_name else [""] * len(times)
+    repeats = [f"{repeat} {name}" for (_, name), repeat in _with_repeats(zip(times, names, strict=True))]
     rows = {point: repeats[points[point].row] for point in scenarios.point.unique()}
     outages = {name: _outages(name, numbers) for name in scenarios.contingency.unique()}
     keyed = scenarios.assign(

@@ -52,7 +52,10 @@ def slack_units(case: Case, details: Details, price: float, held: bool) -> Itera
     dispatch is `held` it can only grow. Surplus and reactive support are unpriced, with room to spare.
     """
     room = _ROOM * case.base_mva
-    for code, bus, amount, _, mvar in zip(*details.violations, strict=True):
+    found = details.violations
+    for code, bus, amount, mvar in zip(
+        found.kind, found.element, found.amount, found.injection_mvar, strict=True
+    ):
         if code not in SLACK_KINDS:
             continue
         row, name = case.bus_rows(np.array([bus]))[0], KINDS[code].name

@@ -5,25 +5,22 @@ from __future__ import annotations
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, get_type_hints
 
-import numpy as np
-
+from batchopf.analysis.details import DetailReader
 from batchopf.analysis.export.standalone import holds_dispatch, standalone_case
 from batchopf.analysis.output_file import check_target
-from batchopf.analysis.streaming import fetch, finished_row, scenario_row
+from batchopf.analysis.streaming import finished_row, scenario_row
 from batchopf.cases.formats.matpower.export import to_matpower
 from batchopf.cases.model import ISOLATED_BUS, Case
 from batchopf.errors import InputError, InputWarning
 from batchopf.opf.answer.outcome import Details, Outcome
-from batchopf.opf.kinds import KIND_CODES
 from batchopf.opf.problem.writer import Band
 from batchopf.opf.solver import CaseSolver
 from batchopf.store.folder import Folder
 from batchopf.store.store import Store
+from batchopf.study.edits.edit import with_columns, with_values
 from batchopf.study.scenario import Scenario
-from batchopf.sweep.intact import redispatch_band
-from batchopf.sweep.sweeper import Sweeper
+from batchopf.sweep.intact import IntactPoint, redispatch_band
 from batchopf.wording import plain
 
 _SIGNATURE = "% Exported by batchopf"
@@ -37,8 +34,9 @@ def export_scenario(store: Store, scenario_id: int, path: Path) -> None:
     check_target(folder, path.name, _SIGNATURE)
     row, space = finished_row(store, scenario_id), store.space()
     scenario = space[scenario_id]
-    details = None if row.status == "failed" else _details(store, scenario_id)
-    case = standalone_case(scenario.case, space.options, details, _band(store, scenario))
+    details = None if row.status == "failed" else DetailReader(store).one(scenario_id)
+    posed, band = _as_posed(store, scenario, details)
+    case = standalone_case(posed, space.options, details, band)
     caveats = _caveats(store, case, details)
     for caveat in caveats:
         warnings.warn(f"{path}: {caveat}", InputWarning, stacklevel=2)
@@ -52,35 +50,38 @@ def export_scenario(store: Store, scenario_id: int, path: Path) -> None:
         notes.append("The last units stand for DC lines and for what gave way, as their names say.")
     function, body = to_matpower(replace(case, name=path.stem)).split("\n", 1)
     comments = [f"% {plain(note)}" for note in [*notes, *caveats]]
-    folder.write(path.name, "\n".join([function, _SIGNATURE, *comments, body]).encode())
+    folder.write(
+        path.name, "\n".join([function, _SIGNATURE, *comments, body]).encode(errors="backslashreplace")
+    )
 
 
-def _details(store: Store, scenario_id: int) -> Details | None:
-    tables = get_type_hints(Details)
-    if not set(tables) <= set(store.manifest.tables):
-        return Sweeper(store.space(), store.manifest.trips_stranded_units).solve(scenario_id)[1].details
-    found: dict[str, Any] = {}
-    for table, result in tables.items():
-        rows = fetch(store, table, [scenario_id], result._fields).to_pandas()
-        if "kind" in rows:
-            rows["kind"] = np.array([KIND_CODES[kind] for kind in rows.kind], np.int64)
-        found[table] = result(*(rows[name].to_numpy() for name in result._fields))
-    return Details(**found)
-
-
-def _band(store: Store, scenario: Scenario) -> Band | None:
-    if scenario.redispatch is None:
-        return None
+def _intact(store: Store, scenario: Scenario) -> Outcome:
+    """The dispatch that a contingency starts from."""
     space = store.space()
     intact_id = scenario.scenario_id - scenario.scenario_id % space.n_contingencies
     row = scenario_row(store, intact_id) if space.has_intact else None
     if row is None:
-        intact = CaseSolver(scenario.intact_case, space.options).solve()
-    else:
-        intact = Outcome(row.status, details=None if row.status == "failed" else _details(store, intact_id))
-    return (
-        None if intact.details is None else redispatch_band(scenario.intact_case, intact, scenario.redispatch)
-    )
+        solver = CaseSolver(space.variants[scenario.variant], space.options)
+        return IntactPoint(space, solver, scenario.variant, scenario.point).attempt.outcome
+    return Outcome(row.status, details=None if row.status == "failed" else DetailReader(store).one(intact_id))
+
+
+def _as_posed(store: Store, scenario: Scenario, details: Details | None) -> tuple[Case, Band | None]:
+    """The case without the units that were not committed or that tripped, and their redispatch band."""
+    space, case, band = store.space(), scenario.case, None
+    needs_intact = scenario.redispatch is not None or (details is None and space.commits)
+    intact = _intact(store, scenario) if needs_intact else Outcome("failed")
+    if intact.details is not None and scenario.redispatch is not None:
+        band = redispatch_band(scenario.intact_case, intact, scenario.redispatch)
+    if details is not None:
+        return with_columns(case, "generators", in_service=details.generators.in_service), band
+    if intact.details is not None and space.commits:
+        is_left_off = scenario.intact_case.generators.in_service & ~intact.details.generators.in_service
+        case = with_values(case, "generators", is_left_off, in_service=False)
+    if store.manifest.trips_stranded_units:
+        solver = CaseSolver(scenario.intact_case, space.options)
+        case = solver.without_stranded_units(case, 1, scenario.intact_case, band)
+    return case, band
 
 
 def _caveats(store: Store, case: Case, details: Details | None) -> list[str]:

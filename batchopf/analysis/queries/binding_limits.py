@@ -1,16 +1,30 @@
-"""Which limits bind, from what load, and what gives way."""
+"""Which limits bind, and from what load."""
 
 from __future__ import annotations
 
-import pandas as pd
+from collections.abc import Iterator
+from itertools import chain
 
-from batchopf.analysis.streaming import Selection, fold, join, lowest, ratio
-from batchopf.opf.kinds import KINDS
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from batchopf.analysis.causes import is_any
+from batchopf.analysis.selection import Block, Selection
+from batchopf.analysis.streaming import as_frame, fold, join, lowest, ratio, reduce_pieces
+from batchopf.cases.model import Bools, Ints
+from batchopf.opf.kinds import KIND_CODES, KINDS
+from batchopf.opf.limit_labels import limit_label
 from batchopf.study.contingencies.contingency_list import INTACT
 
 LIMIT = ["variant", "kind", "element"]
 TRANSFER_KINDS = [kind.name for kind in KINDS if kind.name.startswith(("flow", "angle", "interface", "dc_p"))]
 _FLOW_UNITS = {"mw": "MW", "current": "MVA at 1 p.u."}
+_TOTALS = {"n_scenarios": "sum", "total": "sum", "weighted": "sum", "highest": "max"}
+_LOADS = {"load_mw": "min", "intact_load_mw": "min"}
+_NO_TOTALS = pd.DataFrame(
+    dict.fromkeys(_TOTALS | _LOADS, 0.0) | {"variant": "", "key": 0, "n_scenarios": 0}, []
+)
 
 
 def units_by_kind(flow_limit: str) -> dict[str, str]:
@@ -18,38 +32,91 @@ def units_by_kind(flow_limit: str) -> dict[str, str]:
     return units | dict.fromkeys(["flow_from", "flow_to"], _FLOW_UNITS.get(flow_limit, units["flow_from"]))
 
 
-def limits(selection: Selection) -> pd.DataFrame:
-    found = _by_element(selection, "bindings", "shadow_price")
+def limits(selection: Selection, with_loads: bool = False) -> pd.DataFrame:
+    """`with_loads` adds the two loads of `first_binding`, without a second pass."""
+    blocks = selection.blocks(
+        "bindings", ["kind", "element", "shadow_price"], ["weight", "load_mw", "contingency"]
+    )
+    how = _TOTALS | _LOADS
+    sums = reduce_pieces(
+        chain([_NO_TOTALS], map(_totals, blocks)),
+        lambda rows: rows.groupby(["variant", "key"], sort=False, as_index=False).agg(how),
+    )
+    sums = named_limits(selection, sums)
+    found = statistics_of(selection, sums, "shadow_price").join(sums[list(_LOADS) if with_loads else []])
     return found.sort_values(["n_scenarios", "mean_shadow_price"], ascending=False, ignore_index=True)
 
 
-def shortfalls(selection: Selection) -> pd.DataFrame:
-    found = _by_element(selection, "violations", "amount")
-    return found.sort_values(["n_scenarios", "max_amount"], ascending=False, ignore_index=True)
+def limit_keys(bindings: pa.Table, wanted: Bools | slice) -> Ints:
+    """A number for the kind and element of each wanted row, which is far quicker to group by."""
+    if not len(bindings):
+        return np.empty(0, np.int64)
+    kinds = bindings["kind"].combine_chunks()
+    codes = np.array([KIND_CODES[name] for name in kinds.dictionary.to_pylist()])
+    return bindings["element"].to_numpy()[wanted] * len(KINDS) + codes.take(kinds.indices.to_numpy()[wanted])
+
+
+def named_limits(selection: Selection, rows: pd.DataFrame) -> pd.DataFrame:
+    """With the `kind`, `element` and `label` that each `variant` and `key` stand for."""
+    space = selection.store.space()
+    elements, codes = np.divmod(rows.key.to_numpy(np.int64), len(KINDS))
+    labels = [
+        limit_label(space.variants[variant], space.options, code, element)
+        for variant, code, element in zip(rows.variant, codes.tolist(), elements.tolist(), strict=True)
+    ]
+    kinds = np.array(list(KIND_CODES), object)[codes]
+    return rows.assign(kind=kinds, element=elements, label=np.array(labels, object))
+
+
+def _totals(block: Block) -> pd.DataFrame:
+    wanted, counts = block.chosen_rows(), block.counts * block.chosen
+    group, keys = pd.factorize(limit_keys(block.rows, wanted))
+    price = block.rows["shadow_price"].to_numpy()[wanted]
+    load, weight = (block.scenarios[name].to_numpy().repeat(counts) for name in ("load_mw", "weight"))
+    intact = np.flatnonzero(is_any(block.scenarios["contingency"], INTACT).repeat(counts))
+    highest, (lowest_load, lowest_intact) = np.zeros(len(keys)), np.full((2, len(keys)), np.inf)
+    np.maximum.at(highest, group, price)
+    np.minimum.at(lowest_load, group, load)
+    np.minimum.at(lowest_intact, group[intact], load[intact])
+    return pd.DataFrame(
+        {
+            "variant": block.variant,
+            "key": keys,
+            "n_scenarios": np.bincount(group),
+            "total": np.bincount(group, price),
+            "weighted": np.bincount(group, price * weight),
+            "highest": highest,
+            "load_mw": lowest_load,
+            "intact_load_mw": np.where(lowest_intact < np.inf, lowest_intact, np.nan),
+        }
+    )
 
 
 def first_binding(selection: Selection) -> pd.DataFrame:
-    where = ["variant", "load_mw", "load_scale", "time", "contingency"]
-    pieces = selection.rows("bindings", ["kind", "element", "label"], where)
-    marked = (rows.assign(intact=rows.contingency == INTACT) for rows in pieces)
-    found = lowest(marked, [*LIMIT, "intact"], "load_mw")
-    intact = found.loc[found.intact, [*LIMIT, "load_mw", "load_scale"]]
+    where = ["load_mw", "load_scale", "time", "contingency"]
+    found = lowest(_first_rows(selection, where), ["variant", "key", "intact"], "load_mw")
+    intact = found.loc[found.intact, ["variant", "key", "load_mw", "load_scale"]]
     intact = intact.rename(columns={"load_mw": "intact_load_mw", "load_scale": "intact_load_scale"})
-    first = found.sort_values(["load_mw", "scenario_id"]).drop_duplicates(LIMIT)
-    return join(first[[*LIMIT, "label", *where[1:], "scenario_id"]], intact, "left", LIMIT)
+    first = found.sort_values(["load_mw", "scenario_id"]).drop_duplicates(["variant", "key"])
+    both = named_limits(selection, join(first, intact, "left", ["variant", "key"]))
+    return both[[*LIMIT, "label", *where, "scenario_id", "intact_load_mw", "intact_load_scale"]]
 
 
-def _by_element(selection: Selection, table: str, column: str) -> pd.DataFrame:
-    pieces = selection.rows(table, ["kind", "element", "label", column], ["variant", "weight"])
-    sums = fold(
-        (rows.assign(weighted=rows[column] * rows.weight) for rows in pieces),
-        LIMIT,
-        label=("label", "first"),
-        n_scenarios=("scenario_id", "size"),
-        total=(column, "sum"),
-        weighted=("weighted", "sum"),
-        highest=(column, "max"),
-    )
+def _first_rows(selection: Selection, where: list[str]) -> Iterator[pd.DataFrame]:
+    """For each limit in each block, its scenarios of lowest load: intact, and after a contingency."""
+    yield next(selection.instead(variant=[]).scenarios("variant", *where)).assign(key=0, intact=False)
+    for block in selection.blocks("bindings", ["kind", "element"], ["variant", *where]):
+        by_load = np.argsort(block.scenarios["load_mw"].to_numpy(), kind="stable")
+        intact, wanted = is_any(block.scenarios["contingency"], INTACT), block.chosen_rows()
+        owner = block.by_row(np.arange(len(intact)))[wanted]
+        group, keys = pd.factorize(2 * limit_keys(block.rows, wanted) + intact[owner])
+        rank = np.full(len(keys), len(by_load))
+        np.minimum.at(rank, group, np.argsort(by_load)[owner])
+        first = as_frame(block.scenarios.select(["scenario_id", "variant", *where]).take(by_load[rank]))
+        yield first.assign(key=keys // 2, intact=keys % 2 == 1)
+
+
+def statistics_of(selection: Selection, sums: pd.DataFrame, column: str) -> pd.DataFrame:
     solved = _solved(selection, sums.variant)
     statistics = {
         "share": ratio(sums.n_scenarios, solved.n),

@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 
 from batchopf.analysis.display import limit_name
 from batchopf.analysis.queries.binding_limits import TRANSFER_KINDS
-from batchopf.analysis.streaming import Selection, fetch, fold, ratio
+from batchopf.analysis.selection import Selection
+from batchopf.analysis.streaming import fetch, fold, ratio
 
 _ROWS_AT_ONCE = 100_000
 

@@ -1,13 +1,23 @@
-"""Weighted means and sums over all scenarios, and over all scenarios at each bus."""
+"""Weighted means and sums over all scenarios."""
 
 from __future__ import annotations
 
-import numpy as np
 import pandas as pd
 
-from batchopf.analysis.streaming import Selection, fold, ratio
+from batchopf.analysis.caveats import caution, warn_of_stranded
+from batchopf.analysis.selection import Selection
+from batchopf.analysis.streaming import fold, ratio
+from batchopf.wording import counted
 
 _AVERAGED = ["cost", "penalty_cost", "load_mw", "losses_mw", "shed_mw"]
+_AVERAGED_TOO = [
+    "disconnected_mw",
+    "shed_for_limits_mw",
+    "lost_generation_mw",
+    "curtailed_mw",
+    "congestion_rent",
+]
+_SUMMED = {"disconnected_mwh": "disconnected_mw", "curtailed_mwh": "curtailed_mw"}
 STATUSES = ("optimal", "relaxed", "failed")
 
 
@@ -17,61 +27,55 @@ def status_marks(scenarios: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 def expected(selection: Selection) -> pd.DataFrame:
+    amounts = _AVERAGED + _AVERAGED_TOO
+
     def weigh(rows: pd.DataFrame) -> pd.DataFrame:
         weight = rows.weight.where(rows.status != "failed", 0.0)
+        # Where something gave way, the shed price makes a rent that would swamp the rest.
+        rows = rows.assign(congestion_rent=rows.congestion_rent.mask(rows.beyond_limits))
         return rows.assign(
             **status_marks(rows),
-            **{name: rows[name] * weight for name in _AVERAGED},
+            **{name: rows[name] * weight for name in amounts},
+            **{f"weight_{name}": weight * rows[name].notna() for name in amounts},
             weight=weight,
-            cost_weight=weight.where(rows.cost.notna(), 0.0),
-            shedding=weight.where(rows.shed_mw > 0, 0.0),
+            shedding=weight * (rows.shed_mw > 0),
         )
 
-    counts = [f"n_{status}" for status in STATUSES]
+    counts, marks = [f"n_{status}" for status in STATUSES], ["beyond_limits", "left_stranded"]
+    summed = [*counts, *marks, "weight", "shedding", *amounts, *(f"weight_{name}" for name in amounts)]
     sums = fold(
-        map(weigh, selection.scenarios("variant", "status", "weight", *_AVERAGED)),
+        map(weigh, selection.scenarios("variant", "status", "weight", *marks, *amounts)),
         ["variant"],
         n_scenarios=("scenario_id", "size"),
-        **{name: (name, "sum") for name in [*counts, "weight", "cost_weight", "shedding", *_AVERAGED]},
+        **{name: (name, "sum") for name in summed},
     )
+    warn_of_stranded(selection.store, sums.left_stranded.sum())
+    means = {name: ratio(sums[name], sums[f"weight_{name}"]) for name in amounts}
     return sums[["variant", "n_scenarios", *counts, "weight"]].assign(
-        cost=ratio(sums.cost, sums.cost_weight),
-        **{name: ratio(sums[name], sums.weight) for name in _AVERAGED[1:]},
+        **{name: means[name] for name in _AVERAGED},
         shed_share=ratio(sums.shedding, sums.weight),
-        total_cost=sums.cost.where(sums.cost_weight > 0),
+        total_cost=sums.cost.where(sums.weight_cost > 0),
         unserved_mwh=sums.shed_mw,
+        n_beyond_limits=sums.beyond_limits,
+        **{name: means[name] for name in _AVERAGED_TOO},
+        **{total: sums[name].where(means[name].notna()) for total, name in _SUMMED.items()},
     )
 
 
-def by_bus(selection: Selection, column: str) -> pd.DataFrame:
-    """Statistics of one column of `buses`, over the scenarios in which the bus has supply."""
-
-    def weigh(rows: pd.DataFrame) -> pd.DataFrame:
-        rows = rows[(rows.vm > 0) & rows[column].notna()]
-        weighted = rows[column] * rows.weight
-        return rows.assign(weighted=weighted, squared=weighted * rows[column])
-
-    pieces = selection.rows("buses", list(dict.fromkeys(["bus", "vm", column])), ["variant", "weight"])
-    sums = fold(
-        map(weigh, pieces),
-        ["variant", "bus"],
-        n_scenarios=(column, "size"),
-        min=(column, "min"),
-        max=(column, "max"),
-        **{name: (name, "sum") for name in ("weight", "weighted", "squared")},
-    )
-    mean = ratio(sums.weighted, sums.weight)
-    deviation = np.sqrt((ratio(sums.squared, sums.weight) - mean**2).clip(lower=0))
-    statistics = sums[["variant", "bus", "n_scenarios"]].assign(
-        mean=mean, std=deviation, min=sums["min"], max=sums["max"]
-    )
-    return _bus_names(selection).merge(statistics, on=["variant", "bus"])
-
-
-def _bus_names(selection: Selection) -> pd.DataFrame:
-    return pd.concat(
-        pd.DataFrame(
-            {"variant": variant, "bus": case.buses.number, "name": case.buses.name, "area": case.buses.area}
+def warn_of_relaxed(selection: Selection) -> None:
+    """For means of prices."""
+    solved = relaxed = cut_off = 0
+    for rows in selection.scenarios("status", "beyond_limits", "left_stranded"):
+        is_relaxed = rows.status == "relaxed"
+        solved, relaxed = solved + (rows.status != "failed").sum(), relaxed + is_relaxed.sum()
+        cut_off += (is_relaxed & ~rows.beyond_limits & ~rows.left_stranded).sum()
+    if relaxed:
+        effects = [
+            f"{relaxed - cut_off:,} with prices set by what gave way, not by the cost of generation",
+            f"{cut_off:,} with load that an outage cut off",
+        ]
+        which = "; ".join(
+            effect for effect, n in zip(effects, (relaxed - cut_off, cut_off), strict=True) if n
         )
-        for variant, case in selection.store.space().variants.items()
-    )
+        among = f"{counted(relaxed, 'relaxed scenario')} of {solved:,}"
+        caution(selection.store, f'these means include {among} ({which}); status="optimal" leaves them out')

@@ -5,7 +5,16 @@ from __future__ import annotations
 import pandas as pd
 
 from batchopf.analysis import queries
-from batchopf.analysis.display import limit_name, limit_names, number, situation
+from batchopf.analysis.causes import DISCONNECTED
+from batchopf.analysis.display import (
+    CAUSE_WORDS,
+    POINT_COLUMNS,
+    limit_name,
+    limit_names,
+    number,
+    situation,
+    violation_remark,
+)
 from batchopf.analysis.queries.binding_limits import units_by_kind
 from batchopf.analysis.report.items import (
     AMBER,
@@ -15,13 +24,14 @@ from batchopf.analysis.report.items import (
     Section,
     Table,
     chart,
+    if_any,
     label,
     table,
     ticks,
     values,
 )
 from batchopf.analysis.report.run import MOST_ROWS, Run
-from batchopf.analysis.streaming import Selection, fetch, fold
+from batchopf.analysis.streaming import fetch, fold
 from batchopf.wording import listed
 
 _MOST_BARS = 8
@@ -32,10 +42,14 @@ def attention(run: Run) -> Section:
     if run.counts["failed"]:
         items.append(_failed(run))
     items += _rankings(run)
+    if run.n_beyond_limits:
+        items.append(_relaxed(run))
     if run.counts["relaxed"]:
-        items += [_relaxed(run), _shortfalls(run)]
+        items.append(_shortfalls(run))
     if len(run.contingencies):
         items.append(_contingencies(run))
+    if (run.contingencies.max_disconnected_mw > 0).any():
+        items.append(_cut_off(run))
     lead = "Run “batchopf show DIR ID” to have any one scenario explained. Click a heading to sort a table."
     return Section("Needs attention", lead if items else "Nothing so far.", items)
 
@@ -43,7 +57,7 @@ def attention(run: Run) -> Section:
 def _rankings(run: Run) -> list[Chart]:
     rise = "cost" if run.minimises_cost else "losses"
     measures = [
-        ("max_shed_mw", "Contingencies that shed most load", "Most load shed (MW)", AMBER),
+        ("max_shed_for_limits_mw", "Contingencies that shed most load", "Shed to keep limits (MW)", AMBER),
         (
             f"max_{run.increase}",
             f"Contingencies that raise {rise} most",
@@ -72,8 +86,8 @@ def _rankings(run: Run) -> list[Chart]:
 
 
 def _failed(run: Run) -> Table:
-    what = ["variant", "load_scale", "time", "sample", "contingency"]
-    pieces = Selection(run.store, status="failed").scenarios("message", *what)
+    what = ["variant", *POINT_COLUMNS, "contingency"]
+    pieces = run.everything.instead(status="failed").scenarios("message", *what)
     firsts = {name: (name, "first") for name in ["scenario_id", *what]}
     keys = ["message"] if run.counts["failed"] > MOST_ROWS else ["scenario_id", "message"]
     causes = fold(pieces, keys, n=("message", "size"), **{k: v for k, v in firsts.items() if k not in keys})
@@ -96,31 +110,37 @@ def _what(run: Run, scenarios: pd.DataFrame) -> list[Column]:
 def _relaxed(run: Run) -> Table:
     worst = run.worst_relaxed
     units = units_by_kind(run.space.options.flow_limit)
-    rows = (
-        fetch(run.store, "violations", worst.scenario_id).to_pandas().sort_values("amount", ascending=False)
-    )
+    rows = run.everything.causes.filled_in(fetch(run.store, "violations", worst.scenario_id)).to_pandas()
+    rows = rows[rows.cause != DISCONNECTED].sort_values("amount", ascending=False)
     rows["text"] = [
         f"{limit_name(row.kind, row.label)}: {number(row.amount)} {units[row.kind]}"
+        + f" ({violation_remark(row)})" * (row.kind == "reactive_support")
         for row in rows.itertuples()
     ]
     gave_way = rows.groupby("scenario_id").text.agg(lambda texts: listed(list(texts), 2))
-    note = "No solution within limits was found for these. The dearest way out comes first."
-    if len(worst) < run.counts["relaxed"]:
+    note = "No solution within limits was found. The most load shed comes first, then the dearest way out."
+    if len(worst) < run.n_beyond_limits:
         each = ", at most one for each contingency" if run.space.n_contingencies > 1 else ""
-        note += f" Shown are {len(worst):,} of {run.counts['relaxed']:,}{each}."
+        note += f" Shown are {len(worst):,} of {run.n_beyond_limits:,}{each}."
     columns = [
         *_what(run, worst),
-        Column("Load shed", worst.shed_mw, unit="MW"),
-        Column("Penalty", worst.penalty_cost, unit="$/h"),
+        Column("Load shed", worst.shed_for_limits_mw, unit="MW"),
+        *if_any(Column("Also cut off", worst.disconnected_mw, unit="MW")),
+        Column("Penalty", worst.limit_penalty, unit="$/h"),
         Column("What gave way", worst.scenario_id.map(gave_way), "text"),
     ]
-    return table("Relaxed scenarios", note, worst, columns)
+    return table("Scenarios that could not keep every limit", note, worst, columns)
 
 
 def _shortfalls(run: Run) -> Table:
-    found = queries.shortfalls(run.everything)
+    found = queries.shortfalls(run.everything, split=True)
+    found = found.sort_values("n_disconnected", key=lambda counts: counts > 0, kind="stable")
+    remarks = [
+        way or CAUSE_WORDS.get(cause, "") for way, cause in zip(found.direction, found.cause, strict=True)
+    ]
     columns = [
         Column("What gave way", limit_names(found), "text"),
+        Column("How", remarks, "text"),
         Column("Scenarios", found.n_scenarios, "count"),
         Column("Mean", found.mean_amount),
         Column("Most", found.max_amount),
@@ -135,14 +155,30 @@ def _contingencies(run: Run) -> Table:
     columns = [
         Column("Contingency", found.label, "text"),
         Column("Scenarios", found.n_scenarios, "count"),
-        Column("Relaxed", found.n_relaxed, "count"),
-        Column("Most shed", found.max_shed_mw, unit="MW"),
+        *if_any(Column("Failed", found.n_failed, "count")),
+        Column("Beyond limits", found.n_beyond_limits, "count"),
+        Column("Most shed", found.max_shed_for_limits_mw, unit="MW"),
         Column(f"Mean {noun} rise", found[f"mean_{run.increase}"], "change", run.objective_unit),
         Column(f"Highest {noun} rise", found[f"max_{run.increase}"], "change", run.objective_unit),
     ]
-    if run.minimises_cost and run.counts["relaxed"]:
-        columns.append(Column("Highest with penalty", found.max_total_increase, "change", "$/h"))
+    columns += if_any(
+        Column("Highest penalty", found.max_limit_penalty, unit="$/h"),
+        Column("Load cut off", found.max_disconnected_mw, unit="MW"),
+        Column("Generation lost", found.max_lost_generation_mw, unit="MW"),
+    )
     note = "Rises are over the intact case at the same operating point."
     if not run.space.has_intact:
         note = "The study leaves out the intact case, so there is nothing to measure a rise from."
-    return table("Worst contingencies", note, found, columns)
+    order = f"Failures come first, then load shed to keep limits, then exceeded limits, then {noun} rise. "
+    return table("Worst contingencies", order + note, found, columns)
+
+
+def _cut_off(run: Run) -> Table:
+    found = run.contingencies[run.contingencies.max_disconnected_mw > 0]
+    found = found.sort_values("max_disconnected_mw", ascending=False, kind="stable")
+    columns = [
+        Column("Contingency", found.label, "text"),
+        Column("Most cut off", found.max_disconnected_mw, unit="MW"),
+    ]
+    note = "These leave buses with no supply at all, as the outage of a radial line does."
+    return table("Contingencies that cut off load", note, found, columns, folded=True)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from batchopf.analysis import queries
+from batchopf.analysis.caveats import LEFT_OUT, VOLTAGES_LEFT, is_thinned
 from batchopf.analysis.display import number
 from batchopf.analysis.report.items import BLUE, Chart, Column, Section, Table, chart, label, table, values
 from batchopf.analysis.report.run import Run
@@ -20,7 +21,12 @@ def bus_spreads(run: Run) -> Section:
     if "buses" not in run.store.manifest.tables:
         return Section(_TITLE, "The study's [output] tables leaves out buses, so there are none to show.", [])
     price_unit = "$/MWh" if run.minimises_cost else "MW/MW"
-    prices, voltages = (queries.by_bus(run.priced, column) for column in ("price_p", "vm"))
+    prices, voltages = queries.by_bus(run.priced, ["price_p", "vm"])
+    lead = f"Over the {run.priced_status} scenarios, where the bus has supply."
+    if is_thinned(run.store):
+        lead += f" But {LEFT_OUT}. So prices and voltages {VOLTAGES_LEFT}."
+    if prices.empty:
+        return Section(_TITLE, f"{lead} That leaves none to show.", [])
     items: list[Table | Chart] = [_spread(prices, "Price", price_unit), _spread(voltages, "Voltage", "p.u.")]
     both = join(prices, voltages, "inner", ["variant", "bus", "name"], suffixes=("", "_vm"))
     both = both.sort_values("std", ascending=False, kind="stable")
@@ -35,7 +41,7 @@ def bus_spreads(run: Run) -> Section:
         Column("Highest voltage", both.max_vm, unit="p.u."),
     ]
     items.append(table("Buses", "The most variable price comes first.", both, columns, folded=True))
-    return Section(_TITLE, f"Over the {run.priced_status} scenarios, where the bus has supply.", items)
+    return Section(_TITLE, lead, items)
 
 
 def _spread(by_variant: pd.DataFrame, quantity: str, unit: str) -> Chart:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from batchopf.analysis.report.items import (
+    CUT_OFF,
     INK,
     STATUS_COLOURS,
     Chart,
@@ -16,6 +17,7 @@ from batchopf.analysis.report.items import (
     Section,
     Table,
     chart,
+    if_any,
     label,
     table,
     values,
@@ -46,8 +48,10 @@ def costs(run: Run) -> Section:
 
 
 def _solved(run: Run, measure: str) -> Iterator[pd.DataFrame]:
-    for rows in run.everything.scenarios("load_mw", "time", "variant", "contingency", "status", measure):
-        yield rows[rows.status != "failed"]
+    columns = "load_mw", "time", "variant", "contingency", "status", "beyond_limits", "left_stranded", measure
+    for rows in run.everything.scenarios(*columns):
+        is_cut_off = (rows.status == "relaxed") & ~rows.beyond_limits & ~rows.left_stranded
+        yield rows.assign(status=rows.status.mask(is_cut_off, CUT_OFF))[rows.status != "failed"]
 
 
 def _cells(series: pd.Series, span: tuple[Any, Any], count: int) -> pd.Series:
@@ -76,7 +80,7 @@ def _scatter(run: Run, x: str, measure: str, spans: dict[str, tuple[Any, Any]]) 
             "x": values(rows[x]),
             "y": values(rows[measure]),
             "text": [
-                f"scenario {row.scenario_id}: {label(row.contingency, 40)}"
+                f"scenario {row.scenario_id}: {label(run.label(row.variant, row.contingency), 60)}"
                 + several * f", {label(row.variant, 20)}"
                 for row in rows.itertuples()
             ],
@@ -133,12 +137,22 @@ def _intact_lines(run: Run, x: str, measure: str, span: tuple[Any, Any]) -> list
 def _variants(run: Run) -> Table:
     found = run.expected
     columns = [
-        Column("Relaxed", found.n_relaxed, "count"),
+        Column("Beyond limits", found.n_beyond_limits, "count"),
         Column("Failed", found.n_failed, "count"),
         Column("Mean cost", found.cost, unit="$/h"),
         Column("Change from first", found.cost - found.cost.iloc[0], "change", "$/h"),
         Column("Mean penalty", found.penalty_cost, unit="$/h"),
         Column("Mean losses", found.losses_mw, unit="MW"),
-        Column("Mean shed", found.shed_mw, unit="MW"),
+        Column("Mean shed", found.shed_for_limits_mw, unit="MW"),
+        *if_any(
+            Column("Mean cut off", found.disconnected_mw, unit="MW"),
+            Column("Mean curtailment", found.curtailed_mw, unit="MW"),
+            Column(
+                "Congestion rent",
+                found.congestion_rent,
+                unit=run.objective_unit,
+            ),
+        ),
     ]
-    return table("Variants", "Means over each variant's scenarios, by their weights.", found, columns)
+    note = "Weighted means over each variant's scenarios; congestion rent over those within limits."
+    return table("Variants", note, found, columns)

@@ -15,7 +15,8 @@ from batchopf.study.definition.sections import BASE_VARIANT
 from batchopf.wording import plain
 
 BLUE, AMBER, RED, INK = "#2f6db3", "#dd8500", "#c62f2f", "#1c2733"
-STATUS_COLOURS = {"optimal": BLUE, "relaxed": AMBER, "failed": RED}
+CUT_OFF = "only load cut off"
+STATUS_COLOURS = {"optimal": BLUE, "relaxed": AMBER, "failed": RED, CUT_OFF: "#8a96a3"}
 
 
 class Column(NamedTuple):
@@ -73,6 +74,11 @@ def table(title: str, note: str, source: pd.DataFrame, columns: list[Column], fo
         for column in columns
     ]
     return Table(title, note, columns, [list(row) for row in zip(*cells, strict=True)], folded)
+
+
+def if_any(*columns: Column) -> list[Column]:
+    """Those that hold something other than zeros and gaps."""
+    return [column for column in columns if pd.Series(column.values, dtype=float).abs().max() > 0]
 
 
 def _cell(value: Any, style: str) -> Cell:

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from batchopf.analysis import queries
 from batchopf.analysis.display import limit_name, limit_names, percent
-from batchopf.analysis.queries.binding_limits import LIMIT, TRANSFER_KINDS
+from batchopf.analysis.queries.binding_limits import TRANSFER_KINDS, limit_keys, named_limits
 from batchopf.analysis.queries.binding_sets import count_regimes, describe_regimes
 from batchopf.analysis.report.items import Chart, Column, Section, Table, chart, label, table, ticks, values
 from batchopf.analysis.report.run import Run
-from batchopf.analysis.streaming import Selection, fold, join
+from batchopf.analysis.selection import Selection
+from batchopf.analysis.streaming import fold, reduce_pieces
 from batchopf.opf.kinds import KINDS
 from batchopf.study.contingencies.contingency_list import INTACT
 from batchopf.wording import counted, listed
@@ -20,8 +26,7 @@ _MOST_LIMITS, _MOST_TRANSFERS, _MOST_CONTINGENCIES, _MOST_REGIMES = 24, 16, 36, 
 
 
 def binding_limits(run: Run) -> Section:
-    first = queries.first_binding(run.priced)[[*LIMIT, "load_mw", "intact_load_mw"]]
-    found = join(run.limits, first, "left", LIMIT)
+    found = run.limits
     transfers, units = found.kind.isin(TRANSFER_KINDS), found.kind.isin(_UNIT_KINDS)
     families = {
         "Branch and interface limits": found[transfers],
@@ -32,7 +37,23 @@ def binding_limits(run: Run) -> Section:
     for place, (title, rows) in enumerate(family for family in families.items() if len(family[1])):
         items.append(_limits(run, title, rows, folded=place > 0))
     lead = "A shadow price is what one more unit of the limit would save." if items else "No limit binds."
+    if len(flows := queries.by_interface(run.everything)):
+        items.append(_interfaces(flows))
     return Section("Binding limits", lead, items)
+
+
+def _interfaces(flows: pd.DataFrame) -> Table:
+    columns = [
+        Column("Interface", flows.name, "text"),
+        Column("Mean", flows["mean"], unit="MW"),
+        Column("Lowest", flows["min"], unit="MW"),
+        Column("Highest", flows["max"], unit="MW"),
+        Column("Lower limit", flows.limit_min, unit="MW"),
+        Column("Upper limit", flows.limit_max, unit="MW"),
+    ]
+    return table(
+        "Interface flows", "Over all solved scenarios. One without limits is only monitored.", flows, columns
+    )
 
 
 def _limits(run: Run, title: str, found: pd.DataFrame, folded: bool) -> Table:
@@ -53,7 +74,7 @@ def _limits(run: Run, title: str, found: pd.DataFrame, folded: bool) -> Table:
 def _heat_map(run: Run) -> list[Chart]:
     worst = run.contingencies.drop_duplicates("contingency").head(_MOST_CONTINGENCIES)
     names = [INTACT] * run.space.has_intact + list(worst.contingency)
-    shares = _shares(Selection(run.store, contingency=names, status=["optimal", "relaxed"]))
+    shares = _shares(run.everything.instead(contingency=names, status=["optimal", "relaxed"]))
     shares = shares[[name for name in names if name in shares]]
     if worst.empty or shares.empty:
         return []
@@ -76,7 +97,9 @@ def _heat_map(run: Run) -> list[Chart]:
         "colorbar": {"title": {"text": "Binds in (% of scenarios)", "side": "right"}, "thickness": 12},
         **{"zmin": 0, "zmax": 100, "xgap": 2, "ygap": 2},
     }
-    x = ticks("Contingency, the worst first", [label(name, 24) for name in shown]) | {"tickangle": -50}
+    x = ticks("Contingency, the worst first", [label(in_full.get(name, name), 30) for name in shown]) | {
+        "tickangle": -50
+    }
     y = ticks("Limit", [label(limit, 52) for limit in limits]) | {"autorange": "reversed"}
     note = (
         f"The worst {counted(len(worst), 'contingency', 'contingencies')}, and the "
@@ -90,10 +113,27 @@ def _heat_map(run: Run) -> list[Chart]:
 def _shares(selection: Selection) -> pd.DataFrame:
     """A row for each limit and a column for each contingency."""
     totals = fold(selection.scenarios("contingency"), ["contingency"], n=("scenario_id", "size"))
-    pieces = selection.rows("bindings", ["kind", "label"], ["contingency"])
-    pairs = fold(pieces, ["kind", "label", "contingency"], n=("scenario_id", "size"))
-    counts = pairs.pivot(index=["kind", "label"], columns="contingency", values="n")
-    return counts.reindex(columns=totals.contingency).fillna(0) / totals.n.to_numpy()
+    names = pd.Index(totals.contingency)
+
+    def pieces() -> Iterator[pd.DataFrame]:
+        yield pd.DataFrame({"variant": "", "key": 0, "column": 0, "n": 0}, [])
+        for block in selection.blocks("bindings", ["kind", "element"], ["contingency"]):
+            column = pc.index_in(block.scenarios["contingency"], pa.array(names)).fill_null(0).to_numpy()
+            group, pairs = pd.factorize(
+                limit_keys(block.rows, block.chosen_rows()) * len(names)
+                + column.repeat(block.counts * block.chosen)
+            )
+            keys, columns = np.divmod(pairs, len(names))
+            yield pd.DataFrame(
+                {"variant": block.variant, "key": keys, "column": columns, "n": np.bincount(group)}
+            )
+
+    pairs = reduce_pieces(
+        pieces(), lambda rows: rows.groupby(["variant", "key", "column"], as_index=False).sum()
+    )
+    limits = named_limits(selection, pairs[["variant", "key"]].drop_duplicates())
+    counts = pairs.merge(limits).groupby(["kind", "label", "column"]).n.sum().unstack()
+    return counts.reindex(columns=range(len(names))).set_axis(names, axis=1).fillna(0) / totals.n.to_numpy()
 
 
 def regimes(run: Run) -> Section:

@@ -1,0 +1,185 @@
+"""Some of a run's scenarios, and their rows in any table, read one part at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from copy import copy
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from batchopf.analysis.causes import CAUSE_COLUMNS, SEVERITY, Causes, is_any
+from batchopf.analysis.caveats import is_thinned
+from batchopf.analysis.streaming import PIECE, as_frame, as_list, check_columns, naming_damage
+from batchopf.cases.model import Bools, Ints
+from batchopf.errors import BatchOpfError, InputError
+from batchopf.store.parts import read_part
+from batchopf.store.schemas import SCHEMAS
+from batchopf.store.store import REPAIR_HINT, Store, part_name
+
+_DERIVED = {*SEVERITY.names, "disconnected_mw"}
+
+
+class Block(NamedTuple):
+    """One variant's scenarios in one part, whether chosen or not."""
+
+    variant: str
+    scenarios: pa.Table
+    chosen: Bools
+    rows: pa.Table
+    counts: Ints  # how many of `rows` each scenario has
+
+    def by_row(self, values: np.ndarray) -> np.ndarray:
+        """A value for each scenario as a value for each row."""
+        return np.repeat(values, self.counts)
+
+    def chosen_rows(self) -> Bools | slice:
+        return slice(None) if self.chosen.all() else self.by_row(self.chosen)
+
+
+class Selection:
+    """The finished scenarios whose columns have the given values. A list allows any of its values."""
+
+    def __init__(self, store: Store, **where: Any) -> None:
+        self.store, self.causes = store, Causes(store)
+        self._where = _conditions(where)
+        self._kept: dict[int | None, pa.Table] = {}
+        self._room = 0
+
+    def keeping(self, most_bytes: int) -> Selection:
+        """Holds on to this much of `scenarios`, for a caller with many questions."""
+        self._room = most_bytes
+        return self
+
+    def instead(self, **where: Any) -> Selection:
+        """Other scenarios of the same run, without reading again what is kept."""
+        other = copy(self)
+        other._where, other._room = _conditions(where), 0
+        return other
+
+    def among(self, **where: Any) -> Selection:
+        """Those of these scenarios that have these values too."""
+        other = self.instead(**where)
+        other._where += self._where
+        return other
+
+    def scenarios(self, *columns: str) -> Iterator[pd.DataFrame]:
+        """With any of SEVERITY too, in pieces that span the same ids whatever is selected."""
+        starts, step = self._starts(), max(PIECE // self.store.manifest.chunk_size, 1)
+        wanted = list(dict.fromkeys(["scenario_id", *columns]))
+        for first in range(0, len(starts), step):
+            rows = pa.concat_tables(self._scenarios(start, wanted) for start in starts[first : first + step])
+            yield as_frame(rows.select(wanted).filter(self._chosen(rows)) if self._where else rows)
+
+    def rows(self, table: str, columns: Sequence[str], joined: Sequence[str]) -> Iterator[pd.DataFrame]:
+        """The rows of `table`, each with the `joined` columns of its scenario."""
+        self.store.parts(table)  # says so if the table was left out or has lost a part
+        waiting: list[pa.Table] = []
+        for start in self._starts():
+            if sum(map(len, waiting)) >= PIECE:
+                yield as_frame(pa.concat_tables(waiting))
+                waiting = []
+            scenarios = self._scenarios(start, joined)
+            chosen = self._chosen(scenarios)
+            rows = self._part(table, start if chosen.any() else None, ["scenario_id", *columns])
+            if not chosen.all():
+                rows = rows.filter(chosen[rows["scenario_id"].to_numpy() - (start or 0)])
+            rows = self.causes.filled_in(rows) if "cause" in columns else rows
+            owners = rows["scenario_id"].to_numpy() - (start or 0)
+            for column in joined:
+                rows = rows.append_column(column, scenarios[column].take(owners))
+            if len(rows) or not waiting:
+                waiting.append(rows)
+        yield as_frame(pa.concat_tables(waiting))
+
+    def blocks(self, table: str, columns: Sequence[str], joined: Sequence[str]) -> Iterator[Block]:
+        """For `bindings`, `buses` and `interfaces`: nothing is joined or filtered, and `kind` stays coded."""
+        self.store.parts(table)
+        variants = list(self.store.space().variants)
+        size, thinned = self.store.total // len(variants), is_thinned(self.store, table)
+        for start in self.store.committed:
+            scenarios = self._scenarios(start, [*joined, "n_binding"])
+            chosen = self._chosen(scenarios)
+            if not chosen.any():
+                continue
+            rows = self._coded_part(table, start, [*columns, *["scenario_id"] * thinned])
+            variant = np.arange(start, start + len(scenarios)) // size
+            if thinned:
+                counts = np.bincount(rows["scenario_id"].to_numpy() - start, minlength=len(scenarios))
+            else:
+                counts = self._counts(table, scenarios["n_binding"], variant)
+            edges = np.r_[0, counts.cumsum()]
+            if edges[-1] != len(rows):
+                name = f"{self.store.folder.location}: {part_name(table, start)}"
+                raise BatchOpfError(f"{name} has {len(rows):,} rows, not {edges[-1]:,}; {REPAIR_HINT}")
+            for first, end in pairwise([0, *np.flatnonzero(np.diff(variant)) + 1, len(scenarios)]):
+                own = slice(first, end)
+                some = rows[edges[first] : edges[end]]
+                yield Block(variants[variant[first]], scenarios[own], chosen[own], some, counts[own])
+
+    def _counts(self, table: str, n_binding: pa.ChunkedArray, variant: Ints) -> Ints:
+        """Each scenario's number of rows, which is far quicker to work out than to read."""
+        if table == "bindings":
+            return n_binding.fill_null(0).to_numpy()
+        space = self.store.space()
+        sizes = [
+            len(case.buses.number if table == "buses" else space.options.interfaces)
+            for case in space.variants.values()
+        ]
+        return np.array(sizes)[variant] * n_binding.is_valid().to_numpy(zero_copy_only=False)
+
+    def _starts(self) -> Sequence[int | None]:
+        """With nothing finished there is one empty piece, so that answers still have their columns."""
+        return self.store.committed or [None]
+
+    def _part(self, table: str, start: int | None, columns: list[str]) -> pa.Table:
+        if start is None:
+            return SCHEMAS[table].empty_table().select(columns)
+        return read_part(self.store, table, start, columns)
+
+    def _coded_part(self, table: str, start: int, columns: list[str]) -> pa.Table:
+        path, coded = self.store.folder.path(part_name(table, start)), list({"kind"}.intersection(columns))
+        with naming_damage(self.store, table), self.store.fs.open(path, "rb") as file:
+            return pq.ParquetFile(file, pre_buffer=False, read_dictionary=coded).read(columns, False)
+
+    def _scenarios(self, start: int | None, columns: Sequence[str]) -> pa.Table:
+        """Every scenario of a part."""
+        wanted = list(dict.fromkeys(["scenario_id", *columns, *dict(self._where)]))
+        if start not in self._kept and self._room > 0:
+            self._kept[start] = self._read(start, [*SCHEMAS["scenarios"].names, *SEVERITY.names])
+            self._room -= self._kept[start].nbytes
+        return (self._kept[start] if start in self._kept else self._read(start, wanted)).select(wanted)
+
+    def _read(self, start: int | None, columns: list[str]) -> pa.Table:
+        if _DERIVED.isdisjoint(columns):
+            return self._part("scenarios", start, columns)
+        stored = [
+            name for name in dict.fromkeys([*columns, "status", "penalty_cost"]) if name not in _DERIVED
+        ]
+        scenarios = self._part("scenarios", start, stored)
+        any_relaxed = is_any(scenarios["status"], "relaxed").any()
+        violations = self._part("violations", start if any_relaxed else None, CAUSE_COLUMNS)
+        return self.causes.with_severity(scenarios, violations)
+
+    def _chosen(self, scenarios: pa.Table) -> Bools:
+        chosen = np.ones(len(scenarios), bool)
+        for column, values in self._where:
+            chosen &= pc.is_in(scenarios[column], values).to_numpy(zero_copy_only=False)
+        return chosen
+
+
+def _conditions(where: dict[str, Any]) -> list[tuple[str, pa.Array]]:
+    check_columns("scenarios", where)
+    return [(column, _values(column, value)) for column, value in where.items()]
+
+
+def _values(column: str, value: Any) -> pa.Array:
+    try:
+        return pa.array(as_list(value)).cast(SCHEMAS["scenarios"].field(column).type)
+    except pa.ArrowException as error:
+        raise InputError(f"{value!r} is not a value that the column {column} can hold") from error

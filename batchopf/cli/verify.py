@@ -29,7 +29,8 @@ def verify(directory: ResultsFolder) -> None:
     lines += ["", *(f"Not checked: {what}." for what in found.unchecked)]
     scenarios = counted(found.n_scenarios, "scenario")
     if found.passed:
-        lines.append(f"Passed: {scenarios}, to within {verification.TOLERANCE:g} per unit.")
+        extent = ", in all that could be checked" if found.unchecked else ""
+        lines.append(f"Passed: {scenarios}, to within {verification.TOLERANCE:g} per unit{extent}.")
     else:
         lines.append(f"FAILED: {counted(found.checks.n_wrong.sum(), 'fault')} in {scenarios}.")
     print("\n".join(lines))

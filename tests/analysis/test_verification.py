@@ -5,11 +5,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.io import savemat
 
 from batchopf.analysis import verification
 from batchopf.analysis.results import open_results
 from batchopf.analysis.verification import verify
 from batchopf.opf.kinds import KIND_CODES
+from batchopf.study.space import ScenarioSpace
 from tests.analysis.solved import STUDIES, fail_every_scenario, five_bus, on_five_buses, rewrite, solved_run
 
 NORTH, SOUTH = STUDIES["interfaces"]["opf"]["interfaces"]
@@ -78,6 +80,21 @@ def test_those_studies_reach_every_kind_of_limit(solved):
         ("soft", "violations", "amount", 1e-3, "limits"),
         ("dc lines", "dc_lines", "pt", 1e-3, "flows"),
         ("dc lines", "dc_lines", "qf", 1e-3, "balance"),
+        ("plain", "scenarios", "disconnected_mw", 1e-3, "totals"),
+        ("plain", "scenarios", "lost_generation_mw", 1e-3, "totals"),
+        ("plain", "scenarios", "lost_generation_mw", np.nan, "totals"),
+        ("plain", "scenarios", "curtailed_mw", 1e-3, "totals"),
+        ("plain", "scenarios", "max_loading", 1e-5, "totals"),
+        ("plain", "scenarios", "max_loading", np.nan, "totals"),
+        ("plain", "scenarios", "congestion_rent", 0.1, "cost"),
+        ("plain", "scenarios", "iterations_constant", 1000, "totals"),
+        ("plain", "scenarios", "iterations_constant", -1000, "totals"),
+        ("plain", "violations", "cause", "x", "violations"),
+        ("soft", "violations", "value", 1e-3, "violations"),
+        ("soft", "violations", "limit", 1e-3, "violations"),
+        ("interfaces", "interfaces", "mw", 1e-3, "flows"),
+        ("interfaces", "interfaces", "name", "x", "study"),
+        ("interfaces", "interfaces", "interface", 1, "study"),
         ("plain", "binding_sets", "n_scenarios", 1, "summaries"),
         ("plain", "binding_summary", "max_shadow_price", 1e-3, "summaries"),
     ],
@@ -93,6 +110,90 @@ def test_one_corrupted_value_is_caught(copy_of, study, table, column, change, ch
 
     rewrite(folder, table, corrupt)
     assert set(problems(folder, check).scenario_id) == set(victims)
+
+
+@pytest.fixture(scope="module")
+def planned(tmp_path_factory):
+    """Named points, a profiled unit, a monitored interface and emergency limits, in chunks of four."""
+    folder = tmp_path_factory.mktemp("planned")
+    (folder / "load.csv").write_text("name,system\nnight,0.6\npeak,1.1\n")
+    (folder / "wind.csv").write_text("gen:2\n0.9\n0.8\n")
+    study = on_five_buses(
+        {"interfaces": [{"name": "watched", "branches": [1, -3]}]}, buses=[4], rating="B", voltage=[0.9, 1.1]
+    )
+    study |= {"load": {"profile": folder / "load.csv"}, "generation": {"profile": folder / "wind.csv"}}
+    return solved_run(folder / "out", 4, **study)
+
+
+def test_a_planning_study_is_checked_in_full(planned):
+    found = verify(planned)
+    assert (found.passed, found.unchecked) == (True, [])
+    assert pd.read_parquet(planned / "buses").vm.max() == pytest.approx(1.1)
+
+
+@pytest.mark.parametrize(
+    ("table", "rows", "column", "value", "words"),
+    [
+        ("scenarios", "point_name == 'peak'", "point_name", "night", "point_name is 'night'"),
+        ("scenarios", "point_name == 'peak'", "point_name", None, "point_name is None"),
+        ("scenarios", "curtailed_mw > 0", "curtailed_mw", 0.0, "curtailed_mw is 0"),
+        ("scenarios", "lost_generation_mw > 0", "lost_generation_mw", 0.0, "lost_generation_mw is 0"),
+        ("scenarios", "disconnected_mw > 0", "disconnected_mw", 0.0, "disconnected_mw is 0"),
+        ("scenarios", "congestion_rent > 0", "congestion_rent", 0.0, "congestion_rent is 0"),
+        ("violations", "cause == 'disconnected'", "cause", "limits", "cause should be disconnected"),
+        ("violations", "cause == 'limits'", "cause", None, "cause should be limits"),
+        ("violations", "kind == 'load_shed'", "value", 1.0, "value is 1"),
+        ("interfaces", "mw != 0", "mw", 0.0, "interface 1: mw is 0"),
+        ("bindings", "kind == 'v_max' and limit > 1.06", "limit", 1.05, "limit is 1.05, and should be 1.1"),
+    ],
+)
+def test_a_wrong_finding_is_caught_in_every_scenario(planned, tmp_path, table, rows, column, value, words):
+    folder = shutil.copytree(planned, tmp_path / "out")
+    victims = set(pd.read_parquet(folder / table).query(rows).scenario_id)
+    rewrite(folder, table, lambda part: part.assign(**{column: part[column].mask(part.eval(rows), value)}))
+    findings = verify(folder).findings
+    assert victims
+    assert set(findings.scenario_id[findings.problem.str.contains(words)]) == victims
+
+
+def test_an_exceeded_limit_cannot_move_with_its_value(copy_of):
+    folder = copy_of("soft")
+    rewrite(folder, "violations", lambda rows: rows.assign(value=rows.value + 1, limit=rows.limit + 1))
+    assert {"value", "limit"} == set(problems(folder, "violations").problem.str.split().str[1])
+
+
+def test_networks_built_one_at_a_time_give_the_same_verdict(planned, monkeypatch):
+    """The solver builds its batches with the same code, so this is what holds them to `space[i]`."""
+    together = verify(planned).checks.set_index("check").n_values
+    monkeypatch.setattr(ScenarioSpace, "intact_batch", lambda *_: None)
+    singly = verify(planned)
+    assert singly.passed, singly.findings.to_string()
+    assert singly.checks.set_index("check").n_values.to_dict() == together.to_dict()
+
+
+def test_outages_need_no_python_object_for_each_scenario(planned, monkeypatch):
+    monkeypatch.delattr(ScenarioSpace, "__getitem__")
+    assert verify(planned)
+
+
+@pytest.mark.filterwarnings("ignore::batchopf.InputWarning")
+def test_a_variant_with_its_own_network(tmp_path):
+    other = five_bus(bus={(1, 2): 120}, branch={(0, 3): 0.08})
+    other["branch"] = np.vstack([other["branch"][1:], other["branch"][2]])
+    savemat(tmp_path / "summer.mat", {"mpc": other})
+    variant = [{"name": "summer", "case": tmp_path / "summer.mat"}]
+    folder = solved_run(tmp_path / "out", **on_five_buses(scale=[1.0]), variant=variant)
+    assert verify(folder)
+    rewrite(folder, "buses", lambda rows: rows.assign(pd=rows.pd.replace(120, 90)))
+    summer = open_results(folder).scenarios.query("variant == 'summer'")
+    assert list(problems(folder, "study").scenario_id) == list(summer.scenario_id)
+
+
+def test_a_stray_copy_of_a_part_is_named(copy_of):
+    folder = copy_of("plain")
+    shutil.copy(folder / "buses/part-000000000000.parquet", folder / "buses/copy.parquet")
+    (problem,) = verify(folder).findings.problem
+    assert "buses/copy.parquet" in problem
 
 
 def test_an_error_within_the_tolerance_passes_all_but_the_checksums(copy_of):

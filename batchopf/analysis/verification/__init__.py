@@ -7,14 +7,17 @@ import os
 import numpy as np
 
 from batchopf.analysis.verification.block import Block
-from batchopf.analysis.verification.checks import controls, given, limits, network, totals, units
-from batchopf.analysis.verification.checks.listings import check_limit, check_listed_values
+from batchopf.analysis.verification.blocks import Blocks
+from batchopf.analysis.verification.checks import controls, given, limits, listings, network, totals, units
+from batchopf.analysis.verification.checks.indicators import check_indicators
+from batchopf.analysis.verification.checks.kept_rows import check_kept_rows
 from batchopf.analysis.verification.checks.summaries import SetNames, check_summaries
 from batchopf.analysis.verification.findings import TOLERANCE, Tally, Verification
 from batchopf.analysis.verification.points import PointMemory
-from batchopf.analysis.verification.stored_chunk import blocks, read_chunk
+from batchopf.analysis.verification.stored_chunk import read_chunk
 from batchopf.store.store import REPAIR_HINT, Store
 from batchopf.store.strays import folder_faults
+from batchopf.study.batches import ContingencyBatches
 from batchopf.wording import counted
 
 __all__ = ["TOLERANCE", "Verification", "verify"]
@@ -24,16 +27,22 @@ _NEEDS = {
     "generators": "power balance, cost, losses, units' limits, redispatch, reserves",
     "branches": "stored flows and loadings, taps and shifts",
 }
+_THINNED = (
+    "power balance, cost, losses and reserves after {}, nor the limits and flows of elements without a row "
+    'there, since [output] detail = "near_limits" keeps only those near a limit'
+)
 
 
 def verify(path: str | os.PathLike[str]) -> Verification:
     store = Store.open(path)
-    space, tally = store.space(), Tally()
-    set_names, memory = SetNames(), PointMemory(store.manifest.trips_stranded_units)
+    space, tally, is_recent = store.space(), Tally(), store.manifest.format_version > 1
+    contingencies = ContingencyBatches(space)
+    blocks, set_names = Blocks(space, contingencies, tally), SetNames()
+    memory = PointMemory(store.manifest.trips_stranded_units)
     for table, checks in _NEEDS.items():
         if table not in store.manifest.tables:
             tally.skip(f"{checks}, since [output] tables leaves out {table}")
-    n_scenarios = n_failed = 0
+    n_scenarios = n_failed = n_thinned = 0
     for start in store.committed:
         tables = read_chunk(store, start, tally)
         if tables is None:
@@ -41,16 +50,18 @@ def verify(path: str | os.PathLike[str]) -> Verification:
         rows = tables["scenarios"]
         failed = rows["status"] == "failed"
         n_scenarios, n_failed = n_scenarios + len(failed), n_failed + int(failed.sum())
-        given.check_statuses(rows, tally)
-        if failed.any():
-            scenarios = [space[scenario_id] for scenario_id in rows["scenario_id"][failed].tolist()]
-            given.check_identities({name: column[failed] for name, column in rows.items()}, scenarios, tally)
-        memory.forget_before(start // space.n_contingencies)
-        for block in blocks(store, tables, ~failed, tally):
+        given.check_statuses(rows, is_recent, tally)
+        given.check_identities(rows, space, contingencies, is_recent, tally)
+        points, positions = np.divmod(rows["scenario_id"], space.n_contingencies)
+        memory.begin_chunk(points[0], points[failed & (positions == 0) & space.has_intact])
+        for block in blocks.of(tables, ~failed):
             with np.errstate(all="ignore"):  # a damaged value gives NaN, which every check refuses
                 memory.inform(block)
-                _check_block(block)
+                _check_block(block, is_recent)
             set_names.check(block)
+            n_thinned += len(block.ids) * bool(block.kept)
+    if n_thinned:
+        tally.skip(_THINNED.format(counted(n_thinned, "contingency", "contingencies")))
     if n_failed:
         tally.skip(f"{counted(n_failed, 'failed scenario')}, for lack of results")
     for fault in folder_faults(store):
@@ -69,39 +80,41 @@ def _check_extent(store: Store, tally: Tally) -> None:
     tally.fail("rows", f"{problem}; if the run is not still going, {REPAIR_HINT}", first)
 
 
-def _check_block(block: Block) -> None:
-    given.check_identities(
-        block.stored["scenarios"], [block.space[n] for n in block.ids.tolist()], block.tally
-    )
-    given.check_elements(block)
+def _check_block(block: Block, is_recent: bool) -> None:
+    """Format 1 is not recent: it lacks some columns."""
     given.keep_known_limits(block)
-    check_listed_values(block)
+    given.check_elements(block)
+    check_kept_rows(block)
+    listings.check_listed_values(block)
     totals.check_counts(block)
     totals.check_power(block)
     totals.check_penalty(block)
     network.check_idle(block)
 
-    in_force = [*limits.dc_line_limits(block), *controls.control_limits(block)]
     flows = network.branch_flows(block)
     measured = network.measured_flows(block, flows) if flows else None
-    if flows:
-        in_force += limits.interface_limits(block, flows)
-    else:
-        block.tally.skip("power balance and interfaces, as the stored tables do not give the flows")
+    loading = network.checked_loading(block, measured)
+    in_force = [*limits.dc_line_limits(block), *controls.control_limits(block)]
+    in_force += limits.interface_limits(block, flows)
+    if not flows:
+        block.tally.skip("power balance, as the stored tables do not give the flows")
     if measured:
         in_force += limits.flow_limits(block, measured)
-    else:
-        block.tally.skip("flow limits, as the stored tables do not give what they limit")
+    if not measured or np.any(network.is_measured(block) != block.is_kept("branch")):
+        block.tally.skip("flow limits, where the stored tables do not give what they limit")
+    if loading is None:
+        block.tally.skip("max_loading, as the stored tables do not give the loadings")
     if block.has("buses"):
         network.check_supply(block)
         in_force += limits.voltage_limits(block, units.voltage_set_points(block))
-    if block.has("branches") and measured:
-        network.check_loading(block, measured)
     if block.has("generators"):
+        in_force += [*units.active_limits(block), *units.reactive_limits(block), *units.reserve_limits(block)]
+    if block.has_whole("generators"):
         totals.check_cost(block)
-        in_force += units.active_limits(block)
-        in_force += [*units.reactive_limits(block), *units.reserve_limits(block)]
-    if flows and block.has("buses", "generators"):
+    if flows and block.has_whole("buses", "generators"):
         network.check_balance(block, flows)
     for limit in in_force:
-        check_limit(block, limit)
+        listings.check_limit(block, limit, is_recent)
+    if is_recent:
+        listings.check_exceeded_values(block)
+        check_indicators(block, loading)

@@ -16,10 +16,14 @@ from batchopf.opf.kinds import KIND_CODES, KINDS
 from batchopf.study.space import ScenarioSpace
 
 Columns = dict[str, np.ndarray]
+ELEMENT_OF = {"buses": "bus", "generators": "generator", "branches": "branch"}  # `near_limits` thins these
 
 
 class Block(Networks):
-    """`buses` and its like are what the study gives; `stored` is what the run wrote."""
+    """`buses` and its like are what the study gives; `stored` is what the run wrote.
+
+    The scenarios are all intact, or none is.
+    """
 
     def __init__(
         self,
@@ -35,22 +39,36 @@ class Block(Networks):
         self.space, self.options, self.base = space, space.options, self.case.base_mva
         self.stored, self.tally = stored, tally
         self.points, contingencies = np.divmod(self.ids, space.n_contingencies)  # counted across variants
-        self.is_intact = space.has_intact & (contingencies == 0)
-        # These three depend on other scenarios, and a PointMemory fills them in before any check.
+        self.is_intact = bool(space.has_intact and contingencies[0] == 0)
+        self.kept: dict[str, Bools] = {}  # by type of element, which have a row, unless they all do
+        self._listed: dict[tuple[str, str], Columns] = {}
+        # These depend on other scenarios, and a PointMemory fills them in before any check.
         self.units_on: Bools = np.broadcast_to(self.available, (len(self.ids), self.available.shape[1]))
         self.in_doubt: Bools = np.zeros_like(self.units_on)  # on, for all that the tables show
         self.intact_pg: Floats = np.full(self.units_on.shape, np.nan)
+        self.intact_failed: Bools = np.zeros(len(self.ids), bool)
 
     def has(self, *tables: str) -> bool:
         return all(table in self.stored for table in tables)
 
+    def has_whole(self, *tables: str) -> bool:
+        return self.has(*tables) and not self.kept
+
+    def is_kept(self, element: str | None) -> Bools | bool:
+        return self.kept.get(element or "", True)
+
+    @cached_property
+    def ends_kept(self) -> Bools | bool:
+        """Branches whose two buses both have a row."""
+        kept = self.kept.get("bus")
+        return True if kept is None else self.at(kept, self.from_bus) & self.at(kept, self.to_bus)
+
     @cached_property
     def band(self) -> tuple[Floats, Floats]:
         """Each unit's least and most MW under redispatch; NaN where its intact output is not stored."""
-        before, share = self.before, self.space.redispatch
-        p_max = before.generators.p_max
-        bound = before.available & (p_max > 0) & np.isfinite(p_max) & ~self.is_intact[:, np.newaxis]
-        bound &= share is not None
+        share, p_max = self.space.redispatch, self.before.generators.p_max
+        is_free = self.is_intact or share is None
+        bound = self.before.available & (p_max > 0) & np.isfinite(p_max) & (not is_free)
         low, high = (
             np.where(bound, self.intact_pg + side * (share or 0.0) * p_max, side * np.inf) for side in (-1, 1)
         )
@@ -64,8 +82,15 @@ class Block(Networks):
 
     @cached_property
     def live(self) -> Bools:
-        """Buses with supply."""
-        return self.stored["buses"]["vm"] != 0 if self.has("buses") else self.supply[1]
+        """Buses with supply. Where neither voltages nor statuses tell, `violations` does."""
+        if self.has("buses"):
+            return self.stored["buses"]["vm"] != 0
+        must, may = self.supply
+        if must is may:
+            return may
+        shed = self.gave_way("load_shed")
+        all_shed = self.island_sum(np.abs(np.maximum(self.buses.pd, 0) - shed)) == 0
+        return must | (may & ~all_shed)
 
     @cached_property
     def running(self) -> Bools:
@@ -96,14 +121,16 @@ class Block(Networks):
 
     def listed(self, table: str, kind: str) -> Columns:
         """The rows of one kind in `bindings` or `violations`, with their `row` and `column` in the block."""
-        rows = self.stored[table]
-        chosen = np.flatnonzero(rows["kind"] == KIND_CODES[kind])
-        found = {name: column[chosen] for name, column in rows.items()}
-        element = found["element"]
-        is_bus = KINDS[KIND_CODES[kind]].element == "bus"
-        found["column"] = self.case.bus_rows(element) if is_bus and len(chosen) else element - 1
-        found["row"] = np.searchsorted(self.ids, found["scenario_id"])
-        return found
+        if (table, kind) not in self._listed:
+            rows = self.stored[table]
+            chosen = np.flatnonzero(rows["kind"] == KIND_CODES[kind])
+            found = {name: column[chosen] for name, column in rows.items()}
+            element = found["element"]
+            is_bus = KINDS[KIND_CODES[kind]].element == "bus"
+            column = self.case.bus_rows(element) if is_bus and len(chosen) else element - 1
+            row = np.searchsorted(self.ids, found["scenario_id"])
+            self._listed[table, kind] = found | {"entry": chosen, "row": row, "column": column}
+        return self._listed[table, kind]
 
     def gave_way(self, kind: str, column: str = "amount") -> Floats:
         """A column of `violations` for each element of a kind; zero where none is listed."""
@@ -120,35 +147,49 @@ class Block(Networks):
         found: ArrayLike,
         expected: ArrayLike,
         per_unit: ArrayLike = 1.0,
+        where: ArrayLike | None = None,
     ) -> None:
-        """Two arrays by scenario and element, or by scenario alone, must be equal."""
-        actual, wanted = np.broadcast_arrays(np.asarray(found, float), np.asarray(expected, float))
+        """Two arrays by scenario and element, or by scenario alone, must be equal.
 
-        def describe(row: int, *column: int) -> tuple[int, str]:
-            subject = f"{element} {self.numbers(element)[column]}: " if element else ""
-            return self.ids[row], subject + _mismatch(what, actual[row, *column], wanted[row, *column])
+        `where` picks the values that are known; by default, those of the elements that have a row.
+        """
+        errors = np.subtract(found, expected, dtype=float)
+        errors /= per_unit
 
-        self.tally.measure(check, (actual - wanted) / np.asarray(per_unit), describe)
+        def describe(*place: int) -> tuple[int, str]:
+            values = (float(np.broadcast_to(each, errors.shape)[place]) for each in (found, expected))
+            return self._finding(element, place, _mismatch(what, *values))
+
+        self.tally.measure(check, errors, describe, self.is_kept(element) if where is None else where)
 
     def agree_listed(
-        self, check: str, rows: Columns, what: str, found: Floats, expected: ArrayLike, per_unit: float
+        self,
+        check: str,
+        rows: Columns,
+        what: str,
+        found: Floats,
+        expected: ArrayLike,
+        per_unit: ArrayLike,
+        where: ArrayLike = True,
     ) -> None:
         """Likewise for arrays with an entry for each of `rows`, of `bindings` or `violations`."""
-        wanted = np.broadcast_to(np.asarray(expected, float), found.shape)
 
         def describe(at: int) -> tuple[int, str]:
             subject = f"{KINDS[rows['kind'][at]].name}:{rows['element'][at]}"
-            return rows["scenario_id"][at], f"{subject}: {_mismatch(what, found[at], wanted[at])}"
+            wanted = np.broadcast_to(expected, found.shape)[at]
+            return rows["scenario_id"][at], f"{subject}: {_mismatch(what, found[at], wanted)}"
 
-        self.tally.measure(check, (found - wanted) / per_unit, describe)
+        self.tally.measure(check, np.subtract(found, expected) / np.asarray(per_unit), describe, where)
 
-    def require(self, check: str, element: str | None, holds: Bools, problem: str) -> None:
-        def describe(row: int, *column: int) -> tuple[int, str]:
-            return self.ids[
-                row
-            ], f"{element} {self.numbers(element)[column]}: {problem}" if element else problem
+    def require(
+        self, check: str, element: str | None, holds: Bools, problem: str, where: ArrayLike | None = None
+    ) -> None:
+        known = self.is_kept(element) if where is None else where
+        self.tally.require(check, holds, lambda *place: self._finding(element, place, problem), known)
 
-        self.tally.require(check, holds, describe)
+    def _finding(self, element: str | None, place: tuple[int, ...], problem: str) -> tuple[int, str]:
+        subject = f"{element} {self.numbers(element)[place[1]]}: " if element else ""
+        return self.ids[place[0]], subject + problem
 
 
 def _mismatch(what: str, found: float, expected: float) -> str:

@@ -24,7 +24,7 @@ class Verification:
     n_scenarios: int  # rows in `scenarios`
     n_failed: int  # of those, the ones with no results to check
     checks: pd.DataFrame  # check, n_values, n_wrong, largest_error (per unit, or relative for money)
-    findings: pd.DataFrame  # check, scenario_id, problem: the first hundred of each check
+    findings: pd.DataFrame  # check, scenario_id, problem: a hundred of each check at most
     unchecked: list[str]  # what the stored tables did not allow, and why
 
     @property
@@ -46,20 +46,20 @@ class Tally:
         self._findings: list[tuple[str, int | None, str]] = []
         self._unchecked: dict[str, None] = {}
 
-    def measure(self, check: str, errors: ArrayLike, describe: Describer) -> None:
-        """Errors must be within the tolerance, and not NaN."""
-        sizes = np.abs(errors)
-        if sizes.size:
+    def measure(self, check: str, errors: ArrayLike, describe: Describer, where: ArrayLike = True) -> None:
+        """Errors must be within the tolerance, and not NaN. Only those `where` picks are counted."""
+        sizes = np.abs(errors if where is True else np.where(where, errors, 0.0))
+        if count := _picked(where, sizes):
             largest = float(sizes.max())
             self._largest[check] = float(np.fmax(largest, self._largest.get(check, 0.0)))
             if largest <= TOLERANCE:
-                self._values[check] += sizes.size
+                self._values[check] += count
             else:
-                self.require(check, sizes <= TOLERANCE, describe)
+                self.require(check, sizes <= TOLERANCE, describe, where)
 
-    def require(self, check: str, holds: ArrayLike, describe: Describer) -> None:
-        holds = np.atleast_1d(holds)
-        self._values[check] += holds.size
+    def require(self, check: str, holds: ArrayLike, describe: Describer, where: ArrayLike = True) -> None:
+        holds = np.atleast_1d(holds if where is True else np.logical_or(holds, np.logical_not(where)))
+        self._values[check] += _picked(where, holds)
         if not holds.all():
             wrong = np.argwhere(~holds)
             room = max(_KEPT_PER_CHECK - self._wrong[check], 0)
@@ -79,10 +79,15 @@ class Tally:
             if count
         ]
         findings = pd.DataFrame(self._findings, columns=["check", "scenario_id", "problem"])
+        findings = findings.astype({"scenario_id": "Int64"})
         return Verification(
             n_scenarios,
             n_failed,
             pd.DataFrame(checks, columns=["check", "n_values", "n_wrong", "largest_error"]),
-            findings.astype({"scenario_id": "Int64"}),
+            findings.sort_values("scenario_id", kind="stable", na_position="first", ignore_index=True),
             list(self._unchecked),
         )
+
+
+def _picked(where: ArrayLike, values: np.ndarray) -> int:
+    return values.size if where is True else int(np.count_nonzero(np.broadcast_to(where, values.shape)))

@@ -7,48 +7,70 @@ import numpy as np
 from batchopf.analysis.verification.block import Block, Columns
 from batchopf.analysis.verification.findings import Tally
 from batchopf.analysis.verification.stored_chunk import LISTS
-from batchopf.cases.model import Bools
+from batchopf.cases.model import Bools, Ints
 from batchopf.opf.kinds import KINDS
-from batchopf.study.scenario import Scenario
+from batchopf.study.batches import ContingencyBatches
+from batchopf.study.space import ScenarioSpace
 
-_IDENTITY = ("variant", "point", "load_scale", "time", "sample", "contingency", "weight")
 _RESULTS = ("penalty_cost", "load_mw", "losses_mw", "shed_mw", "islands", "n_binding", "binding_set")
+_RESULTS_SINCE_FORMAT_2 = ("disconnected_mw", "curtailed_mw", "congestion_rent")
+_NULL_IF_FAILED = ("cost", "lost_generation_mw", "max_loading")  # and sometimes otherwise
+_ELEMENTS, _ELEMENT_TYPES = np.unique([kind.element for kind in KINDS], return_inverse=True)
 
 
 def _is_null(column: np.ndarray) -> Bools:
     return np.equal(column, np.array(None)) if column.dtype == object else np.isnan(column)
 
 
-def check_statuses(rows: Columns, tally: Tally) -> None:
+def check_statuses(rows: Columns, has_indicators: bool, tally: Tally) -> None:
     ids, status = rows["scenario_id"], rows["status"]
     failed = status == "failed"
     known = failed | (status == "optimal") | (status == "relaxed")
     tally.require("status", known, lambda at: (ids[at], f"{status[at]!r} is not a status"))
     explained = ~failed | (rows["message"].astype(bool))
     tally.require("status", explained, lambda at: (ids[at], "it failed, but has no message"))
-    tally.require(
-        "status", ~failed | np.isnan(rows["cost"]), lambda at: (ids[at], "it failed, but has a cost")
-    )
-    nulls = np.column_stack([_is_null(rows[name]) for name in _RESULTS])
+    results = _RESULTS + _RESULTS_SINCE_FORMAT_2 * has_indicators
+    names = results + _NULL_IF_FAILED
+    nulls = np.column_stack([_is_null(rows[name]) for name in names])
     tally.require(
         "status",
         nulls == failed[:, np.newaxis],
-        lambda at, n: (ids[at], f"it is {status[at]}, but {_RESULTS[n]} is {rows[_RESULTS[n]][at]}"),
+        lambda at, n: (ids[at], f"it is {status[at]}, but {names[n]} is {rows[names[n]][at]}"),
+        where=failed[:, np.newaxis] | np.isin(names, results),
     )
+    if has_indicators:
+        constant, total = (
+            rows["iterations_constant"],
+            rows["iterations_decoupled"] + rows["iterations_coupled"],
+        )
+        problem = "iterations_constant is {}, though the decoupled and coupled ones come to {}"
+        fits = (constant >= 0) & (constant <= total)
+        tally.require("totals", fits, lambda at: (ids[at], problem.format(constant[at], total[at])))
 
 
-def check_identities(rows: Columns, scenarios: list[Scenario], tally: Tally) -> None:
-    stored = zip(*(rows[name].tolist() for name in _IDENTITY), strict=True)
-    found = np.array([[None if value != value else value for value in row] for row in stored], object)
-    expected = np.array([[getattr(each, name) for name in _IDENTITY] for each in scenarios], object)
-    tally.require(
-        "study",
-        found == expected,
-        lambda at, n: (
-            scenarios[at].scenario_id,
-            f"{_IDENTITY[n]} is {found[at, n]!r}, and should be {expected[at, n]!r}",
-        ),
-    )
+def check_identities(
+    rows: Columns, space: ScenarioSpace, contingencies: ContingencyBatches, has_names: bool, tally: Tally
+) -> None:
+    ids = rows["scenario_id"]
+    points, positions = np.divmod(ids, space.n_contingencies)
+    variants, points = np.divmod(points, space.n_points)
+    labels, outages = space.point_labels(points), contingencies.columns(positions)
+    labels |= {
+        "variant": np.array(list(space.variants), object)[variants],
+        "contingency": outages.name,
+        "weight": labels["weight"] * outages.share,
+    }
+    if not has_names:
+        del labels["point_name"]
+    for name, expected in labels.items():
+        _check_label(tally, ids, name, rows[name], expected)
+
+
+def _check_label(tally: Tally, ids: Ints, name: str, found: np.ndarray, expected: np.ndarray) -> None:
+    def describe(at: int) -> tuple[int, str]:
+        return ids[at], f"{name} is {found.item(at)!r}, and should be {expected.item(at)!r}"
+
+    tally.require("study", (found == expected) | (_is_null(found) & _is_null(expected)), describe)
 
 
 def check_elements(block: Block) -> None:
@@ -70,25 +92,30 @@ def check_elements(block: Block) -> None:
             "to_bus": links.to_bus,
             "in_service": block.dc_closed,
         },
+        ("interfaces", "interface"): {},
     }
     for (table, element), columns in given.items():
         if block.has(table):
             for name, values in (columns | {element: block.numbers(element)}).items():
                 scale = block.base if table == "buses" and name != element else 1.0
                 block.agree("study", element, name, block.stored[table][name], values, scale)
+    if block.has("interfaces"):
+        names = np.array([interface.name for interface in block.options.interfaces], object)
+        block.require("study", "interface", block.stored["interfaces"]["name"] == names, "its name is wrong")
 
 
 def keep_known_limits(block: Block) -> None:
     """Report the listed limits that the network lacks or that come twice, and leave them out from here on."""
     for table in LISTS:
         rows = block.stored[table]
-        known = np.zeros(len(rows["kind"]), bool)
-        for code in np.unique(rows["kind"][rows["kind"] >= 0]):
-            chosen = rows["kind"] == code
-            known[chosen] = np.isin(rows["element"][chosen], block.numbers(KINDS[code].element))
-        keys = np.stack([rows["element"], rows["kind"], rows["scenario_id"]])
-        order = np.lexsort(keys)
-        known[order[1:][~np.diff(keys[:, order]).any(axis=0)]] = False
+        known, elements = np.zeros(len(rows["kind"]), bool), rows["element"]
+        types = np.append(_ELEMENT_TYPES, -1)[rows["kind"]]
+        for code, element in enumerate(_ELEMENTS):
+            known |= (types == code) & np.isin(elements, block.numbers(element))
+        limits = np.searchsorted(block.ids, rows["scenario_id"]) * (len(KINDS) + 1) + rows["kind"]
+        keys = limits * (elements.max(where=known, initial=0) + 1) + elements * known
+        order = np.argsort(keys, kind="stable")
+        known[order[1:][np.diff(keys[order]) == 0]] = False
         block.tally.require(
             table,
             known,
@@ -97,4 +124,5 @@ def keep_known_limits(block: Block) -> None:
                 f"the row for element {rows['element'][at]} is a repeat, or has an unknown kind or element",
             ),
         )
-        block.stored[table] = {name: column[known] for name, column in rows.items()}
+        if not known.all():
+            block.stored[table] = {name: column[known] for name, column in rows.items()}

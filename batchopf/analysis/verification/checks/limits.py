@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from batchopf.analysis.verification.block import Block
-from batchopf.analysis.verification.checks.network import Flows
-from batchopf.cases.model import Floats
+from batchopf.analysis.verification.checks.network import Flows, is_measured
+from batchopf.cases.model import Bools, Floats
 
 DEGREES = np.degrees(1.0)  # in one per unit of angle
 
@@ -23,13 +23,20 @@ class Limit(NamedTuple):
     bound: Floats
     side: int  # 1 for an upper limit, -1 for a lower
     per_unit: float
+    known: Bools | bool | None = None  # which values the tables give; by default, those of the kept rows
 
 
 def between(
-    name: str, value: Floats, low: ArrayLike, high: ArrayLike, applies: ArrayLike, per_unit: float
+    name: str,
+    value: Floats,
+    low: ArrayLike,
+    high: ArrayLike,
+    applies: ArrayLike,
+    per_unit: float,
+    known: Bools | bool | None = None,
 ) -> Iterator[Limit]:
-    yield Limit(f"{name}_min", value, np.where(applies, low, -np.inf), -1, per_unit)
-    yield Limit(f"{name}_max", value, np.where(applies, high, np.inf), 1, per_unit)
+    yield Limit(f"{name}_min", value, np.where(applies, low, -np.inf), -1, per_unit, known)
+    yield Limit(f"{name}_max", value, np.where(applies, high, np.inf), 1, per_unit, known)
 
 
 def voltage_limits(block: Block, set_points: Floats) -> Iterator[Limit]:
@@ -39,13 +46,14 @@ def voltage_limits(block: Block, set_points: Floats) -> Iterator[Limit]:
     )
     yield from between("v", buses["vm"], low, high, block.live, 1.0)
     across = block.at(buses["va"], block.from_bus) - block.at(buses["va"], block.to_bus)
-    yield from between("angle", across, branches.angle_min, branches.angle_max, block.energised, DEGREES)
+    low, high = branches.angle_min, branches.angle_max
+    yield from between("angle", across, low, high, block.energised, DEGREES, block.ends_kept)
 
 
 def flow_limits(block: Block, measured: tuple[Floats, Floats]) -> Iterator[Limit]:
     rating = np.where(block.options.flow_limit == "none", np.inf, block.branches.rate_a)
     for kind, flow in zip(("flow_from", "flow_to"), measured, strict=True):
-        yield Limit(kind, flow, np.broadcast_to(rating, flow.shape), 1, block.base)
+        yield Limit(kind, flow, rating, 1, block.base, is_measured(block))
 
 
 def dc_line_limits(block: Block) -> Iterator[Limit]:
@@ -58,16 +66,37 @@ def dc_line_limits(block: Block) -> Iterator[Limit]:
         )
 
 
-def interface_limits(block: Block, flows: Flows) -> Iterator[Limit]:
+def interface_limits(block: Block, flows: Flows | None) -> Iterator[Limit]:
+    """The stored flow across each is rechecked wherever the flows of all its branches are known."""
+    totals, known = _interface_flows(block, flows)
+    if not known.all():
+        block.tally.skip("the flows across interfaces, where those of their branches are not stored")
+    if block.has("interfaces"):
+        stored = block.stored["interfaces"]["mw"]
+        block.agree("flows", "interface", "mw", stored, totals, block.base, known)
+        totals, known = np.where(known, totals, stored), np.ones_like(known)
     interfaces = block.options.interfaces
-    totals = np.zeros((len(block.ids), len(interfaces)))
-    area = np.broadcast_to(block.buses.area, block.shape)
-    for total, interface in zip(totals.T, interfaces, strict=True):
-        for row in interface.branches:
-            total += (flows.at_from if row > 0 else flows.at_to)[:, abs(row) - 1].real
-        if interface.area is not None:
-            starts, ends = (block.at(area, rows) == interface.area for rows in (block.from_bus, block.to_bus))
-            total += (flows.at_from.real * (starts & ~ends) + flows.at_to.real * (ends & ~starts)).sum(axis=1)
     low = [-np.inf if interface.min is None else interface.min for interface in interfaces]
     high = [np.inf if interface.max is None else interface.max for interface in interfaces]
-    yield from between("interface", totals, low, high, np.ones_like(totals, bool), block.base)
+    yield from between("interface", totals, low, high, True, block.base, known)
+
+
+def _interface_flows(block: Block, flows: Flows | None) -> tuple[Floats, Bools]:
+    interfaces = block.options.interfaces
+    totals = np.zeros((len(block.ids), len(interfaces)))
+    known = np.zeros(totals.shape, bool)
+    if flows is None or not interfaces:
+        return totals, known
+    is_missing = block.closed & np.logical_not(block.is_kept("branch"))
+    at_from, at_to = (np.where(block.is_kept("branch"), flow.real, 0) for flow in flows)
+    for column, interface in enumerate(interfaces):
+        rows, size = np.array(interface.branches, int), at_from.shape[1]
+        starts, ends = (np.bincount(side[side > 0] - 1, minlength=size) for side in (rows, -rows))
+        if interface.area is not None:
+            near, far = (
+                block.at(block.buses.area, bus) == interface.area for bus in (block.from_bus, block.to_bus)
+            )
+            starts, ends = starts + (near & ~far), ends + (far & ~near)
+        totals[:, column] = (at_from * starts + at_to * ends).sum(axis=1)
+        known[:, column] = ~(is_missing & (starts + ends > 0)).any(axis=1)
+    return totals, known

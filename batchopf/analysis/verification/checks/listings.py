@@ -6,21 +6,63 @@ import numpy as np
 
 from batchopf.analysis.verification.block import Block
 from batchopf.analysis.verification.checks.limits import Limit
+from batchopf.analysis.verification.stored_chunk import BUS_KINDS, LISTS
+from batchopf.cases.model import Floats
 from batchopf.opf.kinds import KIND_CODES, KINDS
+from batchopf.opf.options import OpfOptions
+
+SIDES = np.array([-1 if kind.name.endswith(("_min", "reserve")) else 1 for kind in KINDS])
+_AT_BUSES = np.array([kind.name in BUS_KINDS for kind in KINDS])
+_SOFT_CLASSES = {
+    "v": "voltage",
+    "flow": "flow",
+    "angle": "angle",
+    "interface": "interface",
+    "reserve": "reserve",
+}
 
 
-def check_limit(block: Block, limit: Limit) -> None:
+def penalty_prices(options: OpfOptions) -> Floats:
+    """By kind, the price of giving way; zero for a hard limit."""
+    soft = options.soft.model_dump()
+    prices = [soft.get(_SOFT_CLASSES.get(kind.name.split("_")[0], "")) or 0.0 for kind in KINDS]
+    return np.where(_AT_BUSES, options.shed_price, prices)
+
+
+def check_limit(block: Block, limit: Limit, has_values: bool) -> None:
     """A limit is exceeded by just what `violations` says, and is reached wherever `bindings` lists it."""
-    beyond = limit.side * (limit.value - limit.bound)
+    is_listed = any(KIND_CODES[limit.kind] in block.stored[table]["kind"] for table in LISTS)
+    if not is_listed and np.isinf(limit.bound).all():
+        return
+    beyond = limit.value - limit.bound if limit.side > 0 else limit.bound - limit.value
     element, what = KINDS[KIND_CODES[limit.kind]].element, f"the excess over {limit.kind}"
-    block.agree("limits", element, what, np.maximum(beyond, 0), block.gave_way(limit.kind), limit.per_unit)
+    known = block.is_kept(element) if limit.known is None else limit.known
+    listed = block.gave_way(limit.kind) if len(block.listed("violations", limit.kind)["row"]) else 0.0
+    block.agree("limits", element, what, np.maximum(beyond, 0), listed, limit.per_unit, known)
 
-    rows = block.listed("bindings", limit.kind)
-    if len(rows["row"]):
-        place = rows["row"], rows["column"]
-        bound = np.broadcast_to(limit.bound, beyond.shape)[place]
-        block.agree_listed("bindings", rows, "limit", rows["limit"], bound, limit.per_unit)
-        block.agree_listed("bindings", rows, "distance from the limit", beyond[place], 0, limit.per_unit)
+    for table in LISTS if has_values else ("bindings",):
+        rows = block.listed(table, limit.kind)
+        if not len(rows["row"]):
+            continue
+        value, bound, is_known = (
+            np.broadcast_to(each, beyond.shape)[rows["row"], rows["column"]]
+            for each in (limit.value, limit.bound, known)
+        )
+        block.agree_listed(table, rows, "limit", rows["limit"], bound, limit.per_unit)
+        if table == "bindings":
+            distance = limit.side * (value - bound)
+            block.agree_listed(table, rows, "distance from the limit", distance, 0, limit.per_unit, is_known)
+        else:
+            block.agree_listed(table, rows, "value", rows["value"], value, limit.per_unit, is_known)
+
+
+def check_exceeded_values(block: Block) -> None:
+    """An amount is the distance from `limit` to `value`. What gives way at a bus has neither."""
+    rows = block.stored["violations"]
+    at_bus, distance = _AT_BUSES[rows["kind"]], SIDES[rows["kind"]] * (rows["value"] - rows["limit"])
+    block.agree_listed("violations", rows, "value beyond limit", distance, rows["amount"], 1.0, ~at_bus)
+    for name in ("value", "limit"):
+        block.agree_listed("violations", rows, name, rows[name], np.nan, 1.0, at_bus & ~np.isnan(rows[name]))
 
 
 def check_listed_values(block: Block) -> None:
@@ -31,9 +73,7 @@ def check_listed_values(block: Block) -> None:
 
     rows = block.stored["violations"]
     amount = rows["amount"]
-    is_shed, is_surplus, is_support = (
-        rows["kind"] == KIND_CODES[kind] for kind in ("load_shed", "surplus", "reactive_support")
-    )
+    is_shed, is_surplus, is_support = (rows["kind"] == KIND_CODES[kind] for kind in BUS_KINDS)
     shed = block.listed("violations", "load_shed")
     pd, qd = (
         np.broadcast_to(demand, block.shape)[shed["row"], shed["column"]]

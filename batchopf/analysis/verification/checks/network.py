@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from batchopf.analysis.verification.block import Block
-from batchopf.cases.model import Floats
+from batchopf.analysis.verification.block import Block, Columns
+from batchopf.analysis.verification.stored_chunk import BUS_KINDS
+from batchopf.cases.model import Bools, Floats
 
 Complexes = NDArray[np.complex128]
 
@@ -24,10 +25,21 @@ def branch_flows(block: Block) -> Flows | None:
     """Recomputed where the tables allow, else as stored, else None."""
     stored = block.stored.get("branches")
     moves = bool({"taps", "shifters"} & set(block.options.controls))
-    if not block.has("buses") or (moves and stored is None):
-        return Flows(stored["pf"] + 1j * stored["qf"], stored["pt"] + 1j * stored["qt"]) if stored else None
+    if block.has("buses") and (stored or not moves):
+        flows = _ohms_law(block, stored if moves else None)
+        if stored:
+            recomputed = flows.at_from.real, flows.at_from.imag, flows.at_to.real, flows.at_to.imag
+            known = block.is_kept("branch") & block.ends_kept
+            for name, values in zip(("pf", "qf", "pt", "qt"), recomputed, strict=True):
+                block.agree("flows", "branch", name, stored[name], values, block.base, known)
+        if not block.kept:
+            return flows
+    return Flows(stored["pf"] + 1j * stored["qf"], stored["pt"] + 1j * stored["qt"]) if stored else None
+
+
+def _ohms_law(block: Block, settings: Columns | None) -> Flows:
     given, buses = block.branches, block.stored["buses"]
-    tap, shift = (stored["tap"], stored["shift"]) if moves and stored else (given.tap, given.shift)
+    tap, shift = (settings["tap"], settings["shift"]) if settings else (given.tap, given.shift)
     voltage = buses["vm"] * np.exp(1j * np.radians(buses["va"]))
     # The ideal transformer passes power unchanged, so the pi section behind it is all there is to solve.
     v_from = block.at(voltage, block.from_bus) / (tap * np.exp(1j * np.radians(shift)))
@@ -35,14 +47,9 @@ def branch_flows(block: Block) -> Flows | None:
     series = (v_from - v_to) / (given.r + 1j * given.x)
     i_from = series + v_from * (given.g_from + 1j * (given.b_from + given.b / 2))
     i_to = -series + v_to * (given.g_to + 1j * (given.b_to + given.b / 2))
-    flows = Flows(
+    return Flows(
         *(np.where(block.closed, v * i.conj() * block.base, 0) for v, i in ((v_from, i_from), (v_to, i_to)))
     )
-    if stored is not None:
-        recomputed = flows.at_from.real, flows.at_from.imag, flows.at_to.real, flows.at_to.imag
-        for name, values in zip(("pf", "qf", "pt", "qt"), recomputed, strict=True):
-            block.agree("flows", "branch", name, stored[name], values, block.base)
-    return flows
 
 
 def measured_flows(block: Block, flows: Flows) -> tuple[Floats, Floats] | None:
@@ -59,18 +66,29 @@ def measured_flows(block: Block, flows: Flows) -> tuple[Floats, Floats] | None:
     )
 
 
-def check_loading(block: Block, measured: tuple[Floats, Floats]) -> None:
-    loading, rating = block.stored["branches"]["loading"], block.branches.rate_a
+def is_measured(block: Block) -> Bools | bool:
+    """Where `measured_flows` is known. A current needs the voltages too."""
+    return block.is_kept("branch") & (block.options.flow_limit != "current" or block.ends_kept)
+
+
+def checked_loading(block: Block, measured: tuple[Floats, Floats] | None) -> Floats | None:
+    """Each branch's loading, if the tables give it; NaN for one that has no rating or no row."""
+    rating = block.branches.rate_a
     rated = np.isfinite(rating)
+    if not block.has("branches"):
+        return np.where(rated, np.maximum(*measured) / rating, np.nan) if measured else None
+    loading = block.stored["branches"]["loading"]
     block.require("flows", "branch", rated | np.isnan(loading), "it has a loading, but no rating")
-    flow = np.where(rated, np.maximum(*measured), 0)
-    block.agree("flows", "branch", "loading x rating", np.where(rated, loading * rating, 0), flow, block.base)
+    if measured:
+        flow, known = np.maximum(*measured), rated & is_measured(block)
+        block.agree("flows", "branch", "loading x rating", loading * rating, flow, block.base, known)
+    return loading
 
 
 def injections(block: Block) -> Complexes:
     """What load shed, surplus and reactive support add to each bus's supply."""
     total = np.zeros(block.shape, complex)
-    for kind in ("load_shed", "surplus", "reactive_support"):
+    for kind in BUS_KINDS:
         rows = block.listed("violations", kind)
         total[rows["row"], rows["column"]] += rows["injection_mw"] + 1j * rows["injection_mvar"]
     return total

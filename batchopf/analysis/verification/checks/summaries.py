@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from hashlib import blake2b
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +11,7 @@ import pyarrow as pa
 from batchopf.analysis.verification.block import Block
 from batchopf.analysis.verification.findings import Tally
 from batchopf.errors import BatchOpfError
+from batchopf.opf.kinds import KINDS
 from batchopf.store.parts import read_part
 from batchopf.store.schemas import SUMMARY_TABLES
 from batchopf.store.store import REPAIR_HINT, Store
@@ -25,14 +27,14 @@ class SetNames:
 
     def check(self, block: Block) -> None:
         rows = block.stored["bindings"]
-        members = np.column_stack([rows["kind"], rows["element"]])
-        groups = np.split(members, np.searchsorted(rows["scenario_id"], block.ids[1:]))
-        consistent = []
-        for name, group in zip(block.stored["scenarios"]["binding_set"], groups, strict=True):
-            digest = blake2b(group.tobytes(), digest_size=12).digest()
-            known = self._names.setdefault(digest, name), self._members.setdefault(name, digest)
-            consistent.append(known == (name, digest))
-        problem = "its binding_set and its bindings disagree with those of an earlier scenario"
+        members = memoryview((rows["element"] * len(KINDS) + rows["kind"]).astype(np.int64))
+        edges = [*np.searchsorted(rows["scenario_id"], block.ids).tolist(), len(members)]
+        digests = [blake2b(members[start:stop], digest_size=12).digest() for start, stop in pairwise(edges)]
+        consistent = [
+            (self._names.setdefault(digest, name), self._members.setdefault(name, digest)) == (name, digest)
+            for name, digest in zip(block.stored["scenarios"]["binding_set"], digests, strict=True)
+        ]
+        problem = "its binding_set and its bindings disagree with those of another scenario"
         block.require("bindings", None, np.array(consistent), problem)
 
 

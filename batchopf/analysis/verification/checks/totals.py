@@ -8,18 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from batchopf.analysis.verification.block import Block
+from batchopf.analysis.verification.checks.listings import penalty_prices
 from batchopf.analysis.verification.checks.network import injections
 from batchopf.cases.model import Bools, CostCurve, Floats
-from batchopf.opf.kinds import KINDS
-
-_BUS_KINDS = ("load_shed", "surplus", "reactive_support")
-_SOFT_CLASSES = {
-    "v": "voltage",
-    "flow": "flow",
-    "angle": "angle",
-    "interface": "interface",
-    "reserve": "reserve",
-}
 
 
 def check_counts(block: Block) -> None:
@@ -43,7 +34,7 @@ def check_power(block: Block) -> None:
     shed = block.gave_way("load_shed").sum(axis=1)
     block.agree("totals", None, "load_mw", rows["load_mw"], load, block.base)
     block.agree("totals", None, "shed_mw", rows["shed_mw"], shed, block.base)
-    if block.has("generators"):
+    if block.has_whole("generators"):
         served = load - injections(block).real.sum(axis=1)
         losses = block.stored["generators"]["pg"].sum(axis=1) - served
         block.agree("totals", None, "losses_mw", rows["losses_mw"], losses, block.base)
@@ -52,15 +43,7 @@ def check_power(block: Block) -> None:
 def check_penalty(block: Block) -> None:
     """What gave way, at its price. A hard limit that had to be exceeded can only add to that."""
     violations, found = block.stored["violations"], block.stored["scenarios"]["penalty_cost"]
-    soft = block.options.soft.model_dump()
-    prices = np.array(
-        [
-            block.options.shed_price
-            if kind.name in _BUS_KINDS
-            else soft.get(_SOFT_CLASSES.get(kind.name.split("_")[0], "")) or 0.0
-            for kind in KINDS
-        ]
-    )[violations["kind"]]
+    prices = penalty_prices(block.options)[violations["kind"]]
     owners = np.searchsorted(block.ids, violations["scenario_id"])
     priced, unpriced = (
         np.bincount(owners, each, len(found)) for each in (prices * violations["amount"], prices == 0)
@@ -89,14 +72,15 @@ def _total(curves: list[tuple[CostCurve, ...] | None], outputs: Floats, counted:
     sharing = defaultdict(list)
     for row, each in enumerate(curves):
         sharing[id(each)].append(row)
-    total = np.zeros(len(curves))
+    total = np.zeros(len(outputs))
     for rows in sharing.values():
         if shared := curves[rows[0]]:
-            total[rows] = np.where(counted[rows], _evaluate(shared, outputs[rows]), 0).sum(axis=1)
+            chosen = rows if len(sharing) > 1 else slice(None)
+            total[chosen] = np.where(counted[chosen], costs_at(shared, outputs[chosen]), 0).sum(axis=1)
     return total
 
 
-def _evaluate(curves: tuple[CostCurve, ...], outputs: Floats) -> Floats:
+def costs_at(curves: tuple[CostCurve, ...], outputs: Floats) -> Floats:
     coefficients, corners, bends = _as_arrays(curves)
     costs = np.zeros_like(outputs)
     for coefficient in coefficients[::-1]:

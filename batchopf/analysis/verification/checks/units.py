@@ -37,7 +37,7 @@ def active_limits(block: Block) -> Iterator[Limit]:
     given, pg = block.generators, block.stored["generators"]["pg"]
     free, bands = block.running, list(_bands(block))
     if "active" not in block.options.controls:
-        free = _balancing(block)
+        free = _balancing(block) | (block.running & block.in_doubt.any(axis=1, keepdims=True))
         block.agree(
             "controls", "generator", "pg", pg, np.where(block.running & ~free, given.pg, pg), block.base
         )
@@ -102,7 +102,9 @@ def voltage_set_points(block: Block) -> Floats:
     buses, firsts = np.unique(block.flat(block.unit_bus)[regulates], return_index=True)
     held.flat[buses] = np.broadcast_to(given.vg, qg.shape)[regulates][firsts]
     for room in (given.q_max - qg, qg - given.q_min):
-        held[block.bus_sum(1.0 * (regulates & (room > TOLERANCE * block.base)), block.unit_bus) == 0] = np.nan
+        has_room = regulates & ~(room <= TOLERANCE * block.base)  # as has every unit without a row
+        held[block.bus_sum(1.0 * has_room, block.unit_bus) == 0] = np.nan
+    held[block.bus_sum(1.0 * block.in_doubt, block.unit_bus) > 0] = np.nan
     return np.clip(held, block.buses.v_min, block.buses.v_max)
 
 
@@ -118,4 +120,4 @@ def reserve_limits(block: Block) -> Iterator[Limit]:
         )
         total += np.where(counted, headroom, 0).sum(axis=1)
     required = np.broadcast_to([reserve.mw for reserve in reserves], totals.shape)
-    yield Limit("reserve", totals, required, -1, block.base)
+    yield Limit("reserve", totals, required, -1, block.base, not block.kept)

@@ -42,9 +42,8 @@ def closing_lines(store: Store) -> list[str]:
             f"Relaxed only for a stranded unit, which format 1 leaves running: {counts.left_stranded:,}"
         )
     if counts.beyond_limits:
-        each = ", one for each contingency" * (
-            counts.beyond_limits > len(worst) and store.space().n_contingencies > 1
-        )
+        is_cut_short = counts.beyond_limits > len(worst) and store.space().n_contingencies > 1
+        each = ", one for each contingency" if is_cut_short else ""
         lines.append(
             f"Could not keep every limit: {counted(counts.beyond_limits, 'scenario')}. The worst{each}:"
         )

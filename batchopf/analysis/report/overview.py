@@ -64,7 +64,7 @@ def headlines(run: Run) -> Iterator[Headline]:
             f", which sheds {number(worst.shed_for_limits_mw)} MW" if worst.shed_for_limits_mw > 0 else ""
         )
         opening = f"{counted(run.n_beyond_limits, 'scenario')} could not keep every limit."
-        rest = f"The worst is scenario {worst.scenario_id}: {what} at {situation(worst)}{effect}."
+        rest = f"The worst is {what} at {situation(worst)}{effect} (scenario {worst.scenario_id})."
         yield Headline(opening, rest, "relaxed")
     elif run.n_solved and not run.counts["failed"]:
         yield Headline("Every finished scenario keeps every limit.", "", "optimal")

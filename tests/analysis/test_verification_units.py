@@ -17,9 +17,10 @@ from tests.analysis.solved import STUDIES, five_bus, rewrite, solved_run
 pytestmark = pytest.mark.filterwarnings("ignore::batchopf.InputWarning")
 
 
-def with_units(ranges, out=(5, 6), opf=None, **contingencies):
+def with_units(ranges, out=(5, 6), opf=None, loads=(90, 60, 50), **contingencies):
     """Adds cheap units, as (Pmax, Pmin), at bus 5. Without branches 5 and 6 it is an island of 50 MW."""
     case = five_bus()
+    case["bus"][[1, 3, 4], 2] = loads
     for p_max, p_min in ranges:
         unit = case["gen"][1].copy()
         unit[[0, 1, 8, 9]] = 5, min(35, p_max), p_max, p_min
@@ -51,8 +52,10 @@ def flip(folder, scenario_id, generator):
         (with_units([(100, 0)]), []),
         (with_units([(100, 0)], redispatch=0.1), [3]),
         (with_units([(150, 120)], out=(4, 5)), []),
+        (with_units([(150, 120)], out=(4, 5), loads=(110, 60, 50)), [3]),
+        (with_units([(80, 60)], out=(2, 3, 4, 6), loads=(50, 10, 50)), [3]),
     ],
-    ids=["by size", "ties", "exact fit", "dispatchable", "Pmin", "Pg", "no band", "band", "main part"],
+    ids="size ties exact-fit dispatchable Pmin Pg no-band band most-load most-buses first-part".split(),  # noqa: SIM905
 )
 def test_stranded_units_trip_by_the_rule(tmp_path, study, tripped):
     solved_run(tmp_path, 1, **study)

@@ -28,8 +28,9 @@ _NEEDS = {
     "branches": "stored flows and loadings, taps and shifts",
 }
 _THINNED = (
-    "power balance, cost, losses and reserves after {}, nor the limits and flows of elements without a row "
-    'there, since [output] detail = "near_limits" keeps only those near a limit'
+    'power balance, cost, losses and reserves after {}, since [output] detail is "near_limits"',
+    "there too, the limits of elements that have no row, and a branch's flows and angle against the voltages "
+    "unless both of its buses have one",
 )
 
 
@@ -60,8 +61,8 @@ def verify(path: str | os.PathLike[str]) -> Verification:
                 _check_block(block, is_recent)
             set_names.check(block)
             n_thinned += len(block.ids) * bool(block.kept)
-    if n_thinned:
-        tally.skip(_THINNED.format(counted(n_thinned, "contingency", "contingencies")))
+    for what in _THINNED if n_thinned else ():
+        tally.skip(what.format(counted(n_thinned, "contingency", "contingencies")))
     if n_failed:
         tally.skip(f"{counted(n_failed, 'failed scenario')}, for lack of results")
     for fault in folder_faults(store):

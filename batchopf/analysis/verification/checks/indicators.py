@@ -41,10 +41,8 @@ def _check_causes(block: Block) -> None:
     cut_off = np.maximum(block.buses.pd, 0) * (block.exists & ~block.live)
     found = block.stored["scenarios"]["disconnected_mw"]
     block.agree("totals", None, "disconnected_mw", found, cut_off.sum(axis=1), block.base)
-    shed = block.gave_way("load_shed") * ~block.live
-    block.agree(
-        "violations", "bus", "the load shed for lack of supply", shed, cut_off, block.base, where=True
-    )
+    shed, what = block.gave_way("load_shed"), "the load shed for lack of supply"
+    block.agree("violations", "bus", what, shed, cut_off, block.base, where=~block.live)
 
 
 def _check_lost_generation(block: Block) -> None:

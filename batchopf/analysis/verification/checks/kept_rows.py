@@ -23,7 +23,7 @@ def check_kept_rows(block: Block) -> None:
         needed = _named(block, element) | always
         block.require("rows", element, is_near | needed, "it has a row, though it is near no limit")
         problem = f"it has no row in {table}, though it is at or past a limit"
-        block.require("rows", element, block.kept[element] | ~needed, problem, where=True)
+        block.require("rows", element, block.kept[element], problem, where=needed)
 
 
 def _named(block: Block, element: str) -> Bools:

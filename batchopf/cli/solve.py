@@ -90,9 +90,13 @@ def solve(
 def _parse_settings(settings: list[str]) -> dict[str, Any]:
     import tomllib
 
+    from batchopf.study.definition.toml_lines import check_toml_size
+
+    text = "\n".join(settings)
+    check_toml_size(text, "--set")
     try:
-        return tomllib.loads("\n".join(settings))
-    except tomllib.TOMLDecodeError as error:
+        return tomllib.loads(text)
+    except ValueError as error:
         raise InputError(f"--set takes lines of TOML, such as 'taps = [4, 5]': {error}") from None
 
 

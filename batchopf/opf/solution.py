@@ -120,6 +120,8 @@ def attempt_case(
     except ValidationError as error:
         raise explain_validation_error(error, OpfOptions, where) from None
     case = load_case(source, costs)
+    if "flow_limit" not in options.model_fields_set:
+        options = options.model_copy(update={"flow_limit": case.flow_limit})
     check_options(case, options, str(source) if isinstance(source, str | os.PathLike) else where)
     warm_up(lambda message: print(message, file=sys.stderr), batches=False)
     return case, options, CaseSolver(case, options).attempt(case)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -157,7 +157,7 @@ class CaseSolver:
         self, start: newtonopf.Point | None, set_points: SetPoints | None, efforts: list[newtonopf.Effort]
     ) -> tuple[newtonopf.Minimum | None, str]:
         for _ in range(_SET_POINT_PASSES):
-            minimum, message, effort = self.engine.solve(start)
+            minimum, message, effort = self.engine.solve(newtonopf.Start(start))
             efforts.append(effort)
             if minimum is None or set_points is None or not set_points.switch(self.engine.values):
                 return minimum, message
@@ -178,7 +178,10 @@ class CaseSolver:
 
 
 def warm_up(notify: Callable[[str], None], batches: bool = True) -> None:
-    """Load the compiled solver, or compile it and say so."""
-    newtonopf.prepare(
-        lambda: notify("Compiling the solver. This takes under a minute, once on this machine.")
-    )
+    """Load the compiled solver, or compile it and say so. A single solve needs no `batches`."""
+    announce = cache(lambda: notify("Compiling the solver. This takes under a minute, once on this machine."))
+    newtonopf.prepare(announce)
+    if batches:
+        from newtonopf.lanes.constant_factors import prepare_lanes
+
+        prepare_lanes(announce)

@@ -12,14 +12,26 @@ from batchopf.opf.answer.outcome import Outcome
 from batchopf.opf.answer.outcomes import Outcomes
 from batchopf.opf.problem.writer import Band
 from batchopf.opf.solver import Anchor, CaseSolver
+from batchopf.study.edits.edit import with_values
 from batchopf.study.space import ScenarioSpace
+from batchopf.sweep.commitment import commit
 
 
 class IntactPoint:
     def __init__(self, space: ScenarioSpace, solver: CaseSolver, variant: str, position: int) -> None:
         self._space, self._solver, self.variant, self.position = space, solver, variant, position
-        self.case = space.intact_case(variant, position)
-        self.attempt = solver.attempt(self.case)
+        self.case = available = space.intact_case(variant, position)
+        if space.commits:
+            self.case, self.attempt = commit(solver, available, space.must_run)
+        else:
+            self.attempt = solver.attempt(available)
+        self._is_left_off = available.generators.in_service & ~self.case.generators.in_service
+
+    def with_commitment(self, case: Case) -> Case:
+        """A contingency's case, without the units that this point left off."""
+        if not self._is_left_off.any():
+            return case
+        return with_values(case, "generators", self._is_left_off, in_service=False)
 
     @cached_property
     def band(self) -> Band | None:

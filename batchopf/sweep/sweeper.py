@@ -29,6 +29,7 @@ from batchopf.sweep.intact import IntactPoint
 from batchopf.sweep.near_limits import near_limits
 
 _COMMITMENT_HINT = '; [generation] commitment = "economic" lets units switch off at low load'
+_SURPLUS_REMAINS = '; commitment = "economic" is on, but keeps must_run units, and its choice after an outage'
 _BUS_ROWS_SORTED = 2_000_000  # points times buses, shared out among the anchors at one time
 
 
@@ -49,7 +50,12 @@ class _Variant:
     def anchors(self) -> Anchors | None:
         """None where each point is solved from cold."""
         space = self._space
-        if space.n_contingencies > 1 or not space.has_intact or space.n_points < FEWEST_POINTS:
+        if (
+            space.n_contingencies > 1
+            or not space.has_intact
+            or space.commits
+            or space.n_points < FEWEST_POINTS
+        ):
             return None
         points = space.intact_batch(self.name, np.arange(1))
         is_batched = points is not None and self.solver.takes_batches_of(points)
@@ -136,7 +142,9 @@ class Sweeper:
             case = self._without_stranded_units(case, count, solver, intact)
             yield self._finished(members, case, solver.solve_batch(case, count, anchor, self._tick), intact)
         for single in ids[~is_batched, None]:
-            case = self._without_stranded_units(space[single[0]].case, 1, solver, intact)
+            case = self._without_stranded_units(
+                intact.with_commitment(space[single[0]].case), 1, solver, intact
+            )
             outcomes = solver.attempt(case, intact.attempt.point, intact.band).outcomes
             yield self._finished(single, case, outcomes, intact)
 
@@ -160,7 +168,8 @@ class Sweeper:
             summary["lost_generation_mw"] += intact.lost_generation(outcomes)
             kept = near_limits(case, outcomes) if self.space.detail == "near_limits" else {}
         for row in np.flatnonzero(summary["status"] == "relaxed").tolist():
-            summary["message"][row] += _COMMITMENT_HINT * (SURPLUS_WORDS in summary["message"][row])
+            if SURPLUS_WORDS in summary["message"][row]:
+                summary["message"][row] += _SURPLUS_REMAINS if self.space.commits else _COMMITMENT_HINT
         now, seconds = time.perf_counter(), summary["solve_seconds"]
         seconds += max(now - self._began - seconds.sum(), 0.0) / len(ids)
         self._began = now

@@ -19,7 +19,7 @@ from newtonopf.problem import (
     Role,
     Sum,
 )
-from newtonopf.result import Effort, Minimum, Point, Result
+from newtonopf.result import Effort, Minimum, Point, Result, Start
 from newtonopf.search.progress import LOG_COLUMNS
 from newtonopf.settings import Algorithm, Settings
 from newtonopf.solver import BatchResult, Solver
@@ -47,6 +47,7 @@ __all__ = [
     "Role",
     "Settings",
     "Solver",
+    "Start",
     "Sum",
     "Values",
     "label_islands",

@@ -8,10 +8,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from newtonopf.model.data import ALL_SOFT, ELASTIC, P_PRICE, STRICT, Model
+from newtonopf.model.data import ALL_SOFT, ELASTIC, P_PRICE, SOFT_VOLTAGES, STRICT, Model
 from newtonopf.model.relaxation import NEGLIGIBLE
 from newtonopf.problem import Problem
-from newtonopf.result import Minimum, Point, Result
+from newtonopf.result import Minimum, Point, Result, Start
 from newtonopf.scales import cost_ceiling
 from newtonopf.search.barrier import BarrierRun
 from newtonopf.search.progress import ENDINGS, NOT_A_MINIMUM
@@ -55,6 +55,7 @@ _ELASTIC_ORDER = (
     (_PERSISTENT, ALL_SOFT),
     (_CAUTIOUS, ELASTIC),
     (_CAUTIOUS, ALL_SOFT),
+    (_PERSISTENT, SOFT_VOLTAGES),
 )
 # In elastic mode, the objective is scaled so that the elastic price is at most this.
 _SCALED_ELASTIC_PRICE = 10.0
@@ -85,12 +86,15 @@ class Searches:
         self.problem, self.settings, self.typical_price = problem, settings, typical_price
         self.work = Workspace(problem, model, settings)
 
-    def solve(self, start: Point | None = None) -> Result:
-        self.work.reset()
+    def solve(self, start: Start) -> Result:
+        self.work.reset(start.has_recoupled)
         if self.settings.algorithm is Algorithm.AUTO:
             minimum, who = self._or_shedding(self._automatically(start)), "even with slack, the search"
         else:
-            minimum, who = self._one_algorithm(start), f"Algorithm {self.settings.algorithm.name}, run alone,"
+            minimum, who = (
+                self._one_algorithm(start.point),
+                f"Algorithm {self.settings.algorithm.name}, run alone,",
+            )
         return Result(minimum, "" if minimum else self._explain(who), self.work.effort())
 
     def _one_algorithm(self, start: Point | None) -> Minimum | None:
@@ -100,18 +104,21 @@ class Searches:
                 return self.work.minimum()
         return None
 
-    def _automatically(self, start: Point | None) -> Minimum | None:
-        if start is not None and start.mode != STRICT:
-            return self._elastically(start, has_tried_strictly=False)
+    def _automatically(self, start: Start) -> Minimum | None:
+        point = start.point
+        if start.looks_infeasible or (point is not None and point.mode != STRICT):
+            return self._elastically(point, has_tried_strictly=False) or self._from_cold()
         return _first_of(
-            lambda: start and self._from_neighbour(STRICT, start),
+            lambda: point and self._from_neighbour(STRICT, point),
             self._from_cold,
-            lambda: self._elastically(start, has_tried_strictly=True),
+            lambda: self._elastically(point, has_tried_strictly=True),
         )
 
     def _elastically(self, start: Point | None, has_tried_strictly: bool) -> Minimum | None:
         """Solve in elastic mode, and prefer any point within the limits to what that finds."""
-        elastic = _first_of(lambda: self._elastic_from_neighbour(start), self._elastic_from_cold)
+        elastic = _first_of(
+            lambda: self._elastic_from_neighbour(start), lambda: self._elastic_from_cold(start)
+        )
         if elastic is None or self._rules_out_a_feasible_point(elastic):
             return elastic
         return _first_of(
@@ -149,8 +156,10 @@ class Searches:
         minimum = self._from_neighbour(ELASTIC, start)
         return None if minimum is None or self._rewards_losses(minimum.point) else minimum
 
-    def _elastic_from_cold(self) -> Minimum | None:
-        for run, mode in _ELASTIC_ORDER:
+    def _elastic_from_cold(self, neighbour: Point | None = None) -> Minimum | None:
+        """Where the neighbour needed the last search, beginning with it saves thousands of iterations."""
+        needed_last = neighbour is not None and neighbour.mode == SOFT_VOLTAGES
+        for run, mode in _ELASTIC_ORDER[-1:] + _ELASTIC_ORDER[:-1] if needed_last else _ELASTIC_ORDER:
             self._load(mode, None)
             if minimum := self._barrier(run, _COLD_ELASTIC):
                 return minimum

@@ -9,7 +9,8 @@ from numba.core import types
 from newtonopf.jit.once import Signatures, compile_once
 from newtonopf.model.data import Model
 from newtonopf.model.islands import label_islands
-from newtonopf.model.refresh import conclude, load_problem
+from newtonopf.model.packing import conclude
+from newtonopf.model.refresh import load_problem
 from newtonopf.model.selection import select
 from newtonopf.newton.system import System
 from newtonopf.problem import Batch, Problem

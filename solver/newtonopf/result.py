@@ -23,6 +23,14 @@ class Point(NamedTuple):
     mode: int
 
 
+class Start(NamedTuple):
+    """Where a solve starts, and what an earlier try at the same problem has shown."""
+
+    point: Point | None = None
+    has_recoupled: bool = False
+    looks_infeasible: bool = False
+
+
 class Minimum(NamedTuple):
     """A point that meets the Kuhn-Tucker conditions of its mode."""
 

@@ -4,20 +4,25 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from newtonopf.fallbacks import Searches
 from newtonopf.jit.structs import Ints
 from newtonopf.model.build import Numbering, build_model
+from newtonopf.model.data import STRICT, Model
 from newtonopf.model.selection import select
 from newtonopf.preparation import prepare
 from newtonopf.problem import Batch, Layout, Problem
-from newtonopf.result import Point, Result
+from newtonopf.result import Point, Result, Start
 from newtonopf.scales import typical_price
-from newtonopf.settings import Settings
+from newtonopf.settings import Algorithm, Settings
 from newtonopf.values import new_values
+
+if TYPE_CHECKING:
+    from newtonopf.lanes.constant_factors import ConstantFactors
 
 
 class BatchResult(NamedTuple):
@@ -36,12 +41,12 @@ class Solver:
         prepare()
         self.problem, self.batch, self.values = problem, batch, new_values(problem, len(batch.lower))
         self.typical_price = typical_price(problem, layout)
-        model = build_model(problem, layout, Numbering(problem, layout))
-        self._searches = Searches(problem, model, settings, self.typical_price)
+        self._layout, self._numbering, self._settings = layout, Numbering(problem, layout), settings
+        self._searches = Searches(problem, self._new_model(), settings, self.typical_price)
         self.work = self._searches.work
         self._anchor: Point | None = None
 
-    def solve(self, start: Point | None = None, row: int = 0) -> Result:
+    def solve(self, start: Start, row: int = 0) -> Result:
         """Solve `problem`, into a row of `values`."""
         result = self._searches.solve(start)
         if result.minimum is not None:
@@ -49,22 +54,46 @@ class Solver:
         return result
 
     def anchor_at(self, point: Point | None) -> None:
-        """Start later batches from this solution of `problem`."""
+        """Start later batches from this solution of the first row of `batch`. Its other rows are lost."""
         self._anchor = point
+        if point is not None and self._keeps_factors:
+            self._lanes.anchor_at(point)
 
     def solve_batch(self, count: int, tick: Callable[[], None]) -> BatchResult:
         """Solve the first rows of `batch`, into the same rows of `values`. `tick` hears of all progress."""
-        a, b, c, d = np.zeros((4, count), np.int32)
-        found = BatchResult({}, a, b, c, d, np.zeros(count))
-        for row in range(count):
+        decoupled, coupled, trials = np.zeros((3, count), np.int64)
+        starts = dict.fromkeys(range(count), Start(self._anchor))
+        if self._anchor is not None and self._keeps_factors:
+            tally = self._lanes.solve(count)
+            decoupled += tally.decoupled_iterations[:count]
+            coupled += tally.coupled_iterations[:count]
+            trials += tally.switches[:count]
+            starts = self._lanes.unsolved(count, self._anchor)
+        found = BatchResult({}, decoupled, coupled, decoupled + coupled, trials, np.zeros(count))
+        for row, start in starts.items():
+            tick()
             began = time.perf_counter()
             select(self.batch, row, self.problem)
-            result = self.solve(self._anchor, row)
-            if result.minimum is None:
-                found.failures[row] = result.message
-            found.decoupled_iterations[row] += result.effort.decoupled_iterations
-            found.coupled_iterations[row] += result.effort.coupled_iterations
-            found.trials[row] += result.effort.trials
-            found.seconds[row] += time.perf_counter() - began
-            tick()
+            minimum, message, effort = self.solve(start, row)
+            if minimum is None:
+                found.failures[row] = message
+            decoupled[row] += effort.decoupled_iterations
+            coupled[row] += effort.coupled_iterations
+            trials[row] += effort.trials
+            found.seconds[row] = time.perf_counter() - began
         return found
+
+    @property
+    def _keeps_factors(self) -> bool:
+        """An algorithm that was asked for by name runs alone."""
+        is_automatic = self._settings.algorithm is Algorithm.AUTO
+        return is_automatic and self._anchor is not None and self._anchor.mode == STRICT
+
+    @cached_property
+    def _lanes(self) -> ConstantFactors:
+        from newtonopf.lanes.constant_factors import ConstantFactors  # a single solve does without it
+
+        return ConstantFactors(self._new_model(), self.work, self.batch, self.values)
+
+    def _new_model(self) -> Model:
+        return build_model(self.problem, self._layout, self._numbering)

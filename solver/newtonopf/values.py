@@ -11,6 +11,7 @@ from newtonopf.jit.structs import Floats, Struct, Table, zeros
 from newtonopf.model.data import ANGLE, ELASTICS_PER_BUS, P_PRICE, Q_PRICE, VOLTAGE, Model
 from newtonopf.model.flows import evaluate_flows
 from newtonopf.model.limits import measured_flow
+from newtonopf.model.packing import linear_value
 from newtonopf.problem import Problem
 from newtonopf.search.progress import PRICE_FLOOR
 from newtonopf.sparse.indexing import signed
@@ -94,15 +95,12 @@ def write_values(model: Model, values: Values, row: int) -> None:
 
 @inlined
 def _write_linear_range(model: Model, values: Values, row: int, column: int, index: int) -> None:
-    ranges, point, linear = model.ranges, model.point, index - model.ranges.kinks_at
-    first = ranges.first_weight[linear] * point[ranges.first[linear]]
-    quantity = first + ranges.second_weight[linear] * point[ranges.second[linear]]
-    _write_range(model, values, row, column, index, quantity)
+    _write_range(model, values, row, column, index, linear_value(model, index))
 
 
 @inlined
 def _write_range(model: Model, values: Values, row: int, column: int, index: int, quantity: float) -> None:
     multiplier = model.ranges.multiplier[index]
     values.quantity[row, column] = quantity
-    values.multiplier[row, column] = multiplier / model.costs.weight if multiplier else 0.0
+    values.multiplier[row, column] = multiplier * (1.0 / model.costs.weight)
     values.bound[row, column] = model.ranges.lower[index] if multiplier < 0.0 else model.ranges.upper[index]

@@ -6,7 +6,8 @@ import numpy as np
 
 from newtonopf.jit.structs import zeros
 from newtonopf.model.data import ANGLE, STRICT, VOLTAGE, Model
-from newtonopf.model.refresh import conclude, load_problem
+from newtonopf.model.packing import conclude
+from newtonopf.model.refresh import load_problem
 from newtonopf.newton.system import new_system
 from newtonopf.problem import Problem
 from newtonopf.result import Effort, Minimum, Point
@@ -39,13 +40,14 @@ class Workspace:
         self.progress = Progress(log=np.zeros((_LOGGED_ITERATIONS, len(LOG_COLUMNS))))
         self.safeguard = Safeguard(accepted=Filter(**zeros(_FILTER_ENTRIES, "infeasibility objective")))
         self.mode, self.ending = STRICT, CONVERGED
+        self._starts_decoupled = settings.decoupled
         self._standing: Point | None = None  # the minimum that the model has not left
 
-    def reset(self) -> None:
+    def reset(self, has_recoupled: bool = False) -> None:
         progress, system = self.progress, self.system
         progress.decoupled_iterations = progress.coupled_iterations = progress.trials = 0
         progress.logged_trials = progress.logged_sweeps = system.sweeps = 0
-        system.decoupled = self.settings.decoupled
+        system.decoupled = self._starts_decoupled = self.settings.decoupled and not has_recoupled
 
     def load(self, mode: int, weight: float, elastic_price: float, start: Point | None) -> None:
         """Set up the problem with its objective times `weight`, at `start` or else at the cold start."""
@@ -53,7 +55,7 @@ class Workspace:
         model.costs.weight, model.costs.elastic_price, self.mode = weight, elastic_price, mode
         self.system.last_needed_damping, self._standing = 0.0, None
         if start is None:
-            self.system.decoupled = self.settings.decoupled
+            self.system.decoupled = self._starts_decoupled
             model.point[:] = model.ranges.multiplier[:] = 0.0
         else:
             model.point[:], model.ranges.multiplier[:] = start.unknowns, start.multipliers

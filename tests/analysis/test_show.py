@@ -189,3 +189,14 @@ def test_names_stay_text(tmp_path, command, export):
     printed = command("show", tmp_path / "out", 1)
     assert "[red]x" in printed and "\x1b" not in printed and "\nmpc" not in printed
     assert load_case(export(tmp_path / "out", 1)).base_mva == 100
+
+
+def test_a_unit_that_was_not_committed_is_shown_and_exported_as_off(tmp_path, command, export):
+    study = on_five_buses(scale=[0.4], branches=[3], generators=[]) | {
+        "generation": {"commitment": "economic"}
+    }
+    row = first(solved_run(tmp_path / "out", **study), "scenario_id == 1")
+    assert "gen 2 at bus 3 (South): not committed" in command("show", tmp_path / "out", 1)
+    path = export(tmp_path / "out", 1)
+    assert load_case(path).generators.in_service.tolist() == [True, False]
+    assert pypower_cost(path) == pytest.approx(row.cost, rel=1e-5)

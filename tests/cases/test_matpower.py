@@ -190,7 +190,7 @@ def test_pglib_names():
     ("name", "text", "message"),
     [
         ("grid.sav", "x", "export it from PSS/E as RAW"),
-        ("grid.txt", "x", "not a known kind of case"),
+        ("grid.doc", "x", "not a known kind of case"),
         ("grid.mat", "x" * 200, "cannot be read as a MAT-file"),
         ("grid.mat", "MATLAB 7.3 MAT-file", "-v7"),
         ("grid.m", "chgtab = [1 0 1 1 1 1 0];", "change table"),

@@ -18,6 +18,9 @@ from newtonopf.jit.linking import EntryCompiler, InlinedCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Packages that nothing else in the solver calls. Each is compiled when it is first used.
+_ADDITIONS = {"lanes"}
+
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
@@ -60,7 +63,7 @@ def entry_point(function: Function) -> Function:
     Kernels cannot call it, because its cached form is machine code alone.
     """
     dispatcher = numba.njit(**_OPTIONS, pipeline_class=EntryCompiler)(function)
-    folder = cache_folder()
+    folder = cache_folder(function.__module__.partition(".")[2].partition(".")[0])
     if folder is not None:
         # Numba reads this global once, here; other libraries' kernels must not land in our folder.
         config: Any = numba.config
@@ -73,11 +76,13 @@ def entry_point(function: Function) -> Function:
 
 
 @cache
-def cache_folder() -> Path | None:
-    """A writable folder named after every kernel source: Numba alone misses changes in callees."""
+def cache_folder(package: str = "") -> Path | None:
+    """A writable folder named after the sources that a package may call: Numba misses changes in callees."""
     digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(source.read_bytes())
+    top = Path(__file__).parents[1]
+    for source in sorted(top.rglob("*.py")):
+        if source.relative_to(top).parts[0] not in _ADDITIONS - {package}:
+            digest.update(source.read_bytes())
     for root in _cache_roots():
         folder = root / digest.hexdigest()[:16]
         try:

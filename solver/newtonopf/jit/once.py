@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -35,13 +36,25 @@ def compile_once(signatures: Signatures, announce: Callable[[], None] = lambda: 
     with contextlib.suppress(_NotCachedError), event.install_listener("numba:compile", _CacheOnly()):
         return _compile(signatures)
     announce()
-    with _alone():
+    with _alone(), _without_collections():
         return _compile(signatures)
 
 
 def _compile(signatures: Signatures) -> None:
     for function, arguments in signatures.items():
         function.compile(tuple(getattr(kind, "_numba_type_", kind) for kind in arguments))
+
+
+@contextlib.contextmanager
+def _without_collections() -> Iterator[None]:
+    """Numba makes millions of objects that it keeps, and Python would search them again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 @contextlib.contextmanager

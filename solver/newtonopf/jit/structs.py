@@ -7,11 +7,13 @@ see the same memory under the same names.
 
 from __future__ import annotations
 
+import math
 from typing import (
     Annotated,
     Any,
     ClassVar,
     Literal,
+    NamedTuple,
     dataclass_transform,
     get_args,
     get_origin,
@@ -26,13 +28,21 @@ from numba.extending import NativeValue, models, register_model, unbox
 from numba.np.numpy_support import as_dtype
 from numpy.typing import NDArray
 
-Floats = Annotated[NDArray[np.float64], types.float64[::1]]
-Table = Annotated[NDArray[np.float64], types.float64[:, ::1]]
-Ints = Annotated[NDArray[np.integer[Any]], types.int32[::1]]  # -1 stands for none
-Indices = Annotated[NDArray[np.integer[Any]], types.uint32[::1]]  # unsigned, so never checked for wrapping
-Flags = Annotated[NDArray[np.bool_], types.boolean[::1]]
-FlagTable = Annotated[NDArray[np.bool_], types.boolean[:, ::1]]
-IndexTable = Annotated[NDArray[np.integer[Any]], types.uint32[:, ::1]]
+from newtonopf.jit.arrays import ForwardArray, view
+from newtonopf.jit.vectors import LANES, WIDTH
+
+Floats = Annotated[NDArray[np.float64], ForwardArray(types.float64, 1)]
+Table = Annotated[NDArray[np.float64], ForwardArray(types.float64, 2)]
+Ints = Annotated[NDArray[np.integer[Any]], ForwardArray(types.int32, 1)]  # -1 stands for none
+Indices = Annotated[
+    NDArray[np.integer[Any]], ForwardArray(types.uint32, 1)
+]  # unsigned, so never checked for wrapping
+Flags = Annotated[NDArray[np.bool_], ForwardArray(types.boolean, 1)]
+FlagTable = Annotated[NDArray[np.bool_], ForwardArray(types.boolean, 2)]
+IndexTable = Annotated[NDArray[np.integer[Any]], ForwardArray(types.uint32, 2)]
+# Only ever given as `zeros`.
+LaneArray = Annotated[Any, ForwardArray(LANES, 1)]
+LaneTable = Annotated[Any, ForwardArray(LANES, 2)]
 
 _WORD = ir.IntType(64)
 _WORDS_PER_FIELD = 3  # an array's address and up to two lengths
@@ -79,8 +89,8 @@ class Struct:
         for position, (name, kind) in enumerate(fields.items()):
             value, offset = values[name], _WORDS_PER_FIELD * position
             if isinstance(kind, types.Array):
-                value = np.array(value, as_dtype(kind.dtype), order="C")
-                self._words[offset : offset + 1 + kind.ndim] = (value.ctypes.data, *value.shape)
+                value = _array(value, kind.dtype)
+                self._words[offset : offset + 1 + kind.ndim] = (value.ctypes.data, *value.shape[: kind.ndim])
             elif isinstance(kind, StructType):
                 self._words[offset] = value._address
             setattr(self, name, value)
@@ -89,14 +99,46 @@ class Struct:
         raise TypeError("a Struct holds memory addresses, so it cannot be copied or pickled")
 
 
+class Blank(NamedTuple):
+    """An array of zeros, which takes no memory until it is used."""
+
+    shape: tuple[int, ...]
+
+
+def _array(value: Any, item: types.Type) -> np.ndarray:
+    if isinstance(item, StructType):
+        return _Members.of(value)
+    if item == LANES:  # aligned, so that no vector straddles two cache lines
+        memory = np.zeros((math.prod(value.shape) + 1) * WIDTH)
+        start = -memory.ctypes.data // memory.itemsize % WIDTH
+        return memory[start : start + len(memory) - WIDTH].reshape(*value.shape, WIDTH)
+    if isinstance(value, Blank):
+        return np.zeros(value.shape, as_dtype(item))
+    return np.array(value, as_dtype(item), order="C")
+
+
+class _Members(np.ndarray):
+    """The addresses of several Structs, which it keeps alive."""
+
+    structs: tuple[Struct, ...]
+
+    @classmethod
+    def of(cls, structs: tuple[Struct, ...]) -> _Members:
+        members = np.array([struct._address for struct in structs], np.int64).view(cls)
+        members.structs = structs
+        return members
+
+
 def zeros(length: int | tuple[int, int], names: str) -> dict[str, Any]:
-    """Several fields of one shape, for a Struct's constructor, which gives each its own type and copy."""
-    return dict.fromkeys(names.split(), np.zeros(length))
+    """Several fields of one shape, for a Struct's constructor, which gives each its own type and memory."""
+    return dict.fromkeys(names.split(), Blank(length if isinstance(length, tuple) else (length,)))
 
 
 def _numba_type(hint: Any) -> types.Type:
     if get_origin(hint) is Annotated:
         return get_args(hint)[1]
+    if get_origin(hint) is tuple:
+        return ForwardArray(get_args(hint)[0]._numba_type_, 1)
     if get_origin(hint) is Literal:
         return types.literal(get_args(hint)[0])
     return _SCALARS.get(hint) or hint._numba_type_
@@ -163,10 +205,7 @@ def _read_field(context: Any, builder: Any, kind: StructType, struct: Any, name:
     size = _WORD(context.get_abi_sizeof(item))
     shape = [fixed(1 + axis, _WORD) for axis in range(field.ndim)]
     strides = [builder.mul(length, size) for length in shape[1:]] + [size]
-    array = context.make_array(field)(context, builder)
-    data = fixed(0, item.as_pointer())
-    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None)
-    return array._getvalue()
+    return view(context, builder, field, fixed(0, item.as_pointer()), shape, strides)
 
 
 @imputils.lower_setattr_generic(StructType)

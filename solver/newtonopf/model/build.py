@@ -142,6 +142,7 @@ def _lines(problem: Problem, layout: Layout, numbering: Numbering) -> Lines:
         block=_blocks(numbering.pattern, from_node, to_node),
         admittance=np.zeros((count, 6)),
         turns=np.zeros((count, 3)),
+        shift=np.zeros(count),
         flow=np.zeros((count, 4)),
         slope=np.zeros((count, 12)),
         price=np.zeros((count, 4)),

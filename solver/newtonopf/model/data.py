@@ -18,8 +18,9 @@ from newtonopf.sparse.ordering import Pattern
 # A node's slots. W' is the first two and W'' the last two. A price's slot is also its equation's.
 ANGLE, P_PRICE, VOLTAGE, Q_PRICE = 0, 1, 2, 3
 
-# The modes: every limit as posed; priced elastic variables at each bus too; every limit soft as well.
-STRICT, ELASTIC, ALL_SOFT = 0, 1, 2
+# The modes: every limit as posed; priced elastic variables at each bus too; with those, every limit
+# soft at a high price; or with those, the voltage limits soft at a low one.
+STRICT, ELASTIC, ALL_SOFT, SOFT_VOLTAGES = range(4)
 
 # The elastic variables of each bus, which are sources.
 SHED, SURPLUS, Q_SUPPLIED, Q_ABSORBED = 0, 1, 2, 3
@@ -47,6 +48,7 @@ class Lines(Struct):
     block: Indices
     admittance: Table  # series g and b; then the total g and b seen at each end
     turns: Table  # 1 / tap, cos(shift), sin(shift)
+    shift: Floats
     flow: Table  # pf, qf, pt, qt
     slope: Table  # of each flow in turn, by the three local variables (see `flows`)
     price: Table  # what multiplies each flow in the Lagrangian

@@ -18,6 +18,7 @@ and u' = -w, w' = u, m' = -n, n' = m. Derivatives are taken by (d, a, b), then c
 from __future__ import annotations
 
 import math
+from typing import Any
 
 from newtonopf.jit.compilation import inlined, kernel
 from newtonopf.jit.structs import Floats
@@ -43,31 +44,31 @@ def evaluate_flows(model: Model) -> None:
         lines.turns[line, 1], lines.turns[line, 2] = nodes.cos[node], nodes.sin[node]
     for line in range(len(lines.block)):
         near, far = lines.from_node[line], lines.to_node[line]
-        admittance, turns, flow, slope = (
-            lines.admittance[line],
-            lines.turns[line],
-            lines.flow[line],
-            lines.slope[line],
-        )
+        turns = lines.turns[line]
         cos_ends = nodes.cos[near] * nodes.cos[far] + nodes.sin[near] * nodes.sin[far]
         sin_ends = nodes.sin[near] * nodes.cos[far] - nodes.cos[near] * nodes.sin[far]
         cos, sin = cos_ends * turns[1] + sin_ends * turns[2], sin_ends * turns[1] - cos_ends * turns[2]
         a, b = point[4 * near + VOLTAGE] * turns[0], point[4 * far + VOLTAGE]
-        g, s, gf, sf, gt, st = (
-            admittance[0],
-            admittance[1],
-            admittance[2],
-            admittance[3],
-            admittance[4],
-            admittance[5],
-        )
-        u, w, m, n = g * cos + s * sin, g * sin - s * cos, g * cos - s * sin, g * sin + s * cos
-        flow[0], flow[1] = a * (gf * a - b * u), -a * (sf * a + b * w)
-        flow[2], flow[3] = b * (gt * b - a * m), b * (a * n - st * b)
-        slope[0], slope[1], slope[2] = a * b * w, 2 * gf * a - b * u, -a * u
-        slope[3], slope[4], slope[5] = -a * b * u, -2 * sf * a - b * w, -a * w
-        slope[6], slope[7], slope[8] = a * b * n, -b * m, 2 * gt * b - a * m
-        slope[9], slope[10], slope[11] = a * b * m, b * n, a * n - 2 * st * b
+        flows, slopes = branch_flows(model, line, a, b, cos, sin)
+        for flow in range(4):
+            lines.flow[line, flow] = flows[flow]
+            for local in range(3):
+                lines.slope[line, 3 * flow + local] = slopes[flow][local]
+
+
+@inlined
+def branch_flows(model: Model, line: int, a: Any, b: Any, cos: Any, sin: Any) -> tuple[Any, Any]:
+    """pf, qf, pt and qt, and the slope of each by the local variables. For numbers or for lanes."""
+    row = model.lines.admittance[line]
+    g, s, gf, sf, gt, st = row[0], row[1], row[2], row[3], row[4], row[5]
+    u, w, m, n = g * cos + s * sin, g * sin - s * cos, g * cos - s * sin, g * sin + s * cos
+    flows = a * (gf * a - b * u), -a * (sf * a + b * w), b * (gt * b - a * m), b * (a * n - st * b)
+    return flows, (
+        (a * b * w, 2 * gf * a - b * u, -a * u),
+        (-a * b * u, -2 * sf * a - b * w, -a * w),
+        (a * b * n, -b * m, 2 * gt * b - a * m),
+        (a * b * m, b * n, a * n - 2 * st * b),
+    )
 
 
 @inlined

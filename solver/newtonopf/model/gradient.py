@@ -8,6 +8,7 @@ With this sign, a bus's price is the rise in cost per extra unit of demand.
 from __future__ import annotations
 
 from newtonopf.jit.compilation import kernel
+from newtonopf.jit.structs import Floats, LaneArray
 from newtonopf.model.data import ANGLE, P_PRICE, Q_PRICE, VOLTAGE, Model
 from newtonopf.model.flows import add_local, evaluate_flows, weighted_slope
 from newtonopf.model.limits import evaluate_limits
@@ -19,8 +20,8 @@ def evaluate(model: Model) -> None:
     evaluate_flows(model)
     evaluate_limits(model)
     _start_with_nodes(model)
-    _add_sources(model)
-    _add_terms(model)
+    add_sources(model, model.point, model.gradient)
+    add_terms(model, model.point, model.gradient)
     _add_lines(model)
     _add_costs(model)
 
@@ -40,8 +41,8 @@ def _start_with_nodes(model: Model) -> None:
 
 
 @kernel
-def _add_sources(model: Model) -> None:
-    sources, point, gradient, first = model.sources, model.point, model.gradient, 4 * model.pattern.nodes
+def add_sources(model: Model, point: Floats | LaneArray, gradient: Floats | LaneArray) -> None:
+    sources, first = model.sources, 4 * model.pattern.nodes
     for source in range(sources.count):
         at, p_share, q_share = 4 * sources.node[source], sources.p_share[source], sources.q_share[source]
         gradient[at + P_PRICE] -= p_share * point[first + source]
@@ -50,15 +51,17 @@ def _add_sources(model: Model) -> None:
 
 
 @kernel
-def _add_terms(model: Model) -> None:
-    terms, point, gradient = model.terms, model.point, model.gradient
+def add_terms(model: Model, point: Floats | LaneArray, gradient: Floats | LaneArray) -> None:
+    terms = model.terms
     for term in range(len(terms.equation)):
         equation, variable = terms.equation[term], terms.variable[term]
         gradient[equation] += terms.coefficient[term] * point[variable]
         gradient[variable] += terms.coefficient[term] * point[equation]
     for shunt in range(len(terms.shunt_node)):
         at = 4 * terms.shunt_node[shunt]
-        gradient[terms.shunt_variable[shunt]] -= point[at + Q_PRICE] * point[at + VOLTAGE] ** 2
+        gradient[terms.shunt_variable[shunt]] -= point[at + Q_PRICE] * (
+            point[at + VOLTAGE] * point[at + VOLTAGE]
+        )
 
 
 @kernel

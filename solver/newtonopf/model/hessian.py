@@ -41,9 +41,14 @@ def assemble(model: Model, blocks: Floats, source_curvature: Floats) -> None:
         else:
             blocks[diagonal_entry(variable)] += model.costs.curvature[row]
     for line in range(len(lines.block)):
-        _add_line_jacobian(model, line, blocks)
-        _add_line_hessian(model, line, blocks)
+        add_line(model, line, blocks)
     _add_terms(model, blocks)
+
+
+@inlined
+def add_line(model: Model, line: int, blocks: Floats) -> None:
+    _add_line_jacobian(model, line, blocks)
+    _add_line_hessian(model, line, blocks)
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""Copy a problem's present numbers into the model, and pack the limits that are in force."""
+"""Copy a problem's present numbers into the model."""
 
 from __future__ import annotations
 
@@ -14,26 +14,30 @@ from newtonopf.model.data import (
     Q_PRICE,
     Q_SUPPLIED,
     SHED,
+    SOFT_VOLTAGES,
     STRICT,
     SURPLUS,
     VOLTAGE,
     Model,
 )
 from newtonopf.model.islands import label_components
-from newtonopf.model.relaxation import is_relaxed, may_gain_by_shedding, objective
+from newtonopf.model.packing import pack_limits
 from newtonopf.problem import Problem
 
 # As a last resort a limit yields at this multiple of the elastic price, per unit of its own quantity.
 LAST_RESORT_FLOW = 100.0
 LAST_RESORT_VOLTAGE = 10_000.0
+# So low that a voltage yields before reactive power is burnt to hold it, which is far from convex.
+YIELDING_VOLTAGE = 0.1
 
 # Each unknown's range is as wide as this or it is fixed, since the barrier needs an interior.
-_NARROWEST_RANGE = 1e-9
+NARROWEST_RANGE = 1e-9
 
 
 @entry_point
 def load_problem(problem: Problem, model: Model, mode: int) -> None:
     refresh(problem, model, mode)
+    pack_limits(model, False)
 
 
 @kernel
@@ -42,22 +46,24 @@ def refresh(problem: Problem, model: Model, mode: int) -> None:
     ranges, sources = model.ranges, model.sources
     sources.count = sources.controls if mode == STRICT else len(sources.node)
     model.size = 4 * model.pattern.nodes + sources.count
-    for unknown in range(len(model.free)):
+    for unknown in range(model.size):
         _set_range(model, unknown, 0.0, 0.0, math.inf)
     last_resort = model.costs.elastic_price if mode == ALL_SOFT else math.inf
     _load_branches(problem, model, last_resort)
-    _load_buses(problem, model, last_resort)
+    yielding = YIELDING_VOLTAGE * model.costs.elastic_price
+    _load_buses(problem, model, yielding if mode == SOFT_VOLTAGES else LAST_RESORT_VOLTAGE * last_resort)
     _load_controls(problem, model, last_resort)
-    for unknown in range(len(model.free)):
-        is_wide = ranges.upper[unknown] - ranges.lower[unknown] > _NARROWEST_RANGE
-        model.free[unknown] = unknown < model.size and (is_wide or ranges.price[unknown] < math.inf)
+    for unknown in range(model.size):
+        is_wide = ranges.upper[unknown] - ranges.lower[unknown] > NARROWEST_RANGE
+        model.free[unknown] = is_wide or ranges.price[unknown] < math.inf
         if not model.free[unknown]:
             model.point[unknown] = ranges.lower[unknown]
+    for elastic in range(model.size, len(model.free)):
+        model.free[elastic], model.point[elastic] = False, 0.0
     for node in model.nodes.of_bus:
         if model.nodes.island[node] == node:
             model.free[4 * node + ANGLE] = False
     _load_kinks(model)
-    _pack_limits(model)
 
 
 @inlined
@@ -85,7 +91,7 @@ def _load_branches(problem: Problem, model: Model, last_resort: float) -> None:
         else:
             for column in range(6):
                 admittance[column] = 0.0
-        lines.turns[line, 0] = 1.0 / branches.tap[line]
+        lines.turns[line, 0], lines.shift[line] = 1.0 / branches.tap[line], shift
         lines.turns[line, 1] = math.cos(shift) if shift else 1.0
         lines.turns[line, 2] = math.sin(shift) if shift else 0.0
         _set_range(model, ranges.angles_at + line, lower, upper, angle_price)
@@ -100,7 +106,7 @@ def _load_branches(problem: Problem, model: Model, last_resort: float) -> None:
 @kernel
 def _load_buses(problem: Problem, model: Model, last_resort: float) -> None:
     buses, nodes, sources = problem.buses, model.nodes, model.sources
-    soft_price = min(buses.voltage_price * model.costs.weight, LAST_RESORT_VOLTAGE * last_resort)
+    soft_price = min(buses.voltage_price * model.costs.weight, last_resort)
     for bus in range(len(nodes.of_bus)):
         node, is_live = nodes.of_bus[bus], buses.energised[bus]
         nodes.p_demand[node], nodes.q_demand[node] = (
@@ -117,9 +123,11 @@ def _load_buses(problem: Problem, model: Model, last_resort: float) -> None:
         for slot in (ANGLE, P_PRICE, Q_PRICE):
             _set_range(model, 4 * node + slot, -math.inf, math.inf, math.inf)
         _set_range(model, 4 * node + VOLTAGE, buses.v_min[bus], buses.v_max[bus], price)
+        if sources.count == sources.controls:
+            continue
         source = sources.controls + ELASTICS_PER_BUS * bus
         elastics = 4 * model.pattern.nodes + source
-        if buses.p_demand[bus] > _NARROWEST_RANGE:
+        if buses.p_demand[bus] > NARROWEST_RANGE:
             sources.q_share[source + SHED] = buses.q_demand[bus] / buses.p_demand[bus]
             model.ranges.upper[elastics + SHED] = buses.p_demand[bus]
         model.ranges.upper[elastics + SURPLUS] = buses.spillable[bus]
@@ -144,81 +152,15 @@ def _load_kinks(model: Model) -> None:
     """A kink is a soft limit: passing it costs the rise in slope."""
     ranges, costs = model.ranges, model.costs
     for kink in range(len(costs.kink_rise)):
-        variable, position = ranges.first[kink], costs.kink_position[kink]
-        # A kink on a bound would share that bound's multiplier, so it is moved out of the way.
-        if not model.free[variable] or position >= ranges.upper[variable] - _NARROWEST_RANGE:
-            position = math.inf
-        elif position <= ranges.lower[variable] + _NARROWEST_RANGE:
-            position -= 1.0
+        variable = ranges.first[kink]
+        position = kink_position(model, kink, ranges.lower[variable], ranges.upper[variable])
         _set_range(model, ranges.kinks_at + kink, -math.inf, position, costs.kink_rise[kink] * costs.weight)
 
 
-@kernel
-def _pack_limits(model: Model) -> None:
-    ranges, limits, first_source = model.ranges, model.limits, 4 * model.pattern.nodes
-    limits.count = limits.soft_count = 0
-    _pack_singles(model, first_source, model.size)
-    limits.on_sources = limits.count
-    _pack_singles(model, 0, first_source)
-    limits.singles = limits.count
-    for index in range(ranges.couplings_at, ranges.flows_at):
-        row = index - ranges.kinks_at
-        _pack(
-            model,
-            index,
-            ranges.first[row],
-            ranges.first_weight[row],
-            ranges.second[row],
-            ranges.second_weight[row],
-        )
-    limits.linear = limits.count
-    for end in range(len(model.lines.limit)):
-        model.lines.limit[end] = limits.count if ranges.upper[ranges.flows_at + end] < math.inf else -1
-        _pack(model, ranges.flows_at + end, end, 0.0, end, 0.0)
-
-
-@kernel
-def _pack_singles(model: Model, start: int, stop: int) -> None:
-    ranges = model.ranges
-    for unknown in range(start, stop):
-        if model.free[unknown]:
-            _pack(model, unknown, unknown, 1.0, unknown, 0.0)
-    for row in range(ranges.couplings_at - ranges.kinks_at):
-        if start <= ranges.first[row] < stop:
-            _pack(model, ranges.kinks_at + row, ranges.first[row], 1.0, ranges.first[row], 0.0)
-
-
 @inlined
-def _pack(
-    model: Model, index: int, first: int, first_weight: float, second: int, second_weight: float
-) -> None:
-    ranges, limits = model.ranges, model.limits
-    for sign, bound in ((-1.0, -ranges.lower[index]), (1.0, ranges.upper[index])):
-        if bound < math.inf:
-            limit = limits.count
-            limits.count += 1
-            limits.range[limit], limits.sign[limit], limits.bound[limit] = index, sign, bound
-            limits.first[limit], limits.first_weight[limit] = first, sign * first_weight
-            limits.second[limit], limits.second_weight[limit] = second, sign * second_weight
-            limits.price[limit] = ranges.price[index]
-            limits.multiplier[limit] = max(0.0, sign * ranges.multiplier[index])
-            if ranges.price[index] < math.inf:
-                limits.soft[limits.soft_count] = limit
-                limits.soft_count += 1
-
-
-@entry_point
-def conclude(model: Model, mode: int) -> tuple[float, bool, bool]:
-    """Unpack a solution's multipliers. Returns its objective, `is_relaxed` and `may_gain_by_shedding`."""
-    unpack_multipliers(model)
-    return objective(model), is_relaxed(model, mode), mode == STRICT and may_gain_by_shedding(model)
-
-
-@kernel
-def unpack_multipliers(model: Model) -> None:
-    """Keep the multipliers by range, where the next load finds them."""
-    ranges, limits = model.ranges, model.limits
-    for index in range(len(ranges.multiplier)):
-        ranges.multiplier[index] = 0.0
-    for limit in range(limits.count):
-        ranges.multiplier[limits.range[limit]] += limits.sign[limit] * limits.multiplier[limit]
+def kink_position(model: Model, kink: int, lower: float, upper: float) -> float:
+    """A kink on a bound would share that bound's multiplier, so it is moved out of the way."""
+    position = model.costs.kink_position[kink]
+    if upper - lower <= NARROWEST_RANGE or position >= upper - NARROWEST_RANGE:
+        return math.inf
+    return position - 1.0 if position <= lower + NARROWEST_RANGE else position

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from newtonopf.jit.compilation import inlined, kernel
-from newtonopf.model.data import ALL_SOFT, P_PRICE, Q_PRICE, Model
+from newtonopf.model.data import ALL_SOFT, P_PRICE, Q_PRICE, SOFT_VOLTAGES, Model
 
 # In per unit, an elastic variable or an excess below this is none. Limits are kept ten times more closely.
 NEGLIGIBLE = 1e-7
@@ -35,6 +35,8 @@ def is_relaxed(model: Model, mode: int) -> bool:
         found |= model.point[elastic] > NEGLIGIBLE
     for limit in range(limits.count if mode == ALL_SOFT else 0):
         found |= limits.value[limit] > NEGLIGIBLE and limits.price[limit] >= model.costs.elastic_price
+    for limit in range(limits.singles if mode == SOFT_VOLTAGES else 0):
+        found |= limits.value[limit] > NEGLIGIBLE and not _is_kink(model, limit)
     return found
 
 

@@ -46,9 +46,9 @@ from newtonopf.search.states import (
 from newtonopf.search.trials import run_trials
 from newtonopf.settings import Algorithm
 
-# Penalty weights, relative to a typical price. They rise tenfold at a time, and past _HARD only while
+# Penalty weights, relative to a typical price. They rise tenfold at a time, and past HARD only while
 # shifted penalties fail to cut the error tenfold.
-_SOFTEST, _HARD, _HARDEST = 1e2, 1e8, 1e11
+_SOFTEST, HARD, _HARDEST = 1e2, 1e8, 1e11
 _HARDENING = 10.0
 # High prices need harder penalties for the same excess, but only as far as W keeps its digits.
 _HARDNESS_BY_PRICE, _MOST_FOR_PRICES = 0.1, 100.0
@@ -95,7 +95,7 @@ def run_algorithm(model: Model, system: System, active: ActiveSet, progress: Pro
 @inlined
 def _begin(system: System, active: ActiveSet) -> None:
     schedule, system.least_damping = active.schedule, 0.0
-    schedule.hardness, schedule.cold_regularisation = (_SOFTEST, 1.0) if active.from_cold else (_HARD, 0.0)
+    schedule.hardness, schedule.cold_regularisation = (_SOFTEST, 1.0) if active.from_cold else (HARD, 0.0)
     schedule.move, schedule.last_error, schedule.switched = math.inf, math.inf, 1
     schedule.is_shifted = schedule.is_fading = False
 
@@ -130,14 +130,20 @@ def _may_harden(active: ActiveSet) -> bool:
 def _choose_penalties(model: Model, system: System, active: ActiveSet, progress: Progress) -> None:
     schedule = active.schedule
     is_slow = schedule.is_shifted and schedule.error > schedule.last_error / _HARDENING
-    if _may_harden(active) and schedule.hardness < (_HARDEST if is_slow else _HARD):
+    if _may_harden(active) and schedule.hardness < (_HARDEST if is_slow else HARD):
         schedule.hardness *= _HARDENING
-    if schedule.move < _SETTLED and schedule.hardness >= _HARD and not schedule.is_fading:
+    if schedule.move < _SETTLED and schedule.hardness >= HARD and not schedule.is_fading:
         schedule.is_shifted = True
     schedule.last_error = schedule.error
-    for_prices = min(max(_HARDNESS_BY_PRICE * progress.price_level, 1.0), _MOST_FOR_PRICES)
-    active.hardness = schedule.hardness * for_prices
-    set_penalties(model, active, schedule.is_shifted, system.stiffest_entry / _HARD)
+    enforce(model, system, active, progress, schedule.hardness, schedule.is_shifted)
+
+
+@inlined
+def enforce(
+    model: Model, system: System, active: ActiveSet, progress: Progress, hardness: float, is_shifted: bool
+) -> None:
+    active.hardness = hardness * min(max(_HARDNESS_BY_PRICE * progress.price_level, 1.0), _MOST_FOR_PRICES)
+    set_penalties(model, active, is_shifted, system.stiffest_entry / HARD)
 
 
 @inlined

@@ -11,69 +11,43 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import types
-from numba.extending import intrinsic, models, register_model
 
-_LANE = ir.IntType(32)
-_DOUBLE = ir.DoubleType()
-
-
-class Packed(types.Type):
-    def __init__(self, rows: int, columns: int) -> None:
-        self.rows, self.columns = rows, columns
-        super().__init__(f"Packed({rows}x{columns})")
-
-    @property
-    def stored(self) -> ir.VectorType:
-        return ir.VectorType(_DOUBLE, self.rows * self.columns)
-
-
-@register_model(Packed)
-class _PackedModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Packed) -> None:
-        super().__init__(manager, kind, kind.stored)
-
-
-def _operation(typer: Callable[..., Any]) -> Any:
-    return intrinsic(prefer_literal=True)(typer)
+from newtonopf.jit.vectors import LANES, WIDTH, Packed, operation, pick, spread
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, stored: Any) -> Any:
     """The first two arguments are always an array and a position in it."""
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    data = context.data_model_manager[signature.args[0]].get(builder, arguments[0], "data")
     start = context.cast(builder, arguments[1], signature.args[1], types.int64)
     return builder.bitcast(builder.gep(data, [start]), stored.as_pointer())
 
 
-def _pick(builder: Any, vector: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_LANE, len(lanes)), lanes))
-
-
 def _loader(kind: Packed, row_stride: int) -> Callable[..., Any]:
-    lanes = [row * row_stride + column for row in range(kind.rows) for column in range(kind.columns)]
+    places = [row * row_stride + column for row in range(kind.rows) for column in range(kind.columns)]
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        span = ir.VectorType(_DOUBLE, lanes[-1] + 1)
-        return _pick(
-            builder, builder.load(_address(context, builder, signature, arguments, span), align=8), lanes
+        span = ir.VectorType(ir.DoubleType(), places[-1] + 1)
+        return pick(
+            builder, builder.load(_address(context, builder, signature, arguments, span), align=8), places
         )
 
     return generate
 
 
-@_operation
+@operation
 def load_piece(_: Any, array: Any, start: Any, size: Any) -> Any:
-    """`size` consecutive numbers, as a column."""
-    kind = Packed(size.literal_value, 1)
-    return kind(array, start, size), _loader(kind, 1)
+    """`size` consecutive numbers, as a column; from an array of lanes, a column for each lane."""
+    kind = Packed(size.literal_value, WIDTH if array.dtype == LANES else 1)
+    return kind(array, start, size), _loader(kind, kind.columns)
 
 
-@_operation
+@operation
 def load_block(_: Any, array: Any, start: Any, size: Any) -> Any:
     kind = Packed(size.literal_value, size.literal_value)
     return kind(array, start, size), _loader(kind, kind.columns)
 
 
-@_operation
+@operation
 def load_corner(_: Any, array: Any, start: Any, size: Any) -> Any:
     """A square part of a 4x4 block."""
     kind = Packed(size.literal_value, size.literal_value)
@@ -86,17 +60,17 @@ def _constant_block(size: Any, diagonal: float) -> Any:
     return kind(size), lambda *_: ir.Constant(kind.stored, numbers)
 
 
-@_operation
+@operation
 def zero_block(_: Any, size: Any) -> Any:
     return _constant_block(size, 0.0)
 
 
-@_operation
+@operation
 def identity_block(_: Any, size: Any) -> Any:
     return _constant_block(size, 1.0)
 
 
-@_operation
+@operation
 def store(_: Any, array: Any, start: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments, value.stored), align=8)
@@ -104,16 +78,15 @@ def store(_: Any, array: Any, start: Any, value: Any) -> Any:
     return types.void(array, start, value), generate
 
 
-@_operation
+@operation
 def minus(_: Any, left: Any, right: Any) -> Any:
     return left(left, right), lambda _, builder, __, values: builder.fsub(*values)
 
 
-@_operation
+@operation
 def scaled(_: Any, value: Any, factor: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        single = builder.insert_element(ir.Constant(value.stored, None), arguments[1], _LANE(0))
-        return builder.fmul(arguments[0], _pick(builder, single, [0] * value.stored.count))
+        return builder.fmul(arguments[0], spread(builder, arguments[1], value))
 
     return value(value, types.float64), generate
 
@@ -127,7 +100,7 @@ def _product(left: Packed, right: Packed, transposed: bool) -> Any:
         for inner in range(size):
             first = [inner * size + row if transposed else row * size + inner for row, _ in cells]
             second = [inner * right.columns + column for _, column in cells]
-            factors = _pick(builder, arguments[0], first), _pick(builder, arguments[1], second)
+            factors = pick(builder, arguments[0], first), pick(builder, arguments[1], second)
             terms.append(builder.fmul(*factors))
         total = terms[0]
         for term in terms[1:]:
@@ -137,12 +110,12 @@ def _product(left: Packed, right: Packed, transposed: bool) -> Any:
     return right(left, right), generate
 
 
-@_operation
+@operation
 def times(_: Any, left: Any, right: Any) -> Any:
     """A block times a block or a piece."""
     return _product(left, right, transposed=False)
 
 
-@_operation
+@operation
 def transposed_times(_: Any, left: Any, right: Any) -> Any:
     return _product(left, right, transposed=True)

@@ -11,7 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from newtonopf.jit.compilation import inlined, kernel
-from newtonopf.jit.structs import Flags, Floats, Indices, Struct
+from newtonopf.jit.structs import Flags, Floats, Indices, LaneArray, Struct
 from newtonopf.sparse.blocks import (
     load_block,
     load_corner,
@@ -100,7 +100,7 @@ def factorise(factors: AnyFactors, blocks: Floats, rows: Rows) -> int:
 
 
 @kernel
-def forward(factors: AnyFactors, vector: Floats, rows: Rows) -> None:
+def forward(factors: AnyFactors, vector: Floats | LaneArray, rows: Rows) -> None:
     """Forward substitution and division by D, in place. The vector is zero outside `rows`."""
     pattern, area, slot = factors.pattern, factors.size * factors.size, factors.slot
     for index in range(rows.count):
@@ -116,7 +116,7 @@ def forward(factors: AnyFactors, vector: Floats, rows: Rows) -> None:
 
 
 @kernel
-def backward(factors: AnyFactors, vector: Floats, rows: Rows) -> None:
+def backward(factors: AnyFactors, vector: Floats | LaneArray, rows: Rows) -> None:
     """Back substitution in place, for the unknowns of `rows` alone."""
     pattern, area, slot = factors.pattern, factors.size * factors.size, factors.slot
     for index in range(rows.count - 1, -1, -1):

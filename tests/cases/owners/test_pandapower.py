@@ -54,7 +54,7 @@ OPF_EDITS = {
 def test_the_cost_is_that_of_pandapowers_opf(name):
     net = triangle()
     OPF_EDITS[name](net)
-    solution = solve(net, flow_limit="current")
+    solution = solve(net)
     pp.runopp(net, numba=False, PDIPM_COSTTOL=1e-10, PDIPM_GRADTOL=1e-8, PDIPM_COMPTOL=1e-8)
     assert (solution.status, solution.cost) == ("optimal", pytest.approx(net.res_cost, rel=1e-5))
 

@@ -24,7 +24,7 @@ pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is abs
 )
 def test_pandapowers_costs(name, cost):
     case = load_case(DATA / f"faults/pp_{name}.json")
-    assert solve(case, flow_limit=case.flow_limit).cost == pytest.approx(cost, abs=0.01)
+    assert solve(case).cost == pytest.approx(cost, abs=0.01)
 
 
 def test_xiidm_and_its_raw_twin():

@@ -117,8 +117,8 @@ def test_a_worker_that_is_taken_away_once_sends_nothing_into_isolation(rig, sche
     rig.faults()
     start_worker(rig, scheduler[1], "--no-nanny", "--nthreads", 1)
     rig.finish(driver)
-    log = (rig.out / "run.log").read_text()
-    assert "its worker is gone" in log and "isolation" not in log
+    assert rig.take_solved().count(CHUNK) == 2
+    assert "isolation" not in (rig.out / "run.log").read_text()
     assert_same_tables(rig.out, expected)
 
 

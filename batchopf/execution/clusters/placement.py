@@ -51,8 +51,8 @@ class Cluster:
 
     @property
     def loses_workers_routinely(self) -> bool:
-        """As to a walltime, or to pre-emption."""
-        return not isinstance(self.pool, LocalPool)
+        """As to a walltime. A user's scheduler makes its own allowance before it reports a loss."""
+        return isinstance(self.pool, QueuePool)
 
     @property
     def is_known_to_adapt(self) -> bool:

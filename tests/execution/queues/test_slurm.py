@@ -81,7 +81,7 @@ def test_a_job_of_several_workers_that_runs_out_of_time_is_replaced(rig, expecte
     rig.held(2)
     subprocess.run(["scontrol", "update", f"JobId={worker_jobs(rig)[0]}", "EndTime=now+1"], check=True)
     wait_until(lambda: len(worker_jobs(rig)) == 2)
-    assert "isolation" not in log(rig)
+    assert "its worker is gone" in log(rig) and "isolation" not in log(rig)
     rig.faults(crash=[TOTAL - 1])
     rig.finish(driver, 1)
     assert "TIME LIMIT" in "".join(path.read_text() for path in (rig.out / "jobs").glob("*.err"))

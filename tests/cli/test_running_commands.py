@@ -67,7 +67,8 @@ def test_a_folder_whose_name_is_not_utf8(batchopf):
 def test_control_characters_in_a_name_do_not_reach_the_terminal(batchopf):
     batchopf("init")
     Path("study.toml").write_text('name = "a\\u001b[2Jb\\rc"\ncase = "five_bus.m"')
-    assert batchopf("run", "study.toml", "--workers", "1").err.startswith("a [2Jb c: 1 scenario.")
+    for text in batchopf("run", "study.toml", "--workers", "1"):
+        assert text.startswith("a [2Jb c: 1 scenario")
     assert batchopf("status", "study-results").out.startswith("a [2Jb c: complete\n")
     assert "no\\x1b[2J: not a results folder" in batchopf("status", "no\x1b[2J", code=2).err
 
@@ -81,7 +82,8 @@ def test_init_never_overwrites(batchopf, name):
 
 def test_the_starter_studys_commented_settings_are_real(batchopf):
     batchopf("init")
-    Path("load.csv").write_text("system\n1.0\n0.9\n")
+    Path("load.csv").write_text("time,system\n2030-04-01,1.0\n2030-04-02,0.9\n2030-04-09,0.8\n")
+    Path("wind.csv").write_text("time,gen:1\n2030-04-01,1.0\n2030-04-02,0.9\n2030-04-09,0.8\n")
     text = re.sub(r"(?m)^# (?=\w+ = |\[)", "", Path("study.toml").read_text())
     Path("study.toml").write_text(text)
     assert "2 x 800 x 37" in batchopf("plan", "study.toml").out

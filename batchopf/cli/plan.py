@@ -14,17 +14,15 @@ def plan(study: StudyFile) -> None:
     from batchopf.execution.estimate import estimate
     from batchopf.opf.solver import warm_up
     from batchopf.study.definition.study_file import load_study
+    from batchopf.study.description import axes
     from batchopf.study.space import expand
     from batchopf.wording import counted, duration
 
     definition = load_study(study)
     space = expand(definition)
     print(f"{space.name}: {counted(len(space), 'scenario')}")
-    print(
-        f"  variants x operating points x contingencies: "
-        f"{len(space.variants):,} x {space.n_points:,} x {space.n_contingencies:,}",
-        flush=True,
-    )
+    lengths = axes(space.shape)
+    print(f"  {' x '.join(lengths)}: {' x '.join(f'{count:,}' for count in lengths.values())}", flush=True)
     warm_up(lambda message: print(message, file=sys.stderr))
     needs = estimate(space)
     cluster = definition.cluster

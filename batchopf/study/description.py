@@ -25,6 +25,14 @@ _VERBS = {"set": "set to", "scale": "multiplied by", "add": "changed by"}
 _FIELDS = {"p_cost": "cost curve", "q_cost": "reactive cost curve"}
 
 
+def axes(shape: Sequence[int]) -> dict[str, int]:
+    """The length of each axis of a scenario space. Sites and analyses are left out where there is one."""
+    names = ("variants", "sites", "operating points", "contingencies", "analyses")
+    return {
+        n: count for n, count in zip(names, shape, strict=True) if count > 1 or n not in ("sites", "analyses")
+    }
+
+
 def describe_variant(variant: dict[str, Any]) -> list[str]:
     changes = [
         ", ".join(f"{key} = {_value(value)}" for key, value in c.items()) for c in _led(variant["changes"])
@@ -92,10 +100,12 @@ def _element(case: Case, edit: Edit) -> str:
 def _action(edit: Edit) -> str:
     if edit.field == "in_service":
         return "out of service" if edit.is_outage else "in service"
+    if edit.field == "pickup":
+        return f"makes up the change, with a share of {edit.value:g}"
     name, *parts = edit.field.split()
-    if edit.is_load_change:
+    if edit.is_load_change or edit.is_move:
         unit = "" if edit.how == "scale" else " MW"
-        return f"total load {_VERBS[edit.how]} {edit.value:g}{unit}"
+        return f"{'output' if edit.is_move else 'total load'} {_VERBS[edit.how]} {edit.value:g}{unit}"
     if name in _FIELDS:
         part = f"number {int(parts[0]) + 1}" if parts[0].isdigit() else parts[0]
         name = f"{part} of the {_FIELDS[name]}"

@@ -23,7 +23,7 @@ def check_edits(study: Study, variants: dict[str, Case], points: Points, outages
         checked: set[Edit] = set()
         for where, edits in sets:
             _check_loads(case, edits, checked, where + variant)
-            if not all(edit.is_outage or edit.is_load_change for edit in edits):
+            if not all(edit.is_outage or edit.is_load_change or edit.is_move for edit in edits):
                 changed = apply_edits(case, edits)
                 validate_case(changed, where + variant)
                 if any("cost" in edit.field for edit in edits):

@@ -16,6 +16,7 @@ from batchopf.inputs.json_text import parse_json
 from batchopf.study.contingencies.contingency_list import Contingency, ContingencyList
 from batchopf.study.edits.edit import Edit
 from batchopf.study.points.operating_points import LoadColumn, Points, Profile
+from batchopf.study.rules.resolved import Rules
 
 FORMAT = 1
 _INDEX = "scenarios.json"
@@ -31,6 +32,7 @@ class Expansion:
     variants: dict[str, Case]
     points: Points
     contingencies: ContingencyList
+    rules: Rules
 
 
 def write_expansion(expansion: Expansion) -> dict[str, bytes]:
@@ -43,14 +45,16 @@ def write_expansion(expansion: Expansion) -> dict[str, bytes]:
         "points": _values(expansion.points, "profile"),
         "profile": _values(profile, *_ARRAYS),
         "contingencies": _values(expansion.contingencies),
+        "rules": list(expansion.rules),
     }
     files = {_INDEX: json.dumps(index, separators=(",", ":")).encode()}
     for position, case in enumerate(expansion.variants.values()):
         files[f"variant-{position}.case"] = case_to_bytes(case)
-    for name in _ARRAYS:
+    arrays = {f"profile-{name}": getattr(profile, name) for name in _ARRAYS} | expansion.rules
+    for name, values in arrays.items():
         buffer = io.BytesIO()
-        np.save(buffer, getattr(profile, name), allow_pickle=False)
-        files[f"profile-{name}.npy"] = buffer.getvalue()
+        np.save(buffer, values, allow_pickle=False)
+        files[f"{name}.npy"] = buffer.getvalue()
     return files
 
 
@@ -73,6 +77,10 @@ def _values(record: Any, *apart_from: str) -> dict[str, Any]:
     }
 
 
+def _array(files: dict[str, bytes], name: str) -> np.ndarray:
+    return np.load(io.BytesIO(files[f"{name}.npy"]), allow_pickle=False)
+
+
 def _edits(rows: list[list[Any]]) -> tuple[Edit, ...]:
     return tuple(Edit(*row) for row in rows)
 
@@ -84,7 +92,7 @@ def _expansion(index: dict[str, Any], files: dict[str, bytes]) -> Expansion:
         edits=tuple(map(_edits, index["profile"]["edits"])),
         names=tuple(index["profile"].get("names", ())),
         file_rows=tuple(index["profile"].get("file_rows", ())),
-        **{name: np.load(io.BytesIO(files[f"profile-{name}.npy"]), allow_pickle=False) for name in _ARRAYS},
+        **{name: _array(files, f"profile-{name}") for name in _ARRAYS},
     )
     outages = index["contingencies"]
     listed = tuple(Contingency(name, _edits(edits), chance) for name, edits, chance in outages["listed"])
@@ -97,4 +105,5 @@ def _expansion(index: dict[str, Any], files: dict[str, bytes]) -> Expansion:
         },
         points=Points(**index["points"] | {"scales": tuple(index["points"]["scales"]), "profile": profile}),
         contingencies=ContingencyList(**outages | {"singles": _edits(outages["singles"]), "listed": listed}),
+        rules={name: _array(files, name) for name in index.get("rules", ())},
     )

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
-from numpy.typing import NDArray
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from batchopf.cases.case_file import load_case
-from batchopf.cases.model import Case, Ints
+from batchopf.cases.model import Case, Floats, Ints
 from batchopf.errors import InputError
-from batchopf.opf.checks import check_options
 from batchopf.opf.options import OpfOptions
 from batchopf.study import description
 from batchopf.study.commitment_checks import check_commitment
@@ -20,6 +21,7 @@ from batchopf.study.contingencies.emergency import EmergencyLimits
 from batchopf.study.contingencies.ratings import warn_of_ratings
 from batchopf.study.contingencies.selection import build_contingencies
 from batchopf.study.contingencies.voltages import check_voltages
+from batchopf.study.definition.analyses import SoftAfterContingency
 from batchopf.study.definition.provenance import identify, resolve
 from batchopf.study.definition.sections import BASE_VARIANT, Study, place
 from batchopf.study.edit_checks import check_edits
@@ -29,6 +31,10 @@ from batchopf.study.expansion import Expansion, read_expansion, write_expansion
 from batchopf.study.points.availability import switch_on, warn_of_idle_units
 from batchopf.study.points.operating_points import assign_buses
 from batchopf.study.points.profiles import build_points
+from batchopf.study.rules.capacity import CapacitySettings, stored_capacity
+from batchopf.study.rules.combinations import check_combinations, check_opf_options, solves_opf
+from batchopf.study.rules.monitoring import Monitored, stored_monitoring
+from batchopf.study.rules.resolved import resolve_rules
 from batchopf.study.scenario import Scenario
 from batchopf.study.variants.networks import build_variants
 
@@ -36,8 +42,21 @@ MOST_SCENARIOS = 10_000_000_000
 _POINTS_KEPT = 16
 
 
+class Positions(NamedTuple):
+    """Where scenarios lie along each axis of the space, counted from 0."""
+
+    variant: Ints
+    site: Ints
+    point: Ints
+    contingency: Ints
+    analysis: Ints
+
+
 class ScenarioSpace:
-    """Variants x operating points x contingencies, the last varying fastest. Threads may share one."""
+    """Variants x sites x operating points x contingencies x analyses, the last varying fastest.
+
+    Threads may share one.
+    """
 
     def __init__(self, expansion: Expansion) -> None:
         self._expansion = expansion
@@ -55,7 +74,24 @@ class ScenarioSpace:
         self.n_points = self.points.count
         self.contingencies = expansion.contingencies
         self.n_contingencies = len(expansion.contingencies)
-        self.has_intact = expansion.contingencies.intact  # if so, it is each point's first scenario
+        self.has_intact = expansion.contingencies.intact  # if so, it is each point's first contingency
+
+        outages = self.resolved["contingencies"]
+        self.analyses: tuple[str, ...] = tuple(outages.get("analysis", ["opf"]))
+        self.dispatch: str = generation.get("dispatch", "optimal")
+        self.responders: str = generation.get("responders", "system")
+        self.sequential = self.contingencies.sequential
+        self.solves_opf = solves_opf(self.dispatch, self.analyses, self.sequential)
+        self.soft_after_contingency = SoftAfterContingency.model_validate(outages.get("soft", {}))
+        self.capacity: CapacitySettings | None = stored_capacity(self.resolved, expansion.rules)
+        self.sites: tuple[int | None, ...] = (self.capacity and self.capacity.sites) or (None,)
+        self.shape = (
+            len(self.variants),
+            len(self.sites),
+            self.n_points,
+            self.n_contingencies,
+            len(self.analyses),
+        )
 
         self._names = list(self.variants)
         rating, voltage = (
@@ -66,13 +102,44 @@ class ScenarioSpace:
         self.redispatch: float | None = self.resolved["contingencies"].get("redispatch")
         columns = expansion.points.profile.load_columns
         self._followed = {name: assign_buses(case, columns) for name, case in self.variants.items()}
+        self._monitored = {
+            name: stored_monitoring(case, self.options, expansion.rules, position)
+            for position, (name, case) in enumerate(self.variants.items())
+        }
         self.intact_case = lru_cache(_POINTS_KEPT)(self._make_intact_case)
 
     def __len__(self) -> int:
-        return len(self.variants) * self.n_points * self.n_contingencies
+        return math.prod(self.shape)
+
+    def locate(self, ids: ArrayLike) -> Positions:
+        """The positions of one scenario, or of an array of them."""
+        return Positions(*np.unravel_index(np.asarray(ids, np.int64), self.shape))
+
+    def ids(
+        self,
+        variant: ArrayLike = 0,
+        site: ArrayLike = 0,
+        point: ArrayLike = 0,
+        contingency: ArrayLike = 0,
+        analysis: ArrayLike = 0,
+    ) -> Ints:
+        """The inverse of `locate`. The positions are broadcast against each other."""
+        positions = tuple(np.asarray(p, np.int64) for p in (variant, site, point, contingency, analysis))
+        return np.asarray(np.ravel_multi_index(positions, self.shape), np.int64)
+
+    def intact_ids(self, ids: ArrayLike) -> Ints:
+        """The same scenarios with no contingency. The study must have the intact case."""
+        return self.ids(*self.locate(ids)._replace(contingency=np.zeros((), np.int64)))
+
+    def monitored(self, variant: str) -> Monitored:
+        return self._monitored[variant]
+
+    def participation(self, variant: str) -> Floats | None:
+        """Each unit's share of an imbalance, on no fixed scale. None: its Pmax at the operating point."""
+        return self._expansion.rules.get(f"participation-{self._names.index(variant)}")
 
     def __getitem__(self, scenario_id: int) -> Scenario:
-        variant, position, contingency = self._locate(scenario_id)
+        variant, site, position, contingency, analysis = self._locate(scenario_id)
         point = self.points[position]
         intact = self.intact_case(variant, position)
         case = apply_edits(intact, contingency.edits)
@@ -92,6 +159,9 @@ class ScenarioSpace:
             case=case,
             intact_case=intact,
             redispatch=None if contingency.name == INTACT else self.redispatch,
+            analysis=analysis,
+            site=site,
+            edits=contingency.edits,
         )
 
     def intact_batch(self, variant: str, positions: Ints) -> Case | None:
@@ -108,7 +178,7 @@ class ScenarioSpace:
 
     def describe(self, scenario_id: int) -> list[str]:
         """What the scenario changes in the case, a line for each change; empty if nothing."""
-        variant, position, contingency = self._locate(scenario_id)
+        variant, _, position, contingency, _ = self._locate(scenario_id)
         scenario, lines = self[scenario_id], []
         if variant != BASE_VARIANT:
             lines += description.describe_variant(self.resolved["variant"][self._names.index(variant) - 1])
@@ -118,7 +188,7 @@ class ScenarioSpace:
         lines += description.describe_edits(scenario.intact_case, contingency.edits)
         if contingency.takes_out:
             lines += self._emergency[variant].describe()
-        if scenario.redispatch is not None:
+        if scenario.redispatch is not None and scenario.analysis == "opf":
             lines.append(f"units stay within {100 * scenario.redispatch:g}% of Pmax of their intact dispatch")
         return lines
 
@@ -134,12 +204,12 @@ class ScenarioSpace:
     def from_files(cls, files: dict[str, bytes]) -> ScenarioSpace:
         return cls(read_expansion(files))
 
-    def _locate(self, scenario_id: int) -> tuple[str, int, Contingency]:
+    def _locate(self, scenario_id: int) -> tuple[str, int | None, int, Contingency, str]:
         if not 0 <= scenario_id < len(self):
             raise IndexError(f"there is no scenario {scenario_id}: ids run from 0 to {len(self) - 1}")
-        rest, contingency = divmod(operator.index(scenario_id), self.n_contingencies)
-        variant, point = divmod(rest, self.n_points)
-        return self._names[variant], point, self._expansion.contingencies[contingency]
+        variant, site, point, contingency, analysis = map(int, self.locate(operator.index(scenario_id)))
+        outage = self.contingencies[contingency]
+        return self._names[variant], self.sites[site], point, outage, self.analyses[analysis]
 
     def _make_intact_case(self, variant: str, position: int) -> Case:
         return self.points.apply(self.variants[variant], position, self._followed[variant])
@@ -151,6 +221,7 @@ class ScenarioSpace:
 
 def expand(study: Study) -> ScenarioSpace:
     """Read and check every input. The time and memory taken do not depend on the number of scenarios."""
+    check_combinations(study)
     base = load_case(study.case, costs=study.costs)
     if "flow_limit" not in study.opf.model_fields_set:
         study = study.model_copy(update={"opf": study.opf.model_copy(update={"flow_limit": base.flow_limit})})
@@ -162,20 +233,21 @@ def expand(study: Study) -> ScenarioSpace:
         elements = Elements(variants.values())
     warn_of_idle_units(study, points.profile.units, elements)
     for name, case in variants.items():
-        check_options(case, study.opf, place(study) + ("" if name == BASE_VARIANT else f', variant "{name}"'))
+        check_opf_options(study, case, place(study) + ("" if name == BASE_VARIANT else f', variant "{name}"'))
     check_commitment(study, elements)
     contingencies = build_contingencies(study, elements)
-    total = len(variants) * points.count * len(contingencies)
-    if total > MOST_SCENARIOS:
+    rules, interfaces = resolve_rules(study, elements)
+    n_sites, n_analyses = len(rules.get("sites", [None])), len(study.contingencies.analysis)
+    shape = len(variants), n_sites, points.count, len(contingencies), n_analyses
+    if math.prod(shape) > MOST_SCENARIOS:
+        factors = " x ".join(f"{count:,} {axis}" for axis, count in description.axes(shape).items())
         raise InputError(
-            f"{place(study)}: {len(variants):,} variants x {points.count:,} operating points x "
-            f"{len(contingencies):,} contingencies make {total:,} scenarios; "
-            f"the limit is {MOST_SCENARIOS:,}"
+            f"{place(study)}: {factors} make {math.prod(shape):,} scenarios; the limit is {MOST_SCENARIOS:,}"
         )
     check_edits(study, variants, points, contingencies)
     warn_of_ratings(variants, study.contingencies.rating, place(study, "contingencies", "rating"))
     if study.contingencies.voltage is not None:
         check_voltages(variants, study.contingencies.voltage, place(study, "contingencies", "voltage"))
-    return ScenarioSpace(
-        Expansion(resolve(study, base), identify(study, base), variants, points, contingencies)
-    )
+    resolved = resolve(study, base)
+    resolved["opf"]["interfaces"] += [each.model_dump(mode="json", exclude_none=True) for each in interfaces]
+    return ScenarioSpace(Expansion(resolved, identify(study, base), variants, points, contingencies, rules))

@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
+from batchopf.cases.model import Ints
 from batchopf.study.draws import shuffled
 from batchopf.study.edits.edit import Edit, outage_label
 
@@ -30,9 +33,18 @@ def pair_at(rank: int, size: int) -> tuple[int, int]:
     return size - 1 - later, size - 1 - (from_end - math.comb(later, 2))
 
 
+def splits(name: str) -> list[tuple[str, str]]:
+    """Each way to read a name as that of a pair."""
+    return [(name[:at], name[at + 1 :]) for at, letter in enumerate(name) if letter == "+"]
+
+
 @dataclass(frozen=True)
 class ContingencyList:
-    """In order: the intact case, single outages, listed contingencies, pairs of the single outages."""
+    """In order: the intact case, single outages, listed contingencies, pairs.
+
+    Pairs are made of the single outages, or of the listed contingencies if there are none. Sequential
+    pairs come in both orders, and those with the same first outage are neighbours.
+    """
 
     intact: bool
     singles: tuple[Edit, ...]
@@ -41,49 +53,86 @@ class ContingencyList:
     single_probability: float | None
     intact_probability: float | None
     seed: int
+    sequential: bool = False
 
     def __len__(self) -> int:
-        return self.intact + len(self.singles) + len(self.listed) + self.n_pairs
+        return self.first_pair + self.n_pairs
+
+    @property
+    def first_pair(self) -> int:
+        """The position at which pairs start."""
+        return self.intact + len(self.singles) + len(self.listed)
 
     def __getitem__(self, position: int) -> Contingency:
         if self.intact and position == 0:
             return Contingency(INTACT, (), self.intact_probability)
+        if position >= self.first_pair:
+            return self._pair(*self.members(position))
         position -= self.intact
-        if position < len(self.singles):
-            return self._outages(position)
-        position -= len(self.singles)
-        if position < len(self.listed):
-            return self.listed[position]
-        position -= len(self.listed)
-        if position >= self.n_pairs:
-            raise IndexError("no such contingency")
-        all_pairs = math.comb(len(self.singles), 2)
-        if self.n_pairs < all_pairs:
-            position = shuffled(f"pairs/{self.seed}", position, all_pairs)
-        return self._outages(*pair_at(position, len(self.singles)))
+        if position >= len(self.singles):
+            return self.listed[position - len(self.singles)]
+        edits = (self.singles[position],)
+        return Contingency(outage_label(edits), edits, self.single_probability)
+
+    def members(self, position: int) -> tuple[int, int]:
+        """The positions, in this list, of a pair's first and second outage."""
+        rank, size = position - self.first_pair, self._n_paired
+        if not 0 <= rank < self.n_pairs:
+            raise IndexError("no such pair of outages")
+        is_sample = self.n_pairs < self._all_pairs
+        if not self.sequential:
+            rank = shuffled(f"pairs/{self.seed}", rank, self._all_pairs) if is_sample else rank
+            first, second = pair_at(rank, size)
+        else:  # a sample is spread evenly over the first outages
+            first = rank * size // self.n_pairs
+            second = rank + (-first * self.n_pairs) // size
+            if is_sample:
+                second = shuffled(f"seconds/{self.seed}/{first}", second, size - 1)
+                first = shuffled(f"firsts/{self.seed}", first, size)
+            second += second >= first
+        return self.intact + first, self.intact + second
+
+    def first_outages(self, positions: Ints) -> Ints:
+        """The position of each sequential pair's first outage, and -1 for every other contingency."""
+        firsts = np.full(len(positions), -1)
+        if self.sequential:
+            pairs = np.flatnonzero(positions >= self.first_pair)
+            firsts[pairs] = [self.members(position)[0] for position in positions[pairs].tolist()]
+        return firsts
 
     def named(self, name: str) -> Contingency:
         """The contingency of this name. One that the study does not have changes nothing."""
-        if name in self._listed_by_name:
-            return self._listed_by_name[name]
-        positions = [self._single_positions.get(part, -1) for part in name.split("+")]
-        return Contingency(name, ()) if -1 in positions else self._outages(*positions)
+        if name in self._positions:
+            return self[self._positions[name]]
+        for first, second in splits(name):
+            if first in self._positions and second in self._positions:
+                return self._pair(self._positions[first], self._positions[second])
+        return Contingency(name, ())
+
+    @property
+    def probability_of_pairs(self) -> float:
+        if not self.n_pairs:
+            return 0.0
+        chances = [self[self.intact + member].probability or 0.0 for member in range(self._n_paired)]
+        return (math.fsum(chances) ** 2 - math.fsum(chance**2 for chance in chances)) / 2
+
+    @property
+    def _n_paired(self) -> int:
+        return len(self.singles) or len(self.listed)
+
+    @property
+    def _all_pairs(self) -> int:
+        return math.comb(self._n_paired, 2) * (1 + self.sequential)
 
     @cached_property
-    def _listed_by_name(self) -> dict[str, Contingency]:
-        return {contingency.name: contingency for contingency in self.listed}
+    def _positions(self) -> dict[str, int]:
+        return {self[position].name: position for position in range(self.intact, self.first_pair)}
 
-    @cached_property
-    def _single_positions(self) -> dict[str, int]:
-        return {outage_label([edit]): position for position, edit in enumerate(self.singles)}
-
-    def _outages(self, *positions: int) -> Contingency:
-        edits = tuple(self.singles[position] for position in positions)
-        if self.single_probability is None:
-            return Contingency(outage_label(edits), edits)
-        return Contingency(outage_label(edits), edits, self.probability_of(len(edits)))
-
-    def probability_of(self, depth: int) -> float:
-        """Of one single outage or one pair. A sampled pair also stands for those left out."""
-        stands_for = math.comb(len(self.singles), 2) / self.n_pairs if depth == 2 and self.n_pairs else 1
-        return (self.single_probability or 0.0) ** depth * stands_for
+    def _pair(self, *members: int) -> Contingency:
+        first, second = (self[member] for member in members)
+        name, edits = f"{first.name}+{second.name}", first.edits + second.edits
+        if first.probability is None or second.probability is None:
+            return Contingency(name, edits)
+        # A sampled pair also stands for those left out, and the two orders of a pair share its probability.
+        stands_for = math.comb(self._n_paired, 2) / self.n_pairs if self.n_pairs else 1
+        return Contingency(name, edits, first.probability * second.probability * stands_for)

@@ -18,7 +18,15 @@ from pydantic import (
 
 from batchopf.inputs.validation import KeyPath, describe_place
 from batchopf.opf.options import OpfOptions, Section, Whole
+from batchopf.study.definition.analyses import (
+    Analyses,
+    Capacity,
+    Monitor,
+    Participation,
+    SoftAfterContingency,
+)
 from batchopf.study.definition.cluster import ClusterSettings
+from batchopf.study.definition.selections import Selection
 from batchopf.study.definition.values import (
     AnyCase,
     Count,
@@ -76,38 +84,13 @@ class Generation(Section):
     switch_on: Flag = False
     commitment: Annotated[Literal["case", "economic"], AnyCase] = "case"
     must_run: Rows = ()
+    dispatch: Annotated[Literal["optimal", "case", "secure"], AnyCase] = "optimal"
+    participation: Participation = "pmax"
+    responders: Annotated[Literal["system", "area"], AnyCase] = "system"
 
     @property
     def files(self) -> tuple[Path, ...]:
         return (self.profile,) if isinstance(self.profile, Path) else self.profile or ()
-
-
-class Filter(Section):
-    """Elements that meet every condition given."""
-
-    min_kv: NotNegative | None = None
-    max_kv: NotNegative | None = None
-    areas: Numbers | None = None
-    zones: Numbers | None = None
-
-
-def _selection_kind(value: Any) -> str | None:
-    """The brackets keep these tags from being mistaken for keys in error messages."""
-    if isinstance(value, str | bool):
-        return "[all]" if value == "all" else None
-    return "Filter" if isinstance(value, dict | Filter) else "[]"
-
-
-Selection = Annotated[
-    Annotated[Literal["all"], Tag("[all]")]
-    | Annotated[Numbers, Tag("[]")]
-    | Annotated[Filter, Tag("Filter")],
-    Discriminator(
-        _selection_kind,
-        custom_error_type="selection",
-        custom_error_message='should be "all", a list such as [3, 17], or a filter such as { min_kv = 230 }',
-    ),
-]
 
 
 class NamedContingency(Section):
@@ -138,6 +121,10 @@ class Contingencies(Section):
     redispatch: Share | None = None
     named: tuple[NamedContingency, ...] = ()
     voltage: VoltageLimits | None = None
+    analysis: Analyses = ("opf",)
+    subsystems: File | None = None
+    sequential: Flag = False
+    soft: SoftAfterContingency = SoftAfterContingency()
 
 
 class Variant(Section):
@@ -165,7 +152,7 @@ class Output(Section):
 
 
 class Study(Section):
-    """Variants x operating points x contingencies of one network. The fields are the study file's keys.
+    """The scenarios of one network. The fields are the study file's keys.
 
     Built in Python, sections may be plain dicts, `case` may also be a Case or a PYPOWER dict, and
     relative paths start from the current folder.
@@ -178,6 +165,8 @@ class Study(Section):
     load: Load = Load()
     generation: Generation = Generation()
     contingencies: Contingencies = Contingencies()
+    monitor: Monitor = Monitor()
+    capacity: Capacity | None = None
     variant: tuple[Variant, ...] = ()
     opf: OpfOptions = OpfOptions()
     output: Output = Output()

@@ -18,7 +18,10 @@ from batchopf.study.definition.sections import Study, line_of
 from batchopf.study.definition.toml_lines import check_toml_size, key_lines
 
 MOST_STUDY_BYTES = 20_000_000
-FILE_KEYS = (("case",), ("costs",), ("load", "profile"), ("generation", "profile"), ("contingencies", "file"))
+FILE_KEYS = (
+    *(("case",), ("costs",), ("load", "profile"), ("generation", "profile"), ("generation", "participation")),
+    *(("contingencies", "file"), ("contingencies", "subsystems"), ("monitor", "file")),
+)
 
 _UPPER_CASE_CHOICES = {"rating", "algorithm"}
 _LOWER_CASE_CHOICES = {
@@ -106,6 +109,8 @@ def _make_paths_absolute(data: dict[str, Any], file: Path) -> None:
     for table, key in places:
         if isinstance(table, dict) and key in table:
             names = table[key]
+            if key == "participation" and str(names).lower() == "pmax":
+                continue
             table[key] = (
                 [_beside(file, name) for name in names] if isinstance(names, list) else _beside(file, names)
             )

@@ -29,7 +29,11 @@ class Edit(NamedTuple):
 
     - `load`, then any of `fixed`, `dispatchable`, `reactive` and `costs`: the buses' total MW, changed by
       scaling the parts named;
-    - `p_cost` or `q_cost`, then `cost` or `output` (an axis of the curve) or the position of one number.
+    - `p_cost` or `q_cost`, then `cost` or `output` (an axis of the curve) or the position of one number;
+    - `output`: the MW of a unit, or of the units at a bus;
+    - `pickup`: a unit's or a bus's share in making up the MW that the edits before it gain or lose.
+
+    The last two are moves. They start from a dispatch, so `apply_moves` makes them, and not `apply_edits`.
     """
 
     table: TableName
@@ -46,6 +50,10 @@ class Edit(NamedTuple):
     @property
     def is_load_change(self) -> bool:
         return self.field.startswith("load")
+
+    @property
+    def is_move(self) -> bool:
+        return self.field in ("output", "pickup")
 
     def applied_to(self, old: Any) -> Any:
         if self.how == "set":
@@ -65,7 +73,7 @@ def apply_edits(case: Case, edits: Iterable[Edit]) -> Case:
     """The changed case, which shares all that stays the same. Elements that it lacks are passed over."""
     for edit in edits:
         rows = rows_of(case, edit.table, edit.scope, edit.number)
-        if not len(rows):
+        if not len(rows) or edit.is_move:
             continue
         if edit.is_load_change:
             case = _change_load(case, rows, edit)

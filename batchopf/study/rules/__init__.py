@@ -1,0 +1,1 @@
+"""What a study monitors, how its units respond, and where it adds load or generation."""

@@ -37,8 +37,9 @@ class Receipt(BaseModel):
 
 
 def encode(schema: pa.Schema, pieces: Iterable[pa.Table], footer: dict[str, str] | None = None) -> memoryview:
-    # Solved values seldom repeat, so looking for a dictionary of them is time lost.
-    repeating = [field.name for field in schema if field.type != pa.float64()] + ["members.list.element"]
+    # Solved values seldom repeat, and Snappy packs the numbers that do in half a dictionary's time.
+    repeating = [field.name for field in schema if field.type == pa.string()] + ["members.list.element"]
+    repeating += ["element", "limit"]
     sink = pa.BufferOutputStream()
     with pq.ParquetWriter(
         sink,
@@ -46,7 +47,7 @@ def encode(schema: pa.Schema, pieces: Iterable[pa.Table], footer: dict[str, str]
         use_dictionary=repeating,
         compression="snappy",
         write_statistics=["scenario_id"],
-        write_batch_size=16_384,
+        write_batch_size=_ROW_GROUP,
     ) as writer:
         for piece in pieces:
             if len(piece):

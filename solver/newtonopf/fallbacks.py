@@ -47,7 +47,7 @@ _NEAR, _NEARER = Opening(1e-2, 1e-3), Opening(1e-3, 1e-3)
 # One for each nudge off a saddle, ever closer, so that the barrier does not lead back to it.
 _OFF_A_SADDLE = [Opening(1e-5 / 10**attempt, 1e-4) for attempt in range(3)]
 
-_FROM_NEIGHBOUR, _FINISH, _ALONE = Budget(10, 20), Budget(20, 50), Budget(1000, 500)
+_FROM_NEIGHBOUR, _FINISH, _ALONE = Budget(12, 80), Budget(20, 50), Budget(1000, 500)
 
 # The elastic searches from cold, the quickest first.
 _ELASTIC_ORDER = (

@@ -29,7 +29,7 @@ from numba.np.numpy_support import as_dtype
 from numpy.typing import NDArray
 
 from newtonopf.jit.arrays import ForwardArray, view
-from newtonopf.jit.vectors import LANES, WIDTH
+from newtonopf.jit.vectors import LANES, SHORT_LANES, WIDTH
 
 Floats = Annotated[NDArray[np.float64], ForwardArray(types.float64, 1)]
 Table = Annotated[NDArray[np.float64], ForwardArray(types.float64, 2)]
@@ -43,6 +43,7 @@ IndexTable = Annotated[NDArray[np.integer[Any]], ForwardArray(types.uint32, 2)]
 # Only ever given as `zeros`.
 LaneArray = Annotated[Any, ForwardArray(LANES, 1)]
 LaneTable = Annotated[Any, ForwardArray(LANES, 2)]
+ShortLaneTable = Annotated[Any, ForwardArray(SHORT_LANES, 2)]
 
 _WORD = ir.IntType(64)
 _WORDS_PER_FIELD = 3  # an array's address and up to two lengths
@@ -108,8 +109,8 @@ class Blank(NamedTuple):
 def _array(value: Any, item: types.Type) -> np.ndarray:
     if isinstance(item, StructType):
         return _Members.of(value)
-    if item == LANES:  # aligned, so that no vector straddles two cache lines
-        memory = np.zeros((math.prod(value.shape) + 1) * WIDTH)
+    if item in (LANES, SHORT_LANES):  # aligned, so that no vector straddles two cache lines
+        memory = np.zeros((math.prod(value.shape) + 1) * WIDTH, np.float64 if item == LANES else np.float32)
         start = -memory.ctypes.data // memory.itemsize % WIDTH
         return memory[start : start + len(memory) - WIDTH].reshape(*value.shape, WIDTH)
     if isinstance(value, Blank):

@@ -1,7 +1,7 @@
 """Numbers in vector registers, as a type that kernels can use. Numba would leave them scalar.
 
 A `Lanes` value is one number for each of several scenarios, with the usual arithmetic. LLVM splits it
-over as many registers as the processor needs, and the digits are the same however it does that.
+over as many registers as the processor needs.
 A comparison gives 1.0 where it holds and 0.0 elsewhere.
 """
 
@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -22,6 +23,7 @@ from newtonopf.jit.arrays import ForwardArray, view
 
 WIDTH = 8
 Lanes = Any  # for annotations
+FUSED = ("contract",)  # a product and a sum may be one instruction, which changes only the last digit
 
 _INDEX = ir.IntType(32)
 _DOUBLE = ir.DoubleType()
@@ -51,6 +53,37 @@ class _PackedModel(models.PrimitiveModel):
         super().__init__(manager, kind, kind.stored)
 
 
+class _ShortLanes(types.Type):
+    """Lanes as they are stored in single precision. Arithmetic widens them."""
+
+    def can_convert_from(self, _: Any, other: Any) -> Conversion | None:
+        return Conversion.unsafe if other == LANES or isinstance(other, types.Number) else None
+
+    def can_convert_to(self, _: Any, other: Any) -> Conversion | None:
+        return Conversion.promote if other == LANES else None
+
+
+SHORT_LANES = _ShortLanes("ShortLanes")
+_SINGLES = ir.VectorType(ir.FloatType(), WIDTH)
+
+
+@register_model(_ShortLanes)
+class _ShortLanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _ShortLanes) -> None:
+        super().__init__(manager, kind, _SINGLES)
+
+
+@imputils.lower_cast(Packed, _ShortLanes)
+@imputils.lower_cast(types.Number, _ShortLanes)
+def _shorten(context: Any, builder: Any, given: Any, _: Any, value: Any) -> Any:
+    return builder.fptrunc(context.cast(builder, value, given, LANES), _SINGLES)
+
+
+@imputils.lower_cast(_ShortLanes, Packed)
+def _widen(_: Any, builder: Any, __: Any, ___: Any, value: Any) -> Any:
+    return builder.fpext(value, LANES.stored)
+
+
 def pick(builder: Any, vector: Any, places: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, len(places)), places))
 
@@ -76,7 +109,7 @@ def _define(function: Any, arity: int, generate: Callable[..., Any]) -> None:
         key = function
 
         def generic(self, arguments: Any, _: Any) -> Any:
-            fits = all(kind == LANES or isinstance(kind, types.Number) for kind in arguments)
+            fits = all(kind in (LANES, SHORT_LANES) or isinstance(kind, types.Number) for kind in arguments)
             is_ours = fits and LANES in arguments and len(arguments) == arity
             return LANES(*[LANES] * arity) if is_ours else None
 
@@ -106,8 +139,8 @@ def _extreme(symbol: str) -> Callable[..., Any]:
 
 
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _define(getattr(operator, _name), 2, getattr(ir.IRBuilder, _instruction))
-    _define(getattr(operator, f"i{_name}"), 2, getattr(ir.IRBuilder, _instruction))
+    for _operator in (_name, f"i{_name}"):
+        _define(getattr(operator, _operator), 2, partial(getattr(ir.IRBuilder, _instruction), flags=FUSED))
 _define(operator.neg, 1, ir.IRBuilder.fneg)
 _define(operator.gt, 2, _comparison(">"))
 _define(operator.lt, 2, _comparison("<"))

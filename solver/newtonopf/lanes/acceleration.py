@@ -9,7 +9,7 @@ import math
 
 from newtonopf.jit.compilation import inlined, kernel
 from newtonopf.jit.vectors import any_lane, in_every_lane, one_lane, where
-from newtonopf.lanes.data import COMPLETES, Anchor, History, Lane, LaneSet
+from newtonopf.lanes.data import COMPLETES, INSIDE, Anchor, History, Lane, LaneSet
 from newtonopf.sparse.indexing import signed
 
 # Added to the normal equations' diagonal, relative to it, since old steps are nearly dependent.
@@ -29,15 +29,23 @@ def choose_slots(history: History, lane: Lane, completes: bool) -> None:
 @kernel
 def accelerate(anchor: Anchor, lanes: LaneSet) -> None:
     """For the lanes that have just completed an iteration."""
-    history, slots, dense = lanes.history, 0, anchor.model.size + anchor.quantities.couplings_at
+    history, quantities, size, slots = lanes.history, anchor.quantities, anchor.model.size, 0
     for slot in range(len(history.is_valid)):
         slots = slot + 1 if any_lane(history.is_valid[slot]) else slots
     _update_products(history, lanes, slots)
     _choose_weights(history, slots)
-    for index in range(dense):
+    for index in range(size):
         _mix(history, lanes, index, slots)
+    for bound in range(quantities.couplings_at):
+        if quantities.piece[bound] != INSIDE:
+            _mix(history, lanes, size + bound, slots)
+        elif any_lane(lanes.is_watched[bound]):
+            # Its history is whole in the lanes that give it a multiplier, since its switch restarted theirs.
+            reached = lanes.state[size + bound]
+            _mix(history, lanes, size + bound, slots)
+            lanes.state[size + bound] = where(reached, lanes.state[size + bound], 0.0)
     for row in lanes.tracked[: lanes.tracked_count]:
-        _mix(history, lanes, anchor.model.size + signed(row), slots)
+        _mix(history, lanes, size + signed(row), slots)
 
 
 @kernel

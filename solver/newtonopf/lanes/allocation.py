@@ -112,9 +112,8 @@ def new_lanes(anchor: Anchor) -> LaneSet:
 
 def _border(depth: int, size: int) -> Border:
     return Border(
-        **zeros(
-            _COLUMNS, "kind quantity source piece position room_below room_above is_fixed multiplier shift"
-        ),
+        **zeros(_COLUMNS, "kind quantity source piece was_switched position least most target"),
+        **zeros(_COLUMNS, "room_below room_above is_fixed multiplier shift"),
         **zeros(_COLUMNS, "depth compliance is_stiff give offset free_change change force product"),
         **zeros((_COLUMNS, depth), "path"),
         **zeros((_COLUMNS, size * depth), "forward divided"),

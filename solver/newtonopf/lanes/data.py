@@ -18,6 +18,7 @@ from newtonopf.jit.structs import (
     Ints,
     LaneArray,
     LaneTable,
+    ShortLaneTable,
     Struct,
     Table,
 )
@@ -91,7 +92,11 @@ class Border(Struct):
     quantity: Ints
     source: Ints  # the one that the column is on, if any
     piece: Ints
+    was_switched: Flags
     position: Floats  # along that piece
+    least: Floats  # its ends
+    most: Floats
+    target: Floats  # where the present pieces' solution lies along it
     # A watched quantity as this pass found it.
     room_below: Floats
     room_above: Floats
@@ -144,8 +149,8 @@ class History(Struct):
     step: LaneArray
     last_step: LaneArray
     last_state: LaneArray
-    step_changes: LaneTable
-    state_changes: LaneTable
+    step_changes: ShortLaneTable  # single precision is ample for these, and halves the traffic to memory
+    state_changes: ShortLaneTable
     products: LaneTable
     factors: LaneTable
     weights: LaneArray

@@ -108,7 +108,6 @@ def compensate(anchor: Anchor, part: Part, lanes: LaneSet, lane: Lane) -> int:
     """Between the two substitutions: correct the lane's forward solution for its border."""
     border = lane.borders[lane.turn]
     read_free_changes(anchor, part, border, lanes, lane.index)
-    lane.settled_columns = border.count
     if not settle(anchor, lanes, lane, border):
         return FAR_FROM_SOLVED
     apply_forces(anchor, part, border, lanes, lane.index)

@@ -12,7 +12,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import types
 
-from newtonopf.jit.vectors import LANES, WIDTH, Packed, operation, pick, spread
+from newtonopf.jit.vectors import FUSED, LANES, WIDTH, Packed, operation, pick, spread
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, stored: Any) -> Any:
@@ -92,7 +92,7 @@ def scaled(_: Any, value: Any, factor: Any) -> Any:
 
 
 def _product(left: Packed, right: Packed, transposed: bool) -> Any:
-    size = left.rows
+    size, flags = left.rows, FUSED if right.columns == WIDTH else ()
     cells = [divmod(cell, right.columns) for cell in range(size * right.columns)]
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -101,10 +101,10 @@ def _product(left: Packed, right: Packed, transposed: bool) -> Any:
             first = [inner * size + row if transposed else row * size + inner for row, _ in cells]
             second = [inner * right.columns + column for _, column in cells]
             factors = pick(builder, arguments[0], first), pick(builder, arguments[1], second)
-            terms.append(builder.fmul(*factors))
+            terms.append(builder.fmul(*factors, flags=flags))
         total = terms[0]
         for term in terms[1:]:
-            total = builder.fadd(total, term)
+            total = builder.fadd(total, term, flags=flags)
         return total
 
     return right(left, right), generate

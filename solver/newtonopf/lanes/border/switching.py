@@ -57,7 +57,7 @@ def watch(anchor: Anchor, part: Part, lanes: LaneSet, lane: Lane, quantity: int)
     elif abs(upper if piece > INSIDE else lower) == math.inf:
         piece, multipliers[quantity] = INSIDE, 0.0
     column = append_column(border, LIMIT, quantity)
-    border.piece[column] = piece
+    border.piece[column], border.was_switched[column] = piece, False
     is_kept = abs(quantities.piece[quantity]) == AT_UPPER
     border.give[column] = (-1.0 if is_kept else 1.0) / quantities.stiffness[quantity]
     if not is_standing:  # whose slope is the one in the factors
@@ -108,23 +108,24 @@ def _is_fixed(anchor: Anchor, quantity: int, lower: float, upper: float) -> bool
 @kernel
 def settle(anchor: Anchor, lanes: LaneSet, lane: Lane, border: Border) -> bool:
     """Leaves the border's forces, and each watched quantity's new multiplier. False if the path cycles."""
-    for column in range(border.outages, border.count):
+    # A pass that is repeated with more columns goes on from where the last one ended.
+    for column in range(max(border.outages, lane.settled_columns), border.count):
         if border.kind[column] == LIMIT:
             _start_path(anchor, lanes, lane, border, column)
-            _enter_piece(anchor, border, column)
+    lane.settled_columns = border.count
     for _ in range(_SWITCHES_A_COLUMN * (border.count - border.outages) + 1):
         solve_border(border)
         first, share, overshoot = _first_end(anchor, border)
+        for column in range(border.outages, border.count):
+            border.position[column] += min(share, 1.0) * (border.target[column] - border.position[column])
         if first < 0:
             return True
-        for column in range(border.outages, border.count):
-            if border.kind[column] == LIMIT:
-                border.position[column] += share * (_target(anchor, border, column) - border.position[column])
         border.piece[first] += 1 if overshoot > 0.0 else -1
-        border.position[first] = _span(anchor, border, first)[0 if overshoot > 0.0 else 1]
         _enter_piece(anchor, border, first)
+        border.position[first] = border.least[first] if overshoot > 0.0 else border.most[first]
         lane.switches += 1
-        lane.has_switched |= abs(overshoot) > _IMMATERIAL
+        lane.has_switched |= abs(overshoot) > _IMMATERIAL or not border.was_switched[first]
+        border.was_switched[first] = True
     return False
 
 
@@ -142,9 +143,9 @@ def _start_path(anchor: Anchor, lanes: LaneSet, lane: Lane, border: Border, colu
     border.is_fixed[column] = _is_fixed(anchor, quantity, lower, upper)
     border.multiplier[column] = state[anchor.model.size + quantity]
     border.shift[column] = one_lane(lanes.signals, lane.index)[SHIFT] * border.multiplier[column]
-    least, most = _span(anchor, border, column)
+    _enter_piece(anchor, border, column)
     here = border.multiplier[column] if abs(border.piece[column]) == AT_UPPER else 0.0
-    border.position[column] = min(max(here, least), most)
+    border.position[column] = min(max(here, border.least[column]), border.most[column])
 
 
 @inlined
@@ -185,6 +186,7 @@ def _enter_piece(anchor: Anchor, border: Border, column: int) -> None:
     elif piece != INSIDE:
         multiplier = math.copysign(anchor.quantities.price[quantity], piece)
     border.offset[column] = multiplier - border.multiplier[column]
+    border.least[column], border.most[column] = _span(anchor, border, column)
     if border.is_stiff[column] != ((abs(piece) == AT_UPPER) != (border.give[column] < 0.0)):
         sweep(border, column)
 
@@ -216,8 +218,8 @@ def _first_end(anchor: Anchor, border: Border) -> tuple[int, float, float]:
     first, least_share, its_overshoot = -1, math.inf, 0.0
     for column in range(border.outages, border.count):
         if border.kind[column] == LIMIT:
-            (least, most), target = _span(anchor, border, column), _target(anchor, border, column)
-            end = min(max(target, least), most)
+            border.target[column] = target = _target(anchor, border, column)
+            end = min(max(target, border.least[column]), border.most[column])
             if abs(target - end) > _ROUNDING:
                 share = max((end - border.position[column]) / (target - border.position[column]), 0.0)
                 if share < least_share or (share == least_share and abs(target - end) > abs(its_overshoot)):

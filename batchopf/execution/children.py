@@ -21,6 +21,13 @@ import psutil
 ONE_THREAD = dict.fromkeys(
     ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
 )
+# Every chunk needs as much memory as the last. Handing it back between them costs a tenth of a run.
+KEEP_MEMORY = {
+    "ARROW_DEFAULT_MEMORY_POOL": "system",
+    "MALLOC_ARENA_MAX": "1",
+    "MALLOC_MMAP_MAX_": "0",
+    "MALLOC_TRIM_THRESHOLD_": str(2**30),
+}
 _PR_SET_PDEATHSIG = 1
 _PARENT = "BATCHOPF_PARENT"  # its process id; on Windows a launcher stands between the two
 _WATCH_SECONDS = 0.5
@@ -37,6 +44,7 @@ def start_child(
         stdout=stdout,
         stderr=stderr,
         env={
+            **KEEP_MEMORY,
             **os.environ,
             **ONE_THREAD,
             "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 import newtonopf
-from batchopf.cases.model import Case, Floats
+from batchopf.cases.model import Case, Floats, Ints
 from batchopf.opf.answer.outcome import Outcome
 from batchopf.opf.answer.outcome_reader import OutcomeReader
 from batchopf.opf.answer.outcomes import Outcomes
@@ -70,6 +70,7 @@ class CaseSolver:
         self.engine = newtonopf.Solver(writer.problem, self._formulation.layout, settings, writer.batch)
         self.batch_size = len(writer.batch.lower)
         self._anchor: Anchor | None = None
+        self._intact: tuple[Case, Topology] | None = None
 
     def solve(self, case: Case | None = None) -> Outcome:
         """Solve the case, or a changed copy with the same rows, from cold."""
@@ -131,14 +132,17 @@ class CaseSolver:
 
     def without_stranded_units(self, case: Case, count: int, intact: Case, band: Band | None) -> Case:
         wiring = self._wiring if self._formulation.serves(self.case, case) else Wiring(case)
-        before, after = self._wiring.topology(intact), wiring.topologies(case, count)
-        if (after.islands <= before.islands).all():
+        if self._intact is None or self._intact[0] is not intact:
+            self._intact = intact, self._wiring.topology(intact)
+        before, after = self._intact[1], wiring.topologies(case, count)
+        split = np.flatnonzero(after.islands > before.islands)
+        if not len(split):
             return case
         units = case.generators
         lowest = units.p_min if band is None else np.clip(band[0], units.p_min, units.p_max)
         least = lowest if "active" in self.options.controls else units.pg
-        stranded = stranded_units(case, wiring, before, after, least, lowest)
-        in_service = units.in_service & ~stranded
+        in_service = np.broadcast_to(units.in_service, after.unit_on.shape).copy()
+        in_service[split] &= ~stranded_units(case, wiring, before, _rows_of(after, split), least, lowest)
         in_service = in_service if units.in_service.ndim > 1 else in_service[0]
         return replace(case, generators=replace(units, in_service=in_service))
 
@@ -175,6 +179,11 @@ class CaseSolver:
                 controls.lower[rows][is_stepped] = controls.upper[rows][is_stepped] = settings[is_stepped]
                 rounded_any = True
         return rounded_any
+
+
+def _rows_of(topology: Topology, rows: Ints) -> Topology:
+    chosen, buses = Topology._make(column[rows] for column in topology), topology.island.shape[1]
+    return chosen._replace(island=chosen.island + buses * (np.arange(len(rows)) - rows)[:, None])
 
 
 def warm_up(notify: Callable[[str], None], batches: bool = True) -> None:

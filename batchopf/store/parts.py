@@ -10,7 +10,7 @@ import io
 import time
 import zlib
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import pyarrow as pa
@@ -82,8 +82,13 @@ def write_chunk(store: Store, start: int, tables: dict[str, pa.Table], began: fl
     return receipt
 
 
-def read_part(store: Store, table: str, start: int, columns: list[str] | None = None) -> pa.Table:
-    """In today's form: what an earlier format lacks is null, or has no rows."""
+def read_part(
+    store: Store, table: str, start: int, columns: list[str] | None = None, coded: Sequence[str] = ()
+) -> pa.Table:
+    """In today's form: what an earlier format lacks is null, or has no rows.
+
+    Text columns named in `coded` come as dictionaries, which is several times quicker.
+    """
     name, schema, version = part_name(table, start), SCHEMAS[table], store.manifest.format_version
     wanted = schema.names if columns is None else columns
     if not is_in_format(table, version):
@@ -92,7 +97,9 @@ def read_part(store: Store, table: str, start: int, columns: list[str] | None = 
     try:
         with store.fs.open(store.folder.path(name), "rb") as file:
             present = [column for column in wanted if column in held]
-            rows = pq.ParquetFile(file, pre_buffer=False).read(present, use_threads=False)
+            rows = pq.ParquetFile(file, pre_buffer=False, read_dictionary=list(coded)).read(
+                present, use_threads=False
+            )
     except (OSError, pa.ArrowException) as error:
         raise BatchOpfError(
             f"{store.folder.location}: cannot read {name} ({error}); {REPAIR_HINT}"

@@ -14,6 +14,10 @@ from batchopf.store.schemas import SCHEMAS, SUMMARY_TABLES
 from batchopf.store.store import Store, part_name
 
 _ROWS_BETWEEN_FOLDS = 10_000
+_LIMIT_TOTALS = pa.schema(
+    [SCHEMAS["bindings"].field(name) for name in ("kind", "element", "label", "shadow_price")]
+    + [SCHEMAS["binding_summary"].field(name) for name in ("n_scenarios", "max_shadow_price")]
+)
 
 
 def summarise(store: Store) -> dict[str, pa.Table]:
@@ -83,20 +87,46 @@ def _with_members(store: Store, sets: pa.Table) -> Iterator[pa.Table]:
     chunks = np.unique(firsts - firsts % store.manifest.chunk_size, return_index=True, return_counts=True)
     for start, offset, count in zip(*chunks, strict=True):
         ids = firsts[offset : offset + count]
-        rows = read_part(store, "bindings", start, ["scenario_id", "kind", "element"])
-        rows = rows.filter(pc.is_in(rows["scenario_id"], pa.array(ids)))
-        names = pc.binary_join_element_wise(rows["kind"], rows["element"].cast(pa.string()), ":")
-        edges = np.append(np.searchsorted(rows["scenario_id"].to_numpy(), ids), len(rows))
-        members = pa.ListArray.from_arrays(pa.array(edges, pa.int32()), names.combine_chunks())
+        rows = read_part(store, "bindings", start, ["scenario_id", "kind", "element"], coded=["kind"])
+        limits, codes = _distinct_limits(rows)
+        starts, stops = np.searchsorted(rows["scenario_id"].to_numpy(), [ids, ids + 1])
+        edges = np.append(0, np.cumsum(stops - starts))
+        chosen = np.repeat(starts - edges[:-1], stops - starts) + np.arange(edges[-1])
+        names = pc.binary_join_element_wise(limits["kind"], limits["element"].cast(pa.string()), ":")
+        members = pa.ListArray.from_arrays(
+            pa.array(edges, pa.int32()), names.combine_chunks().take(codes[chosen])
+        )
         piece = sets.slice(offset, count).append_column("members", members)
         yield piece.append_column("n_binding", pa.array(np.diff(edges))).select(schema.names).cast(schema)
 
 
+def _distinct_limits(rows: pa.Table) -> tuple[pa.Table, np.ndarray]:
+    """A row for each limit in a part of `bindings`, and each binding's position among those."""
+    kinds = rows["kind"].combine_chunks()
+    keys = rows["element"].to_numpy() * len(kinds.dictionary) + kinds.indices.to_numpy()
+    codes = pa.array(keys, pa.int64()).dictionary_encode().indices.to_numpy()
+    examples = np.zeros(codes.max(initial=-1) + 1, np.int64)
+    examples[codes[::-1]] = np.arange(len(codes))[::-1]
+    schema = pa.schema(SCHEMAS["bindings"].field(name) for name in rows.column_names)
+    return rows.take(examples).cast(schema), codes
+
+
+def _limits_in(store: Store, start: int) -> pa.Table:
+    columns = ["kind", "element", "label", "shadow_price"]
+    rows = read_part(store, "bindings", start, columns, coded=["kind", "label"])
+    (limits, codes), prices = _distinct_limits(rows), rows["shadow_price"].to_numpy()
+    highest = np.zeros(len(limits))
+    np.maximum.at(highest, codes, prices)
+    totals = {
+        "n_scenarios": np.bincount(codes),
+        "shadow_price": np.bincount(codes, prices),
+        "max_shadow_price": highest,
+    }
+    return pa.table({name: limits[name] for name in columns} | totals).cast(_LIMIT_TOTALS)
+
+
 def _count_limits(store: Store, n_solved: int) -> pa.Table:
-    pieces = (
-        rows.append_column("max_shadow_price", rows["shadow_price"])
-        for rows in _read(store, "bindings", ["kind", "element", "label", "shadow_price"])
-    )
+    pieces = chain([_LIMIT_TOTALS.empty_table()], (_limits_in(store, start) for start in store.committed))
     how = {"label": "first", "n_scenarios": "sum", "shadow_price": "sum", "max_shadow_price": "max"}
     limits = _fold(pieces, ["kind", "element"], how)
     counts = limits["n_scenarios"].cast(pa.float64())

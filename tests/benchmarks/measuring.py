@@ -1,9 +1,13 @@
 """What the benchmarks share."""
 
+import os
+import subprocess
 import sys
 import time
 
 import numpy as np
+
+BATCHOPF = [sys.executable, "-m", "batchopf"]
 
 
 def fastest(action, repeats):
@@ -14,6 +18,21 @@ def fastest(action, repeats):
         result = action()
         times.append(time.perf_counter() - began)
     return min(times), result
+
+
+def on_cores(command, count, **options):
+    """The seconds that a command takes, with all its processes held to so many cores."""
+    cores = sorted(os.sched_getaffinity(0))[:count]
+    began = time.perf_counter()
+    subprocess.run(
+        command, check=True, capture_output=True, preexec_fn=lambda: os.sched_setaffinity(0, cores), **options
+    )
+    return time.perf_counter() - began
+
+
+def timed_run(study, out, workers):
+    """The whole command, start-up included, with the driver held to the workers' cores."""
+    return on_cores([*BATCHOPF, "run", study, "--out", out, "--workers", str(workers)], workers)
 
 
 def geometric_mean(values):

@@ -1,9 +1,10 @@
 """Speed against Ipopt and PYPOWER, both sides in one run (Linux only).
 
-python -m tests.benchmarks.speed [cold] [sweeps] [workers] [relaxed] [growth] [startup]
+python -m tests.benchmarks.speed [PART ...]    (the parts are listed in `main`)
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -21,20 +22,30 @@ from batchopf.opf.solver import CaseSolver, warm_up
 from batchopf.store.parts import read_receipt
 from batchopf.store.store import Store
 from batchopf.study.space import expand
-from tests.benchmarks.measuring import Targets, fastest, geometric_mean, row, table
+from tests.benchmarks.measuring import (
+    BATCHOPF,
+    Targets,
+    fastest,
+    geometric_mean,
+    on_cores,
+    row,
+    table,
+    timed_run,
+)
+from tests.benchmarks.release import against_release
 from tests.opf.networks import METHODS, named, stressed
 from tests.reference.ipopt import IpoptOpf
 
 # Load levels from 90% to 105%, every how-manyth branch is taken out, and the scenarios given to Ipopt.
 SWEEPS = {
-    "case118_ieee": (100, 1, 100),
-    "case500_goc": (8, 1, 60),
-    "case1354_pegase": (2, 1, 40),
-    "case2000_goc": (2, 4, 30),
+    "case118_ieee": (500, 1, 100),
+    "case500_goc": (50, 1, 60),
+    "case1354_pegase": (6, 1, 40),
+    "case2000_goc": (3, 1, 30),
 }
+SAMPLES = {"case118_ieee": 100_000, "case500_goc": 25_000, "case1354_pegase": 8_000, "case2000_goc": 6_000}
 COLD = [*SWEEPS, "case9241_pegase"]
 GROWTH = [*COLD, "case19402_goc", "case30000_goc", "case78484_epigrids"]
-BATCHOPF = [sys.executable, "-m", "batchopf"]
 
 
 def disagreement(cost, other):
@@ -82,86 +93,126 @@ def cold(targets):
     targets.at_least("Cold, coupled, against Ipopt", geometric_mean(ratios["coupled"]), 25)
 
 
-def write_sweep(folder, name, levels, stride, method="decoupled"):
+def write_sweep(folder, name, levels, stride, method="decoupled", detail="all"):
     branches = (np.flatnonzero(named(f"pglib:{name}").branches.in_service)[::stride] + 1).tolist()
     path = Path(folder, f"{name}-{method}.toml")
     path.write_text(
         f'case = "pglib:{name}"\n[load]\nscale = {{ from = 0.9, to = 1.05, steps = {levels} }}\n'
         f'[contingencies]\nbranches = {branches}\ngenerators = "all"\n[opf]\nmethod = "{method}"\n'
+        f'[output]\ndetail = "{detail}"\n'
     )
     return path
 
 
-def timed_run(study, out, workers):
-    """The whole command, start-up included, with the driver held to the workers' cores."""
-    cores = sorted(os.sched_getaffinity(0))[:workers]
-    command = [*BATCHOPF, "run", study, "--out", out, "--workers", str(workers)]
-    return fastest(
-        lambda: subprocess.run(
-            command, check=True, capture_output=True, preexec_fn=lambda: os.sched_setaffinity(0, cores)
-        ),
-        1,
-    )[0]
-
-
 def ipopt_sample(study, scenario_ids):
-    """For each of these that Ipopt solves, its cost and the faster of a cold and a warm start."""
+    """For each of these that Ipopt solves, its cost and the faster of a cold and a warm start.
+
+    An outage starts from its intact case, and a sample from the case's own loads.
+    """
     space = expand(batchopf.load_study(study))
-    from_cold, from_intact = (
-        IpoptOpf(space.variants["base"], tolerance=1e-6, warm=warm) for warm in (False, True)
-    )
-    found, intact = {}, {}
+    base = space.variants["base"]
+    from_cold, from_neighbour = (IpoptOpf(base, tolerance=1e-6, warm=warm) for warm in (False, True))
+    found, solved = {}, {}
     for scenario_id in scenario_ids:
         scenario = space[scenario_id]
-        if scenario.point not in intact:
-            intact[scenario.point] = from_cold.solve(scenario.intact_case)
-        answers = [from_cold.solve(scenario.case), from_intact.solve(scenario.case, intact[scenario.point])]
-        if solved := [answer for answer in answers if answer.solved]:
-            found[scenario_id] = min(one.seconds for one in solved), min(one.objective for one in solved)
+        key, neighbour = (
+            (None, base) if scenario.sample is not None else (scenario.point, scenario.intact_case)
+        )
+        if key not in solved:
+            solved[key] = from_cold.solve(neighbour)
+        answers = [from_cold.solve(scenario.case), from_neighbour.solve(scenario.case, solved[key])]
+        if good := [answer for answer in answers if answer.solved]:
+            found[scenario_id] = min(one.seconds for one in good), min(one.objective for one in good)
     return found
 
 
-def sweeps(targets):
-    table(
-        "Load × N-1 sweeps on one core, ms a scenario",
-        "Network",
-        "Scenarios",
-        "Relaxed",
-        "Ipopt",
-        "Decoupled",
-        "Coupled",
+def race(name, studies, size):
+    """Print a row, and return each study's speed against Ipopt and the largest difference in cost."""
+    runs = []
+    for study in studies:
+        out = study.with_suffix("")
+        runs.append((timed_run(study, out, 1), batchopf.open_results(out).scenarios))
+        shutil.rmtree(out)
+    # Ipopt is spared the infeasible ones, which take it far longer. Our time includes them.
+    rows = runs[0][1]
+    is_stranded = (rows.lost_generation_mw > 0) & (rows.islands > rows.islands.min())  # infeasible for Ipopt
+    feasible = rows.scenario_id[(rows.status == "optimal") & ~is_stranded]
+    sample = ipopt_sample(studies[0], feasible.sample(size, random_state=1).tolist())
+    ipopt_seconds, ipopt_costs = np.array(list(sample.values())).T
+    ratios, cells, worst = [], [], 0.0
+    for wall, rows in runs:
+        same = rows.loc[list(sample)]
+        worst = max(worst, disagreement(same.cost + same.penalty_cost, ipopt_costs).max())
+        # The worse of the whole sweep's mean, and the sample's with its share of all overheads.
+        seconds = wall * max(1 / len(rows), same.solve_seconds.mean() / rows.solve_seconds.sum())
+        ratios.append(ipopt_seconds.mean() / seconds)
+        cells.append(f"{1e3 * seconds:.2f} ({ratios[-1]:.0f}×)")
+    rows = runs[0][1]
+    in_lanes = rows.iterations_constant == rows.iterations_decoupled + rows.iterations_coupled
+    shares = (rows.status == "relaxed").mean(), in_lanes.mean(), (rows.iterations_coupled == 0).mean()
+    row(
+        name,
+        f"{len(rows):,}",
+        *(f"{share:.0%}" for share in shares),
+        f"{1e3 * ipopt_seconds.mean():.0f}",
+        *cells,
     )
-    ratios, worst = {method: [] for method in METHODS}, 0.0
+    return ratios, worst
+
+
+RACE = "Network", "Scenarios", "Relaxed", "Constant factors alone", "Never recoupled", "Ipopt", "Default"
+
+
+def sweeps(targets):
+    table("Load × N-1 sweeps on one core, ms a scenario", *RACE, "Coupled")
+    races = []
     for name, (levels, stride, size) in SWEEPS.items():
-        cells, runs = [], {}
         with tempfile.TemporaryDirectory() as scratch:
-            for method in METHODS:
-                study = write_sweep(scratch, name, levels, stride, method)
-                wall = timed_run(study, Path(scratch, method), 1)
-                rows = batchopf.open_results(Path(scratch, method)).scenarios
-                runs[method] = wall, rows
-            # Ipopt is spared the infeasible ones, which take it far longer. Our time includes them.
-            feasible = rows.scenario_id[rows.status == "optimal"]
-            sample = ipopt_sample(study, feasible.sample(size, random_state=1).tolist())
-        ipopt_seconds, ipopt_costs = np.array(list(sample.values())).T
-        for method, (wall, rows) in runs.items():
-            same = rows.loc[list(sample)]
-            worst = max(worst, disagreement(same.cost + same.penalty_cost, ipopt_costs).max())
-            # The worse of the whole sweep's mean, and the sample's with its share of all overheads.
-            seconds = wall * max(1 / len(rows), same.solve_seconds.mean() / rows.solve_seconds.sum())
-            ratios[method].append(ipopt_seconds.mean() / seconds)
-            cells.append(f"{1e3 * seconds:.2f} ({ratios[method][-1]:.0f}×)")
-        row(
-            name,
-            f"{len(rows):,}",
-            f"{(rows.status == 'relaxed').mean():.0%}",
-            f"{1e3 * ipopt_seconds.mean():.0f}",
-            *cells,
-        )
+            races.append(
+                race(name, [write_sweep(scratch, name, levels, stride, method) for method in METHODS], size)
+            )
     print()
-    targets.at_most("Largest difference from Ipopt's cost", worst, 1e-4)
-    targets.at_least("Sweep, decoupled, against Ipopt", geometric_mean(ratios["decoupled"]), 10)
-    targets.at_least("Sweep, coupled, against Ipopt", geometric_mean(ratios["coupled"]), 15)
+    targets.at_most("Largest difference from Ipopt's cost", max(worst for _, worst in races), 1e-4)
+    for position, method in enumerate(METHODS):
+        ratio = geometric_mean(ratios[position] for ratios, _ in races)
+        targets.at_least(f"Sweep, {method}, against Ipopt", ratio, 100)
+
+
+def samples(targets):
+    table("Load samples at sigma 0.05 on one core, ms a scenario", *RACE)
+    races = []
+    for name, count in SAMPLES.items():
+        with tempfile.TemporaryDirectory() as scratch:
+            study = Path(scratch, "samples.toml")
+            study.write_text(f'case = "pglib:{name}"\n[load]\nsamples = {count}\nsigma = 0.05\n')
+            races.append(race(name, [study], SWEEPS[name][2] // 2))
+    print()
+    targets.at_most("Largest difference from Ipopt's cost", max(worst for _, worst in races), 1e-4)
+    targets.at_least("Samples against Ipopt", geometric_mean(ratios[0] for ratios, _ in races), 60)
+
+
+def disk(targets):
+    table("The 500-bus sweep at 8 load levels", "detail", "kB a scenario")
+    sizes = []
+    for detail in ("all", "near_limits"):
+        with tempfile.TemporaryDirectory() as scratch:
+            out = Path(scratch, "out")
+            timed_run(write_sweep(scratch, "case500_goc", 8, 1, detail=detail), out, 1)
+            sizes.append(sum(path.stat().st_size for path in out.rglob("*") if path.is_file()))
+            row(detail, f"{sizes[-1] / Store.open(out).total / 1e3:.1f}")
+    print()
+    targets.at_most("Share of the disk", sizes[1] / sizes[0], 0.1)
+
+
+def report(targets):
+    table("A million scenarios of the 118-bus sweep on one core", "Run, s", "Report, s")
+    with tempfile.TemporaryDirectory() as scratch:
+        out = Path(scratch, "out")
+        run = timed_run(write_sweep(scratch, "case118_ieee", 4150, 1), out, 1)
+        page = on_cores([*BATCHOPF, "report", out], 1)
+    row(f"{run:.0f}", f"{page:.1f}")
+    print()
+    targets.at_most("The report against the run", page / run, 0.1)
 
 
 def workers(targets):
@@ -244,7 +295,21 @@ def main():
     warnings.simplefilter("ignore")
     warm_up(print)
     parts, targets = (
-        {part.__name__: part for part in (cold, sweeps, workers, relaxed, growth, startup)},
+        {
+            part.__name__: part
+            for part in (
+                cold,
+                sweeps,
+                samples,
+                disk,
+                workers,
+                relaxed,
+                growth,
+                startup,
+                against_release,
+                report,
+            )
+        },
         Targets(),
     )
     for name in sys.argv[1:] or parts:

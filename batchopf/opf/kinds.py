@@ -43,5 +43,10 @@ KINDS = (
     Kind("load_shed", "bus", "MW"),
     Kind("surplus", "bus", "MW"),
     Kind("reactive_support", "bus", "MVAr"),
+    Kind("v_drop", "bus", "p.u."),
+    Kind("v_rise", "bus", "p.u."),
+    Kind("max_mw", "site", "MW"),
+    Kind("collapse", "site", "MW"),
+    Kind("supply", "site", "MW"),
 )
 KIND_CODES = {kind.name: code for code, kind in enumerate(KINDS)}

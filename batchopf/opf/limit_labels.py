@@ -16,6 +16,8 @@ def limit_label(case: Case, options: OpfOptions, kind_code: int, element: int) -
     belongs_to = KINDS[kind_code].element
     if belongs_to == "bus":
         return bus_label(case, int(np.argmax(case.buses.number == element)))
+    if belongs_to == "site":
+        return "the site or transfer"
     if belongs_to in _BY_ROW:
         return _BY_ROW[belongs_to](case, element - 1)
     return (options.interfaces if belongs_to == "interface" else options.reserves)[element - 1].name

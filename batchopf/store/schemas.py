@@ -55,12 +55,16 @@ _FIELDS = {
         _number("max_loading", "1"),
         _number("congestion_rent", "$/h"),
         *_whole("iterations_constant"),
+        *_text("analysis"),
+        *_whole("site"),
+        _number("capacity_mw", "MW"),
     ],
     "bindings": [
         *_whole("scenario_id"),
         *_LIMIT,
         _number("limit", _BY_KIND),
         _number("shadow_price", _PRICE_BY_KIND),
+        *_text("contingency"),
     ],
     "violations": [
         *_whole("scenario_id"),
@@ -70,7 +74,7 @@ _FIELDS = {
         _number("injection_mvar", "MVAr"),
         _number("value", _BY_KIND),
         _number("limit", _BY_KIND),
-        *_text("cause"),
+        *_text("cause", "contingency"),
     ],
     "buses": [
         *_whole("scenario_id", "bus"),
@@ -127,7 +131,7 @@ _FIELDS = {
 SCHEMAS: dict[str, pa.Schema] = {name: pa.schema(fields) for name, fields in _FIELDS.items()}
 
 # Columns are only ever appended, so an earlier format's table is known by its last column.
-_LAST_IN_FORMAT_1 = {"scenarios": "solve_seconds", "violations": "injection_mvar"}
+_LAST_IN_FORMAT_1 = {"scenarios": "solve_seconds", "bindings": "shadow_price", "violations": "injection_mvar"}
 _TABLES_SINCE_FORMAT_2 = ("interfaces",)
 
 

@@ -31,7 +31,7 @@ def chunk_tables(space: ScenarioSpace) -> tuple[str, ...]:
 class Tabulator:
     def __init__(self, space: ScenarioSpace) -> None:
         self._space, self._contingencies = space, ContingencyBatches(space)
-        self._variants, self._variant_size = list(space.variants), space.n_points * space.n_contingencies
+        self._variants, self._variant_size = list(space.variants), len(space) // len(space.variants)
         self._labels: dict[tuple[str, int], str] = {}
 
     def tables(self, batches: Sequence[Solved]) -> dict[str, pa.Table]:
@@ -54,14 +54,15 @@ class Tabulator:
         ids = np.concatenate([batch.ids for batch in batches])
         order, summaries = np.argsort(ids), [batch.outcomes.summary for batch in batches]
         columns = {name: np.concatenate([each[name] for each in summaries])[order] for name in summaries[0]}
-        variant, rest = np.divmod(ids[order], self._variant_size)
-        point, contingency = np.divmod(rest, self._space.n_contingencies)
+        variant, site, point, contingency, analysis = self._space.locate(ids[order])
         contingencies = self._contingencies.columns(contingency)
         columns |= self._space.point_labels(point)
         columns |= {
             "scenario_id": ids[order],
             "variant": pa.array(self._variants).take(variant),
             "contingency": contingencies.name,
+            "analysis": pa.array(self._space.analyses).take(analysis),
+            "site": pa.array(self._space.sites, pa.int64()).take(site),
             "weight": columns["weight"] * contingencies.share,
         }
         return _table("scenarios", columns)
@@ -95,13 +96,16 @@ def _listed_rows(table: str, batches: list[Solved]) -> dict[str, Any]:
     lists = [getattr(batch.outcomes.details, table) for batch in batches]
     columns = dict(zip(lists[0]._fields, map(np.concatenate, zip(*lists, strict=True)), strict=True))
     ids = np.concatenate([batch.ids[(batch.outcomes.list_rows or {})[table]] for batch in batches])
-    return _in_id_order(columns | {"scenario_id": ids})
+    names = [
+        batch.outcomes.list_contingencies.get(table, np.empty(len(entries.kind), object))
+        for batch, entries in zip(batches, lists, strict=True)
+    ]
+    return _in_id_order(columns | {"scenario_id": ids, "contingency": np.concatenate(names)})
 
 
 def _element_rows(table: str, batches: list[Solved], elements: dict[str, np.ndarray]) -> dict[str, Any]:
     results = [getattr(batch.outcomes.details, table) for batch in batches]
-    is_whole = not any(table in batch.kept or not batch.outcomes.is_solved.all() for batch in batches)
-    if is_whole:
+    if all(_is_whole(table, batch) for batch in batches):
         ids = np.concatenate([batch.ids for batch in batches])
         columns = dict(zip(results[0]._fields, map(np.concatenate, zip(*results, strict=True)), strict=True))
         columns = _in_id_order(columns | {"scenario_id": ids})
@@ -110,12 +114,21 @@ def _element_rows(table: str, batches: list[Solved], elements: dict[str, np.ndar
         return {name: values.ravel() for name, values in columns.items()}
     pieces = []
     for batch, result in zip(batches, results, strict=True):
-        kept = batch.kept.get(table, np.ones(result[0].shape, bool)) & batch.outcomes.is_solved[:, None]
-        rows, members = np.nonzero(kept)
-        piece = {name: values[rows, members] for name, values in result._asdict().items()}
+        outcomes, piece = batch.outcomes, result._asdict()
+        if table in outcomes.list_members:
+            rows, members = (outcomes.list_rows or {})[table], outcomes.list_members[table]
+        else:
+            kept = batch.kept.get(table, np.ones(result[0].shape, bool)) & outcomes.is_solved[:, None]
+            rows, members = np.divmod(np.flatnonzero(kept), max(kept.shape[1], 1))
+            piece = {name: values[rows, members] for name, values in piece.items()}
         piece |= {name: values[members] for name, values in elements.items()}
         pieces.append(piece | {"scenario_id": batch.ids[rows]})
     return _in_id_order({name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]})
+
+
+def _is_whole(table: str, batch: Solved) -> bool:
+    is_part = table in batch.kept or table in batch.outcomes.list_members
+    return not is_part and bool(batch.outcomes.is_solved.all())
 
 
 def _in_id_order(columns: dict[str, np.ndarray]) -> dict[str, Any]:
@@ -145,6 +158,8 @@ def _table(name: str, columns: dict[str, Any]) -> pa.Table:
 
 def _column(values: Any, field: pa.Field) -> pa.Array:
     """NaN is stored as null, which SQL engines skip as pandas does."""
+    if isinstance(values, pa.Array) and values.type == field.type:
+        return values
     if not isinstance(values, np.ndarray) or values.dtype.kind != "f":
         return pa.array(values, field.type, from_pandas=True)
     is_absent = np.isnan(values)

@@ -116,6 +116,7 @@ class Block(Networks):
             "dc_line": self.case.dc_lines.pf,
             "interface": self.options.interfaces,
             "reserve": self.options.reserves,
+            "site": [None],
         }
         return np.arange(1, len(rows[element]) + 1)
 

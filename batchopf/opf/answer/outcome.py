@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from batchopf.cases.model import Bools, Floats, Ints
 
-Status = Literal["optimal", "relaxed", "failed"]
+Status = Literal["optimal", "relaxed", "secure", "violated", "collapsed", "failed"]
 CAUSES = ("disconnected", "limits")
 DISCONNECTED, LIMITS, NO_CAUSE = 0, 1, -1
 
@@ -112,6 +112,7 @@ class Summary:
     max_loading: float | None = None  # also None where no branch has a rating
     congestion_rent: float | None = None
     iterations_constant: int = 0
+    capacity_mw: float | None = None
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,7 +13,7 @@ from batchopf.opf.answer.outcome import Details, Outcome, Summary
 Entries = TypeVar("Entries")
 Listed = tuple[Ints, Entries]  # the batch's row for each entry, rising, and the entries
 
-_DEFAULTS = {field.name: field.default for field in fields(Summary)}
+_DEFAULTS = {each.name: each.default for each in fields(Summary)}
 _TEXTS = ("status", "message", "binding_set")
 _NULLABLE_COUNTS = ("islands", "n_binding")
 
@@ -24,8 +24,12 @@ class Outcomes:
 
     summary: dict[str, Any]  # the fields of Summary as arrays, with NaN or None where there is no value
     details: Details | None = None
-    list_rows: dict[str, Ints] | None = None  # for `bindings` and `violations`: each entry's scenario
+    list_rows: dict[str, Ints] | None = None  # for each table that is a list: each entry's scenario
     live_units: Bools | None = None
+    # For `bindings` and `violations` of a secure dispatch: the name of each entry's contingency, or None.
+    list_contingencies: dict[str, np.ndarray] = field(default_factory=dict)
+    # For a table that holds only some of its elements, as a list: each entry's 0-based row in the case.
+    list_members: dict[str, Ints] = field(default_factory=dict)
 
     @classmethod
     def failed(cls, count: int, message: str) -> Outcomes:

@@ -8,7 +8,7 @@ from typing import Any
 from batchopf.cases.element_names import branch_label, bus_label, dc_line_label, generator_label
 from batchopf.cases.model import Case
 from batchopf.study.contingencies.contingency_list import Contingency
-from batchopf.study.edits.edit import Edit, load_totals, outage, outage_label, rows_of
+from batchopf.study.edits.edit import DISPATCH_START, Edit, load_totals, outage, outage_label, rows_of
 from batchopf.study.edits.elements import NOUNS
 from batchopf.study.points.operating_points import Point, Points
 from batchopf.study.scenario import Scenario
@@ -70,17 +70,20 @@ def describe_point(points: Points, point: Point, case: Case, scenario: Scenario)
 
 
 def describe_edits(case: Case, edits: Sequence[Edit]) -> list[str]:
-    return _shortened([f"{_element(case, edit)}: {_action(edit)}" for edit in edits])
+    return _shortened(
+        [f"{_element(case, edit)}: {_action(edit)}" for edit in edits if edit != DISPATCH_START]
+    )
 
 
 def label_contingency(case: Case, contingency: Contingency) -> str:
     """What it takes out or changes, after its name unless that only repeats the rows."""
+    edits = [edit for edit in contingency.edits if edit.field != "pickup"]
     parts = [
         _element(case, edit) + ("" if edit.is_outage else f" {_action(edit)}")
-        for edit in contingency.edits[:_MOST_IN_A_LABEL]
+        for edit in edits[:_MOST_IN_A_LABEL]
     ]
-    if len(contingency.edits) > _MOST_IN_A_LABEL:
-        parts.append(f"{len(contingency.edits) - _MOST_IN_A_LABEL:,} more")
+    if len(edits) > _MOST_IN_A_LABEL:
+        parts.append(f"{len(edits) - _MOST_IN_A_LABEL:,} more")
     if not parts:
         return contingency.name
     name = "" if contingency.name == outage_label(contingency.edits) else f"{contingency.name}: "
@@ -103,6 +106,9 @@ def _action(edit: Edit) -> str:
     if edit.field == "pickup":
         return f"makes up the change, with a share of {edit.value:g}"
     name, *parts = edit.field.split()
+    if name == "moved_to":
+        amount = f"{100 * edit.value:g}%" if edit.how == "scale" else f"{edit.value:g} MW"
+        return f"{amount} of the load moved to bus {parts[0]}"
     if edit.is_load_change or edit.is_move:
         unit = "" if edit.how == "scale" else " MW"
         return f"{'output' if edit.is_move else 'total load'} {_VERBS[edit.how]} {edit.value:g}{unit}"

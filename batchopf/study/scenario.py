@@ -27,6 +27,7 @@ class Scenario:
     analysis: str = "opf"
     site: int | None = None  # the bus of a capacity study; its new MW are not in `case`
     edits: tuple[Edit, ...] = ()  # what the contingency does
+    n_first_edits: int = 0  # how many of them are the first outage of a sequential pair
 
     @property
     def has_moves(self) -> bool:
@@ -34,8 +35,8 @@ class Scenario:
         return any(edit.is_move for edit in self.edits)
 
     def after_moves(self, output_before: Floats) -> Case:
-        """`case`, given each unit's MW before the contingency.
+        """`case`, given each unit's MW before the contingency, or before the second of a sequential pair.
 
         Its `pg` is the output from which units respond. Units that the contingency sets have Pmin = Pmax.
         """
-        return apply_moves(self.intact_case, self.case, self.edits, output_before)
+        return apply_moves(self.intact_case, self.case, self.edits, output_before, self.n_first_edits)

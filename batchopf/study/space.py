@@ -16,7 +16,7 @@ from batchopf.errors import InputError
 from batchopf.opf.options import OpfOptions
 from batchopf.study import description
 from batchopf.study.commitment_checks import check_commitment
-from batchopf.study.contingencies.contingency_list import INTACT, Contingency
+from batchopf.study.contingencies.contingency_list import INTACT
 from batchopf.study.contingencies.emergency import EmergencyLimits
 from batchopf.study.contingencies.ratings import warn_of_ratings
 from batchopf.study.contingencies.selection import build_contingencies
@@ -31,6 +31,7 @@ from batchopf.study.expansion import Expansion, read_expansion, write_expansion
 from batchopf.study.points.availability import switch_on, warn_of_idle_units
 from batchopf.study.points.operating_points import assign_buses
 from batchopf.study.points.profiles import build_points
+from batchopf.study.psse.subsystems import Subsystems
 from batchopf.study.rules.capacity import CapacitySettings, stored_capacity
 from batchopf.study.rules.combinations import check_combinations, check_opf_options, solves_opf
 from batchopf.study.rules.monitoring import Monitored, stored_monitoring
@@ -139,7 +140,8 @@ class ScenarioSpace:
         return self._expansion.rules.get(f"participation-{self._names.index(variant)}")
 
     def __getitem__(self, scenario_id: int) -> Scenario:
-        variant, site, position, contingency, analysis = self._locate(scenario_id)
+        variant, site, position, outage, analysis = self._locate(scenario_id)
+        contingency = self.contingencies[outage]
         point = self.points[position]
         intact = self.intact_case(variant, position)
         case = apply_edits(intact, contingency.edits)
@@ -162,6 +164,7 @@ class ScenarioSpace:
             analysis=analysis,
             site=site,
             edits=contingency.edits,
+            n_first_edits=self.contingencies.n_first_edits(outage),
         )
 
     def intact_batch(self, variant: str, positions: Ints) -> Case | None:
@@ -178,15 +181,15 @@ class ScenarioSpace:
 
     def describe(self, scenario_id: int) -> list[str]:
         """What the scenario changes in the case, a line for each change; empty if nothing."""
-        variant, _, position, contingency, _ = self._locate(scenario_id)
         scenario, lines = self[scenario_id], []
+        variant, position = scenario.variant, scenario.point
         if variant != BASE_VARIANT:
             lines += description.describe_variant(self.resolved["variant"][self._names.index(variant) - 1])
         lines += description.describe_point(
             self.points, self.points[position], self.variants[variant], scenario
         )
-        lines += description.describe_edits(scenario.intact_case, contingency.edits)
-        if contingency.takes_out:
+        lines += description.describe_edits(scenario.intact_case, scenario.edits)
+        if any(edit.is_outage for edit in scenario.edits):
             lines += self._emergency[variant].describe()
         if scenario.redispatch is not None and scenario.analysis == "opf":
             lines.append(f"units stay within {100 * scenario.redispatch:g}% of Pmax of their intact dispatch")
@@ -204,12 +207,11 @@ class ScenarioSpace:
     def from_files(cls, files: dict[str, bytes]) -> ScenarioSpace:
         return cls(read_expansion(files))
 
-    def _locate(self, scenario_id: int) -> tuple[str, int | None, int, Contingency, str]:
+    def _locate(self, scenario_id: int) -> tuple[str, int | None, int, int, str]:
         if not 0 <= scenario_id < len(self):
             raise IndexError(f"there is no scenario {scenario_id}: ids run from 0 to {len(self) - 1}")
         variant, site, point, contingency, analysis = map(int, self.locate(operator.index(scenario_id)))
-        outage = self.contingencies[contingency]
-        return self._names[variant], self.sites[site], point, outage, self.analyses[analysis]
+        return self._names[variant], self.sites[site], point, contingency, self.analyses[analysis]
 
     def _make_intact_case(self, variant: str, position: int) -> Case:
         return self.points.apply(self.variants[variant], position, self._followed[variant])
@@ -235,8 +237,9 @@ def expand(study: Study) -> ScenarioSpace:
     for name, case in variants.items():
         check_opf_options(study, case, place(study) + ("" if name == BASE_VARIANT else f', variant "{name}"'))
     check_commitment(study, elements)
-    contingencies = build_contingencies(study, elements)
-    rules, interfaces = resolve_rules(study, elements)
+    subsystems = Subsystems(study.contingencies.subsystems, elements)
+    contingencies = build_contingencies(study, subsystems)
+    rules, interfaces = resolve_rules(study, subsystems)
     n_sites, n_analyses = len(rules.get("sites", [None])), len(study.contingencies.analysis)
     shape = len(variants), n_sites, points.count, len(contingencies), n_analyses
     if math.prod(shape) > MOST_SCENARIOS:

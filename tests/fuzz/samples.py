@@ -45,8 +45,53 @@ CONTINGENCY bus
  DISCONNECT BUS 5
  REMOVE LOAD FROM BUS 4
 END
+CONTINGENCY runback
+ DECREASE BUS 3 GENERATION BY 25 MW DISPATCH
+  BUS 1 60
+  SUBSYSTEM 'West' 40
+ END
+ MOVE 50 PERCENT LOAD FROM BUS 4 TO BUS 5
+END
+SKIP
+ 1 TO 2 CKT 1
+END
+SINGLE BRANCH IN SUBSYSTEM 'West'
+DOUBLE TIE FROM AREA 1 TO AREA 2
+SINGLE UNIT IN KVRANGE 1 500
 END
 """
+SUB = """SUBSYSTEM 'West'
+ AREA 1
+ SKIP BUS 2
+ PARTICIPATE
+  BUS 1 2.5
+ END
+END
+SYSTEM EAST
+ JOIN 'HV'
+  ZONES 1 3
+  KVRANGE 100 500.5
+ END
+ BUSES 4 5
+END
+END
+"""
+MON = """MONITOR BRANCHES IN SUBSYSTEM 'West'
+MONITOR TIES FROM AREA 1 TO AREA 2 IN KVRANGE 100 500
+MONITOR BRANCHES
+ 4 5 1
+END
+MONITOR INTERFACE 'Export' RATING 120 MW
+ 2 1
+ MONITOR TIES FROM AREA 2
+END
+MONITOR VOLTAGE RANGE SUBSYSTEM EAST 0.95 1.05
+MONITOR VOLTAGE DEVIATION ALL BUSES 0.03 0.06
+MONITOR VOLTAGE LIMIT BUS 1
+END
+"""
+INL = "1,'1',4.0,250.0,10.0,250.0,0.0\n3 1 3.5 150 0 75.5 0 / hydro\n0 / END OF DATA\n"
+PARTICIPATION = "generator,bus,unit,participation\n1,,,0.75\n,3,1,0.25\n"
 STUDY = """name = "winter"
 case = "five_bus.m"
 seed = 3
@@ -58,6 +103,18 @@ sigma = 0.05
 branches = [1, 2]
 generators = "all"
 rating = 'B'
+analysis = ["powerflow", "opf"]
+soft = { flow = [[2, 1000], [inf, 1e6]], voltage = 5e4 }
+[generation]
+dispatch = "secure"
+responders = "area"
+[monitor]
+branches = { min_kv = 100 }
+voltage_deviation = 0.05
+[capacity]
+kind = "transfer"
+from = [1]
+to = [2]
 [[variant]]
 name = '''uprate'''  # a comment
 changes = [{ branch = 1, rate_a = 400 }]

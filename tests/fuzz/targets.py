@@ -25,7 +25,8 @@ class Target(NamedTuple):
 
 def build_scenarios(space):
     """Some faults show only when a scenario's network is made."""
-    return [space[at].case for at in range(min(len(space), 6))]
+    scenarios = [space[at] for at in range(min(len(space), 6))]
+    return [scenario.after_moves(scenario.case.generators.pg) for scenario in scenarios]
 
 
 def as_study(path):
@@ -33,8 +34,27 @@ def as_study(path):
     build_scenarios(expand(load_study(path)))
 
 
+def sound_subsystems(path):
+    path.with_name("sound.sub").write_text(samples.SUB)
+    return path.with_name("sound.sub")
+
+
 def as_contingencies(path):
-    build_scenarios(space_of(contingencies={"file": path}))
+    build_scenarios(space_of(contingencies={"file": path, "subsystems": sound_subsystems(path)}))
+
+
+def as_subsystems(path):
+    path.with_name("sound.con").write_text(samples.CON)
+    build_scenarios(space_of(contingencies={"file": path.with_name("sound.con"), "subsystems": path}))
+
+
+def as_monitored(path):
+    flows = {"analysis": "powerflow", "subsystems": sound_subsystems(path)}
+    space_of(contingencies=flows, monitor={"file": path})
+
+
+def as_participation(path):
+    space_of(generation={"dispatch": "case", "participation": path})
 
 
 def as_profile(path):
@@ -59,6 +79,10 @@ TARGETS = [
     *(Target(name, lambda text=text: text, load_case) for name, text in TWINS.items()),
     Target("study.toml", lambda: samples.STUDY, as_study, names_itself=False),
     Target("outages.con", lambda: samples.CON, as_contingencies),
+    Target("study.sub", lambda: samples.SUB, as_subsystems, names_itself=False),
+    Target("study.mon", lambda: samples.MON, as_monitored),
+    Target("units.inl", lambda: samples.INL, as_participation),
+    Target("shares.csv", lambda: samples.PARTICIPATION, as_participation),
     Target("changes.m", lambda: samples.CHANGE_TABLE, as_contingencies),
     Target("outages.csv", lambda: samples.OUTAGES, as_contingencies),
     Target("costs.csv", lambda: samples.COSTS, as_costs),

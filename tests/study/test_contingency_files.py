@@ -6,21 +6,8 @@ import pytest
 from pytest import approx
 
 from batchopf.cases.case_file import load_case
-from batchopf.cases.formats.three_winding import STAR_NAME
 from batchopf.errors import InputWarning
 from tests.study.support import FIVE_BUS, names, refusal, rows_out, shared_file, space_of
-
-
-@pytest.fixture(scope="module")
-def grid():
-    """Five buses, with circuit B beside branch 1, unit G2 beside unit 2, and a transformer 1-4-5."""
-    changes = [
-        {"add": "branch", "like": 1, "name": "B"},
-        {"add": "generator", "like": 2, "name": "G2"},
-        {"add": "bus", "bus": 9, "like": 4, "name": STAR_NAME},
-        *({"add": "branch", "from_bus": bus, "to_bus": 9, "x": 0.1, "name": "T"} for bus in (1, 4, 5)),
-    ]
-    return space_of(variant=[{"name": "v", "changes": changes}]).variants["v"]
 
 
 @pytest.fixture
@@ -104,7 +91,7 @@ def test_con_names_and_comments(listed):
             "more than one generator at bus 3; give the unit: 1, G2",
         ),
         ("CONTINGENCY c\nDISCONNECT BUS 'Nowhere'\nEND", 'no bus "Nowhere"'),
-        ("CONTINGENCY c\nDISCONNECT BUS 2 DISPATCH\nEND", "line 2: cannot apply"),
+        ("CONTINGENCY c\nBLOCK TWOTERMDC 1\nEND", "line 2: cannot apply"),
         ("CONTINGENCY c\nSET BUS 2 LOAD TO 1,5 MW\nEND", "line 2: cannot apply"),
         ("CONTINGENCY c\nDECREASE BUS 2 LOAD BY 150 PERCENT\nEND", "line 2: takes away more than"),
         ("CONTINGENCY c\nDISCONNECT BUS 2", 'line 1: contingency "c" has no END'),

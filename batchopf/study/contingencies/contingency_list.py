@@ -100,6 +100,11 @@ class ContingencyList:
             firsts[pairs] = [self.members(position)[0] for position in positions[pairs].tolist()]
         return firsts
 
+    def n_first_edits(self, position: int) -> int:
+        """How many of a contingency's edits are those of a sequential pair's first outage."""
+        is_sequential = self.sequential and position >= self.first_pair
+        return len(self[self.members(position)[0]].edits) if is_sequential else 0
+
     def named(self, name: str) -> Contingency:
         """The contingency of this name. One that the study does not have changes nothing."""
         if name in self._positions:

@@ -11,7 +11,7 @@ from batchopf.inputs.tables import Table, read_table
 from batchopf.study.contingencies.contingency_list import Contingency
 from batchopf.study.edits.edit import Edit, TableName, outage, outage_label
 from batchopf.study.edits.elements import Elements
-from batchopf.study.unknown_columns import pass_over_column, refuse_totals
+from batchopf.study.unknown_columns import cell_id, known_columns, meanings_of, refuse_totals
 
 _SPELLINGS = {
     "name": ("contingency", "label"),
@@ -25,7 +25,7 @@ _SPELLINGS = {
     "circuit": ("ckt",),
     "unit": (),
 }
-_MEANINGS = {spelling: name for name, others in _SPELLINGS.items() for spelling in (name, *others)}
+_meaning = meanings_of(_SPELLINGS)
 _ROW_COLUMNS: tuple[TableName, ...] = ("branches", "generators", "dc_lines")
 _KIND_COLUMNS = ("type", "kind", "element", "action")  # words in these could change what a row means
 _EXPECTED = ", ".join(_SPELLINGS)
@@ -53,25 +53,13 @@ def read_outage_table(path: Path, elements: Elements) -> list[tuple[Contingency,
     return list(found.values())
 
 
-def _meaning(column: str) -> str | None:
-    return _MEANINGS.get(re.sub("[ -]", "_", column))
-
-
 def _columns(table: Table) -> dict[str, str]:
-    columns: dict[str, str] = {}
     for column in table.columns:
-        meaning = _meaning(column)
         if column in _KIND_COLUMNS:
             raise InputError(
                 f'{table.header_place}: in place of "{column}", give each kind of element its own column'
             )
-        if meaning is None:
-            pass_over_column(table, column, _MEANINGS, _EXPECTED)
-            continue
-        if meaning in columns:
-            raise InputError(f"{table.header_place}: columns {columns[meaning]} and {column} mean the same")
-        columns[meaning] = column
-    return columns
+    return known_columns(table, _SPELLINGS, _EXPECTED)
 
 
 def _probability(earlier: Contingency, given: float, where: str) -> float | None:
@@ -92,7 +80,7 @@ def _outages(record: dict[str, str], elements: Elements, where: str) -> list[Edi
         if not record.keys() >= {"from_bus", "to_bus"}:
             raise InputError(f"{where}: a branch needs both from_bus and to_bus")
         ends = _bus(record["from_bus"], elements, where), _bus(record["to_bus"], elements, where)
-        edits.append(outage("branches", elements.branch(ends, _id(record.get("circuit")), where)))
+        edits.append(outage("branches", elements.branch(ends, cell_id(record.get("circuit")), where)))
     for table in _ROW_COLUMNS:
         for row in _whole_numbers(record.get(table, ""), f"{where}, column {table}"):
             elements.check(table, "one", row, where)
@@ -101,7 +89,7 @@ def _outages(record: dict[str, str], elements: Elements, where: str) -> list[Edi
         if "buses" not in record:
             raise InputError(f"{where}: a unit needs its bus")
         bus = _bus(record["buses"], elements, where)
-        edits.append(outage("generators", elements.unit(bus, _id(record["unit"]), where)))
+        edits.append(outage("generators", elements.unit(bus, cell_id(record["unit"]), where)))
     elif "buses" in record:
         cell = record["buses"]
         names = [cell] if re.search(r"[^\W\d]", cell) else _whole_numbers(cell, f"{where}, column buses")
@@ -111,13 +99,8 @@ def _outages(record: dict[str, str], elements: Elements, where: str) -> list[Edi
     return edits
 
 
-def _id(cell: str | None) -> str | None:
-    """Spreadsheets and pandas write a column of whole numbers with gaps as 1.0."""
-    return cell and re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", cell.strip("' "))
-
-
 def _bus(cell: str, elements: Elements, where: str) -> int:
-    return elements.bus(_id(cell) or "", where)
+    return elements.bus(cell_id(cell) or "", where)
 
 
 def _whole_numbers(cell: str, where: str) -> list[int]:
@@ -125,7 +108,7 @@ def _whole_numbers(cell: str, where: str) -> list[int]:
         raise InputError(
             f"{where}: {cell!r} could be one number or two; write it without a separator, or with +"
         )
-    items = [item for item in re.split(r"[\s,;+|]+", (_id(cell) or "").strip("[]")) if item]
+    items = [item for item in re.split(r"[\s,;+|]+", (cell_id(cell) or "").strip("[]")) if item]
     if not all(item.isdecimal() and len(item) < 19 for item in items) or (cell and not items):
         raise InputError(f"{where}: {cell!r} is not a whole number, or a list of them such as 7+9")
     return [int(item) for item in items]

@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from batchopf.errors import InputError, warn
-from batchopf.study.contingencies.con_file import read_con_file
 from batchopf.study.contingencies.contingency_list import INTACT, Contingency, ContingencyList, splits
 from batchopf.study.contingencies.outage_table import read_outage_table
 from batchopf.study.definition.sections import Study, place
@@ -15,19 +14,23 @@ from batchopf.study.edits.edit import Edit, TableName, outage, outage_label
 from batchopf.study.edits.elements import NOUNS, Elements
 from batchopf.study.edits.filters import selected
 from batchopf.study.edits.matpower_table import read_change_table
+from batchopf.study.psse.con_file import read_con_file
+from batchopf.study.psse.subsystems import Subsystems
 from batchopf.wording import some_of
 
 _SINGLE_TABLES: tuple[TableName, ...] = ("branches", "generators", "buses")
 
 
-def build_contingencies(study: Study, elements: Elements) -> ContingencyList:
-    section = study.contingencies
+def build_contingencies(study: Study, subsystems: Subsystems) -> ContingencyList:
+    section, elements = study.contingencies, subsystems.elements
     singles = tuple(
         outage(table, number)
         for table in _SINGLE_TABLES
         for number in selected(study, ("contingencies", table), table, elements)
     )
-    listed = _named(study, elements) + (_from_file(section.file, elements) if section.file else [])
+    listed = _named(study, elements) + (
+        _from_file(study, section.file, singles, subsystems) if section.file else []
+    )
     _check_names(listed, singles, section.depth)
     contingencies = ContingencyList(
         intact=section.intact,
@@ -59,11 +62,25 @@ def _named(study: Study, elements: Elements) -> list[tuple[Contingency, str]]:
     return found
 
 
-def _from_file(path: Path, elements: Elements) -> list[tuple[Contingency, str]]:
-    readers = {".con": read_con_file, ".m": read_change_table}
-    found = readers.get(path.suffix.lower(), read_outage_table)(path, elements)
-    if not found:
+def _from_file(
+    study: Study, path: Path, singles: tuple[Edit, ...], subsystems: Subsystems
+) -> list[tuple[Contingency, str]]:
+    requested: dict[tuple[Edit, ...], str] = {}
+    if path.suffix.lower() != ".con":
+        reader = read_change_table if path.suffix.lower() == ".m" else read_outage_table
+        found = reader(path, subsystems.elements)
+    else:
+        found, requested = read_con_file(path, subsystems)
+    if not found and not requested:
         raise InputError(f"{path}: holds no contingencies")
+    section = study.contingencies
+    paired = set(singles) or {edits[0] for edits in requested if len(edits) == 1}
+    for edits, where in requested.items():
+        # What the study file selects or pairs anyway is not studied twice.
+        if paired.issuperset(edits) and (len(edits) == section.depth == 2 or (len(edits) == 1 and singles)):
+            continue
+        chance = None if section.probability is None else section.probability ** len(edits)
+        found.append((Contingency(outage_label(edits), edits, chance), where))
     return found
 
 

@@ -30,8 +30,9 @@ class Edit(NamedTuple):
     - `load`, then any of `fixed`, `dispatchable`, `reactive` and `costs`: the buses' total MW, changed by
       scaling the parts named;
     - `p_cost` or `q_cost`, then `cost` or `output` (an axis of the curve) or the position of one number;
+    - `moved_to`, then a bus: the MW (`add`) or the share (`scale`) of a bus's load that goes to that bus;
     - `output`: the MW of a unit, or of the units at a bus;
-    - `pickup`: a unit's or a bus's share in making up the MW that the edits before it gain or lose.
+    - `pickup`: a bus's share in making up the MW that the edits since `DISPATCH_START` gain or lose.
 
     The last two are moves. They start from a dispatch, so `apply_moves` makes them, and not `apply_edits`.
     """
@@ -61,6 +62,9 @@ class Edit(NamedTuple):
         return old * self.value if self.how == "scale" else old + self.value
 
 
+DISPATCH_START = Edit("buses", "all", 0, "pickup", "set", 0.0)
+
+
 def outage(table: TableName, number: int) -> Edit:
     return Edit(table, "one", number, "in_service", "set", 0.0)
 
@@ -77,6 +81,8 @@ def apply_edits(case: Case, edits: Iterable[Edit]) -> Case:
             continue
         if edit.is_load_change:
             case = _change_load(case, rows, edit)
+        elif edit.field.startswith("moved_to"):
+            case = _move_load(case, rows, edit)
         elif edit.field.startswith(("p_cost", "q_cost")):
             case = _change_costs(case, edit.field.split()[0], rows, _curve_change(edit))
         elif edit.table == "buses" and edit.field == "in_service":
@@ -186,6 +192,18 @@ def _change_load(case: Case, rows: Ints, edit: Edit) -> Case:
                     case, costs, np.flatnonzero(units), lambda c: stretched(c, output=factor, cost=factor)
                 )
     return case
+
+
+def _move_load(case: Case, rows: Ints, edit: Edit) -> Case:
+    """At its power factor, and no more than the bus has."""
+    taker, mw = rows_of(case, "buses", "one", int(edit.field.split()[1])), float(case.buses.pd[rows[0]])
+    share = edit.value if edit.how == "scale" else min(edit.value / mw, 1.0) if mw > 0 else 0.0
+    columns = {"pd": case.buses.pd.copy(), "qd": case.buses.qd.copy()}
+    for load in columns.values() if len(taker) else ():
+        moved = share * load[rows]
+        load[rows] -= moved
+        load[taker] += moved
+    return with_columns(case, "buses", **columns)
 
 
 def _scale_columns(case: Case, table: TableName, rows: Ints, names: list[str], factor: float) -> Case:

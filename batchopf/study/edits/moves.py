@@ -12,12 +12,20 @@ from batchopf.study.edits.edit import Edit, apply_edits, rows_of, touching, with
 from batchopf.study.edits.elements import in_service
 
 
-def apply_moves(intact: Case, after: Case, edits: Sequence[Edit], output_before: Floats) -> Case:
-    """`after`, which has every other edit, with `pg` moved, and held where the contingency sets it."""
-    case, output = intact, np.array(output_before, float)
+def apply_moves(
+    intact: Case, after: Case, edits: Sequence[Edit], output_before: Floats, n_made: int = 0
+) -> Case:
+    """`after`, which has every other edit, with `pg` moved, and held where the contingency sets it.
+
+    The first `n_made` edits are those of an earlier outage, whose moves `output_before` already has.
+    """
+    case, output = apply_edits(intact, edits[:n_made]), np.array(output_before, float)
     is_set = np.zeros(len(output), bool)
+    for edit in edits[:n_made]:
+        if edit.field == "output":
+            is_set[_units(case, edit)] = True
     surplus = _surplus(case, output)
-    for is_pickup, run in groupby(edits, lambda edit: edit.field == "pickup"):
+    for is_pickup, run in groupby(edits[n_made:], lambda edit: edit.field == "pickup"):
         if is_pickup:
             shares = np.zeros(len(output))
             for edit in run:

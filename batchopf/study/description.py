@@ -11,7 +11,9 @@ from batchopf.study.contingencies.contingency_list import Contingency
 from batchopf.study.edits.edit import DISPATCH_START, Edit, load_totals, outage, outage_label, rows_of
 from batchopf.study.edits.elements import NOUNS
 from batchopf.study.points.operating_points import Point, Points
+from batchopf.study.rules.capacity import CapacitySettings
 from batchopf.study.scenario import Scenario
+from batchopf.wording import some_of
 
 _MOST_LINES = 12
 _MOST_IN_A_LABEL = 3
@@ -75,19 +77,30 @@ def describe_edits(case: Case, edits: Sequence[Edit]) -> list[str]:
     )
 
 
-def label_contingency(case: Case, contingency: Contingency) -> str:
-    """What it takes out or changes, after its name unless that only repeats the rows."""
-    edits = [edit for edit in contingency.edits if edit.field != "pickup"]
+def describe_capacity(capacity: CapacitySettings, site: int | None) -> str:
+    if site is not None:
+        return f"new {capacity.kind} at bus {site}, at a power factor of {capacity.power_factor:g}"
+    senders, takers = (some_of((rows + 1).tolist()) for rows in (capacity.from_units, capacity.to_units))
+    return f"a transfer from generators {senders} to generators {takers}"
+
+
+def label_edits(case: Case, edits: Sequence[Edit]) -> str:
+    edits = [edit for edit in edits if edit.field != "pickup"]
     parts = [
         _element(case, edit) + ("" if edit.is_outage else f" {_action(edit)}")
         for edit in edits[:_MOST_IN_A_LABEL]
     ]
     if len(edits) > _MOST_IN_A_LABEL:
         parts.append(f"{len(edits) - _MOST_IN_A_LABEL:,} more")
-    if not parts:
+    return " and ".join(parts)
+
+
+def label_contingency(case: Case, contingency: Contingency) -> str:
+    """What it takes out or changes, after its name unless that only repeats the rows."""
+    if not contingency.edits:
         return contingency.name
     name = "" if contingency.name == outage_label(contingency.edits) else f"{contingency.name}: "
-    return name + " and ".join(parts)
+    return name + label_edits(case, contingency.edits)
 
 
 def _element(case: Case, edit: Edit) -> str:

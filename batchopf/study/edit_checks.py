@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from batchopf.cases.model import Case
 from batchopf.cases.validate import validate_case
 from batchopf.errors import InputError, warn
-from batchopf.opf.checks import check_options
 from batchopf.study.contingencies.contingency_list import ContingencyList
 from batchopf.study.definition.sections import BASE_VARIANT, Study, place
 from batchopf.study.edits.edit import Edit, apply_edits, load_totals, rows_of
 from batchopf.study.points.operating_points import Points
+from batchopf.study.rules.combinations import check_opf_options
 
 
 def check_edits(study: Study, variants: dict[str, Case], points: Points, outages: ContingencyList) -> None:
@@ -27,7 +27,7 @@ def check_edits(study: Study, variants: dict[str, Case], points: Points, outages
                 changed = apply_edits(case, edits)
                 validate_case(changed, where + variant)
                 if any("cost" in edit.field for edit in edits):
-                    check_options(changed, study.opf, where + variant)
+                    check_opf_options(study, changed, where + variant)
     sets_load = any(e.how == "set" and e.is_load_change and e.value for c in outages.listed for e in c.edits)
     if sets_load and points.count > 1:
         warn(

@@ -185,10 +185,15 @@ class ScenarioSpace:
         variant, position = scenario.variant, scenario.point
         if variant != BASE_VARIANT:
             lines += description.describe_variant(self.resolved["variant"][self._names.index(variant) - 1])
+        if self.capacity:
+            lines.append(description.describe_capacity(self.capacity, scenario.site))
         lines += description.describe_point(
             self.points, self.points[position], self.variants[variant], scenario
         )
         lines += description.describe_edits(scenario.intact_case, scenario.edits)
+        if scenario.n_first_edits:
+            first = description.label_edits(scenario.intact_case, scenario.edits[: scenario.n_first_edits])
+            lines.append(f"an OPF adjusts the system after the first outage, {first}")
         if any(edit.is_outage for edit in scenario.edits):
             lines += self._emergency[variant].describe()
         if scenario.redispatch is not None and scenario.analysis == "opf":

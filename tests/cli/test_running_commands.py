@@ -86,7 +86,7 @@ def test_the_starter_studys_commented_settings_are_real(batchopf):
     Path("wind.csv").write_text("time,gen:1\n2030-04-01,1.0\n2030-04-02,0.9\n2030-04-09,0.8\n")
     text = re.sub(r"(?m)^# (?=\w+ = |\[)", "", Path("study.toml").read_text())
     Path("study.toml").write_text(text)
-    assert "2 x 800 x 37" in batchopf("plan", "study.toml").out
+    assert "2 x 2 x 800 x 37 x 2" in batchopf("plan", "study.toml").out
 
 
 def test_plan_counts_a_hundred_million_scenarios_and_writes_nothing(batchopf):

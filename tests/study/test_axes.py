@@ -23,6 +23,7 @@ def test_ids_run_over_five_axes():
     labels = [(s.variant, s.site, s.load_scale, s.contingency, s.analysis) for s in space]
     axes = ["base", "v"], [5, 2, 4], [0.9, 1.0], ["intact", "branch:3"], ["powerflow", "opf"]
     assert labels == list(product(*axes))
+    assert space.describe(0)[0] == "new load at bus 5, at a power factor of 1"
     ids = np.arange(len(space))
     assert list(zip(*space.locate(ids), strict=True)) == list(product(*(range(len(axis)) for axis in axes)))
     assert space.ids(*space.locate(ids)).tolist() == ids.tolist()
@@ -30,10 +31,13 @@ def test_ids_run_over_five_axes():
 
 
 def test_sequential_pairs_come_in_both_orders():
-    space = space_of(contingencies={"branches": [2, 4, 6], "depth": 2, "sequential": True, "probability": 0.1})
+    space = space_of(
+        contingencies={"branches": [2, 4, 6], "depth": 2, "sequential": True, "probability": 0.1}
+    )
     outages, ordered = space.contingencies, list(permutations([2, 4, 6], 2))
     assert names(space)[4:] == [f"branch:{first}+branch:{second}" for first, second in ordered]
     assert [rows_out(space[k].case.branches) for k in range(4, 10)] == [sorted(pair) for pair in ordered]
+    assert space.describe(6)[-1].startswith("an OPF adjusts the system after the first outage, branch 4 ")
     assert outages.first_outages(np.arange(10)).tolist() == [-1, -1, -1, -1, 1, 1, 2, 2, 3, 3]
     assert [scenario.weight for scenario in space] == approx([0.67, *[0.1] * 3, *[0.005] * 6])
 
@@ -41,7 +45,9 @@ def test_sequential_pairs_come_in_both_orders():
 @pytest.mark.parametrize("sample", [1, 4, 13, 29])
 def test_a_sample_of_sequential_pairs_keeps_first_outages_together(sample):
     def pairs(count):
-        outages = space_of(contingencies={"branches": "all", "depth": 2, "sequential": True, "sample": count}).contingencies
+        outages = space_of(
+            contingencies={"branches": "all", "depth": 2, "sequential": True, "sample": count}
+        ).contingencies
         return [outages.members(k) for k in range(outages.first_pair, len(outages))]
 
     found = pairs(sample)
@@ -51,9 +57,14 @@ def test_a_sample_of_sequential_pairs_keeps_first_outages_together(sample):
 
 
 def test_listed_contingencies_are_paired_when_nothing_is_selected():
-    named = [{"name": "a+", "branches": [1], "probability": 0.1}, {"name": "b", "branches": [5], "probability": 0.2}]
+    named = [
+        {"name": "a+", "branches": [1], "probability": 0.1},
+        {"name": "b", "branches": [5], "probability": 0.2},
+    ]
     space = space_of(contingencies={"named": named, "depth": 2})
-    assert {s.contingency: s.weight for s in space} == approx({"intact": 0.68, "a+": 0.1, "b": 0.2, "a++b": 0.02})
+    assert {s.contingency: s.weight for s in space} == approx(
+        {"intact": 0.68, "a+": 0.1, "b": 0.2, "a++b": 0.02}
+    )
     assert len(space.contingencies.named("a++b").edits) == 2
 
 
@@ -75,7 +86,9 @@ def test_keys_at_their_defaults_leave_the_identity_alone(expand_text):
 )
 def test_a_file_counts_by_its_contents(expand_text, write, key, first, second):
     def identity(name, text):
-        return expand_text(f"[contingencies]\nanalysis = 'powerflow'\n{key} = '{write(name, text).name}'").identity
+        return expand_text(
+            f"[contingencies]\nanalysis = 'powerflow'\n{key} = '{write(name, text).name}'"
+        ).identity
 
     assert identity("a.txt", first) == identity("b.txt", first) != identity("a.txt", second)
 
@@ -90,7 +103,10 @@ def test_price_steps_are_stored(expand_text):
     ("text", "message"),
     [
         ("[contingencies]\nanalysis = 'dc'", 'line 3: contingencies.analysis: should be "opf", "powerflow"'),
-        ("[contingencies]\nbranches = 'all'\nsequential = true", "line 4: contingencies.sequential: orders pairs"),
+        (
+            "[contingencies]\nbranches = 'all'\nsequential = true",
+            "line 4: contingencies.sequential: orders pairs",
+        ),
         ("[contingencies]\ndepth = 2\nsequential = true\n[capacity]\nbuses = [2]", "leave out sequential"),
         ("[generation]\ndispatch = 'case'\ncommitment = 'economic'", "cannot choose the units"),
         ("[generation]\nparticipation = 3", "generation.participation"),

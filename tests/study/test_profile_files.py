@@ -186,6 +186,7 @@ def test_a_unit_that_is_out_of_service(write):
     assert [rows_out(s.case.generators) for s in space] == [[], [1], [2], [2], [1, 2], [2]]
 
 
+@pytest.mark.filterwarnings("ignore:.*the stored voltages do not balance")
 def test_the_files_of_rts_gmlc_as_they_are():
     def file(name):
         return shared_file(f"DAY_AHEAD_{name}.csv", "rts")

@@ -22,7 +22,9 @@ BEFORE = np.array([100.0, 60.0, 20.0])
 def asked(write, grid):
     def build(con, sub=WEST, **keys):
         files = {"file": write("list.con", con), "subsystems": write("study.sub", sub)}
-        return ScenarioSpace.from_files(space_of(grid, contingencies={"intact": False, **files, **keys}).to_files())
+        return ScenarioSpace.from_files(
+            space_of(grid, contingencies={"intact": False, **files, **keys}).to_files()
+        )
 
     return build
 
@@ -124,7 +126,11 @@ def test_too_many_pairs_are_sent_to_depth(asked, monkeypatch):
         ("REMOVE UNIT 1 FROM BUS 3\nSET BUS 3 GENERATION TO 50 %", [100, 60, 10], [3]),
         ("REDUCE BUS 1 GENERATION BY 30 MW DISPATCH\nBUS 3 100\nEND", [70, 75, 35], [1]),
         ("REMOVE UNIT 1 FROM BUS 3 DISPATCH\nBUS 1 3\nBUS 3 1\nEND", [145, 60, 35], []),
-        ("REMOVE UNIT 1 FROM BUS 3 DISPATCH\nSUBSYSTEM West\nEND", [100 + 60 * 260 / 680, 60, 20 + 60 * 420 / 680], []),
+        (
+            "REMOVE UNIT 1 FROM BUS 3 DISPATCH\nSUBSYSTEM West\nEND",
+            [100 + 60 * 260 / 680, 60, 20 + 60 * 420 / 680],
+            [],
+        ),
         ("DISCONNECT BUS 2 DISPATCH\nBUS 1 1\nBUS 3 1\nEND", [100 - 160 / 3, 60 - 80 / 3, 10], []),
         ("REMOVE UNIT 1 FROM BUS 3\nRAISE BUS 2 LOAD BY 10 MW DISPATCH\nBUS 1 1\nEND", [110, 60, 20], []),
     ],
@@ -172,7 +178,10 @@ def test_moves_are_described(asked):
         ("SKIP\n1 TO 2", "line 1: SKIP has no END"),
         ("DEFAULT DISPATCH\nSUBSYSTEM West\nEND", "participation in [generation]"),
         ("CONTINGENCY c\nSET BUS 2 GENERATION TO 5 MW\nEND", "line 2: the case has no generator at bus 2"),
-        ("CONTINGENCY c\nTRIP BUS 5 DISPATCH\nBUS 2 1\nEND\nEND", "line 3: the case has no generator at bus 2"),
+        (
+            "CONTINGENCY c\nTRIP BUS 5 DISPATCH\nBUS 2 1\nEND\nEND",
+            "line 3: the case has no generator at bus 2",
+        ),
         ("CONTINGENCY c\nTRIP BUS 5 DISPATCH\nBUS 1 -1\nEND\nEND", "line 3: the share of bus 1 is negative"),
         ("CONTINGENCY c\nTRIP BUS 5 DISPATCH\nEND\nEND", "line 2: the DISPATCH block gives no bus a share"),
         ("CONTINGENCY c\nTRIP BUS 5 DISPATCH\nBUS 1 1\nEND", 'line 1: contingency "c" has no END'),

@@ -32,7 +32,9 @@ def with_mon(write, grid):
 @pytest.fixture
 def shares(write, grid):
     def read(name, text):
-        return stored(grid, contingencies=FLOWS, generation={"participation": write(name, text)}).participation("base")
+        return stored(
+            grid, contingencies=FLOWS, generation={"participation": write(name, text)}
+        ).participation("base")
 
     return read
 
@@ -73,7 +75,8 @@ def test_mon_branches(with_mon, text, branches):
 
 def test_mon_voltages(with_mon):
     space = with_mon(
-        "MONITOR VOLTAGE RANGE AREA 2 0.9 1.1\nMONITOR VOLTAGE RANGE IN BUS 5 .93\nMONITOR VOLTAGE LIMIT BUS 1\n"
+        "MONITOR VOLTAGE RANGE AREA 2 0.9 1.1\nMONITOR VOLTAGE RANGE IN BUS 5 .93\n"
+        "MONITOR VOLTAGE LIMIT BUS 1\n"
         "MONITOR VOLTAGE DEVIATION KV 115 0.03 0.06\nMONITOR VOLTAGE DEVIATION BUS 2 0.02",
         voltage_deviation=0.08,
     )
@@ -86,7 +89,8 @@ def test_mon_voltages(with_mon):
 
 
 def test_mon_interfaces_bind_power_flows_alone(with_mon):
-    text = "MONITOR INTERFACE 'In' RATINGS 90 110 0 MW\n1 3\n2 1 B\nEND\nMONITOR INTERFACE out\nTIES FROM AREA 2\nEND"
+    text = "MONITOR INTERFACE 'In' RATINGS 90 110 0 MW\n1 3\n2 1 B\nEND\n"
+    text += "MONITOR INTERFACE out\nTIES FROM AREA 2\nEND"
     space = with_mon(text, rating="C")
     found = [(each.name, each.branches, each.max) for each in space.options.interfaces]
     assert found == [("In", (2, -7), None), ("out", (-4, -5, 9, 10), None)]
@@ -110,7 +114,10 @@ def test_keys_add_to_a_mon_file_and_a_file_without_voltages_is_pointed_out(with_
         ("MONITOR VOLTAGE RANGE AREA 1 0,95 1,05", "line 1: cannot apply"),
         ("MONITOR VOLTAGE RANGE AREA 1", "one or two limits"),
         ("MONITOR VOLTAGE DEVIATION AREA 1 0,05", "in per unit"),
-        ("MONITOR VOLTAGE RANGE AREA 1 .9 1\nMONITOR VOLTAGE RANGE BUS 2 1.01", "line 2: with an earlier range"),
+        (
+            "MONITOR VOLTAGE RANGE AREA 1 .9 1\nMONITOR VOLTAGE RANGE BUS 2 1.01",
+            "line 2: with an earlier range",
+        ),
         ("MONITOR BRANCHES\n1 5\nEND", "line 2: the case has no branch between buses 1 and 5"),
         ("MONITOR INTERFACE x\n1 3", "line 1: INTERFACE has no END"),
         ("MONITOR INTERFACE x\n1 3\n3 1\nEND", "has a branch twice"),
@@ -137,7 +144,10 @@ def test_participation(shares, name, text):
 
 
 def test_a_per_unit_inl_file_holds_droops(shares):
-    with pytest.warns(InputWarning, match="R is read as a droop"), pytest.warns(InputWarning, match="not respond: 3"):
+    with (
+        pytest.warns(InputWarning, match="R is read as a droop"),
+        pytest.warns(InputWarning, match="not respond: 3"),
+    ):
         assert shares("a.inl", "1 1 4.0 1.0 0.0 0.04 0\n3 1 3.5\n0") == approx([260 / 0.04, 210 / 0.05, 0])
 
 

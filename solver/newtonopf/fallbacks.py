@@ -5,6 +5,7 @@ Every barrier run is finished by Algorithm III, which makes the binding set exac
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -65,6 +66,8 @@ _TOKEN_WEIGHT = 1e-9
 _OBJECTIVE_SCALES = (1.0, 1e-4, 1e-8)
 # A bus price below minus this share of the elastic price shows a surplus, which rewards losses.
 _SURPLUS_PRICE = 0.1
+# The elastic price is raised to twice what would pass the ceiling, but not until costs are lost in rounding.
+_PRICE_MARGIN, _HIGHEST_RISE = 2.0, 1e5
 _SAME_COST = 1e-7
 
 Search = Callable[[], Minimum | None]
@@ -134,8 +137,22 @@ class Searches:
         return _cheaper(minimum, self._elastic_from_cold())
 
     def _rules_out_a_feasible_point(self, elastic: Minimum) -> bool:
-        """Had there been a point within the limits, it would have been cheaper."""
-        return elastic.is_relaxed and elastic.objective > cost_ceiling(self.problem, self.work.model)
+        """Had there been a point within the limits, it would have been cheaper: at this price or a higher."""
+        if not elastic.is_relaxed:
+            return False
+        work, point, ceiling = self.work, elastic.point, cost_ceiling(self.problem, self.work.model)
+        if elastic.objective > ceiling or point.mode != ELASTIC or ceiling == math.inf:
+            return elastic.objective > ceiling
+        penalty = (
+            self.problem.elastic_price
+            * point.unknowns[4 * work.model.pattern.nodes + work.model.sources.controls :].sum()
+        )
+        rise = _PRICE_MARGIN * (1 + (ceiling - elastic.objective) / penalty)
+        if rise > _HIGHEST_RISE:
+            return False
+        weight = point.weight / rise
+        work.load(ELASTIC, weight, point.weight * self.problem.elastic_price, point._replace(weight=weight))
+        return work.run_algorithm(*_FROM_NEIGHBOUR) and work.minimum().objective > ceiling
 
     def _from_neighbour(self, mode: int, start: Point) -> Minimum | None:
         self._load(mode, start)

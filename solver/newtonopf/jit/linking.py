@@ -47,6 +47,9 @@ class _InlinedLibrary(_NumbaLibrary):
     def _complete(self) -> None:
         pass
 
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout  # the passes over the whole kernel do the rest
+
     @property
     def codegen(self) -> Any:
         return _WithoutMachineCode(self._codegen)

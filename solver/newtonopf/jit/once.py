@@ -7,7 +7,8 @@ import gc
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from numba.core import event
+from numba.core import event, types
+from numba.core.compiler_lock import global_compiler_lock
 
 from newtonopf.jit.compilation import cache_folder
 
@@ -36,7 +37,7 @@ def compile_once(signatures: Signatures, announce: Callable[[], None] = lambda: 
     with contextlib.suppress(_NotCachedError), event.install_listener("numba:compile", _CacheOnly()):
         return _compile(signatures)
     announce()
-    with _alone(), _without_collections():
+    with _alone(), _without_collections(), _remembering_overloads():
         return _compile(signatures)
 
 
@@ -55,6 +56,26 @@ def _without_collections() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+
+
+@contextlib.contextmanager
+def _remembering_overloads() -> Iterator[None]:
+    """Numba tries some twenty overloads afresh at every index and operator, with the same few types."""
+    kind: Any = types.Function
+    resolve, known = kind.get_call_type, dict[Any, Any]()
+
+    def remembered(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:
+        key = function, id(function), len(function.templates), tuple(arguments), tuple(dict(keywords).items())
+        if known.get(key) is None:
+            known[key] = resolve(function, context, arguments, keywords)
+        return known[key]
+
+    with global_compiler_lock:  # so that no other thread's compiling meets it
+        kind.get_call_type = remembered
+        try:
+            yield
+        finally:
+            del kind.get_call_type
 
 
 @contextlib.contextmanager

@@ -155,9 +155,11 @@ def follow(model: Model, pairs: Pairs, keep: float) -> tuple[float, float]:
             pair
         ] - slack[pair]
     slack_fall = multiplier_fall = keep
-    for pair in range(pairs.count):
-        slack_fall = max(slack_fall, -slack_step[pair] / slack[pair])
-        multiplier_fall = max(multiplier_fall, -multiplier_step[pair] / multiplier[pair])
+    for pair in range(pairs.count):  # few pairs beat the running worst, so few need a division
+        if -slack_step[pair] > slack_fall * slack[pair]:
+            slack_fall = -slack_step[pair] / slack[pair]
+        if -multiplier_step[pair] > multiplier_fall * multiplier[pair]:
+            multiplier_fall = -multiplier_step[pair] / multiplier[pair]
     return keep / slack_fall, keep / multiplier_fall
 
 

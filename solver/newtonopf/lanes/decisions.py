@@ -59,9 +59,10 @@ def review(anchor: Anchor, part: Part, lanes: LaneSet, lane: Lane, referee: Refe
     if not lane.has_moved:
         return UNDER_WAY
     lane.has_moved = False
+    if signals[ERROR] <= _CONVERGED:
+        lane.iterations += lane.turn  # an active half alone counts as one
+        return SOLVED if confirm(anchor, lanes, lane, referee) else NEARLY_SOLVED
     if lane.turn == 0:
-        if signals[ERROR] <= _CONVERGED:
-            return SOLVED if confirm(anchor, lanes, lane, referee) else NEARLY_SOLVED
         if _has_stalled(lane, signals[ERROR]):
             return NEARLY_SOLVED if signals[ERROR] < _NEAR else FAR_FROM_SOLVED
         signals[SHIFT] = lane.iterations >= _UNSHIFTED_ITERATIONS

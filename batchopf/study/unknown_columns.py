@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterable
 
 from batchopf.errors import InputError, warn
-from batchopf.inputs.numbers import readings
+from batchopf.inputs.cells.numbers import readings
 from batchopf.inputs.tables import Table
 from batchopf.inputs.validation import suggestion
 

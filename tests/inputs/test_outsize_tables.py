@@ -5,7 +5,7 @@ import zipfile
 import pytest
 
 from batchopf.errors import InputError
-from batchopf.inputs import grids
+from batchopf.inputs.sheets import grids
 from batchopf.inputs.tables import read_table
 from tests.fuzz.samples import workbook
 

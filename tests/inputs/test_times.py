@@ -3,7 +3,7 @@ from datetime import datetime
 import pytest
 
 from batchopf.errors import InputError, InputWarning
-from batchopf.inputs.times import read_times
+from batchopf.inputs.cells.times import read_times
 
 
 def times(*cells):

@@ -10,8 +10,8 @@ import numpy as np
 
 from batchopf.cases.model import Bools, Floats
 from batchopf.errors import InputError
-from batchopf.inputs.clock_columns import is_clock_column
 from batchopf.inputs.tables import Table, read_table
+from batchopf.inputs.tables.clock_columns import is_clock_column
 from batchopf.study.edits.elements import Elements
 from batchopf.study.unknown_columns import pass_over_column, refuse_totals
 

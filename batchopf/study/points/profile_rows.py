@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from batchopf.cases.model import Floats, Ints
 from batchopf.errors import InputError, warn
-from batchopf.inputs.clock_columns import is_clock_column, row_times
 from batchopf.inputs.tables import Table
+from batchopf.inputs.tables.clock_columns import is_clock_column, row_times
 from batchopf.study.contingencies.contingency_list import Contingency
 from batchopf.study.definition.sections import Study, place
 from batchopf.study.points.operating_points import Profile

@@ -15,7 +15,7 @@ from typing import Any
 from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
 
 from batchopf.errors import InputError, warn
-from batchopf.inputs import workbook_process
+from batchopf.inputs.sheets import workbook_process
 from batchopf.inputs.text import MAX_FILE_BYTES
 from batchopf.wording import plain
 

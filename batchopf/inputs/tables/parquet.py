@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 from numpy.dtypes import StringDType
 
 from batchopf.errors import InputError
-from batchopf.inputs.grids import cell_text, check_cell_count
-from batchopf.inputs.table import Cells
+from batchopf.inputs.sheets.grids import cell_text, check_cell_count
+from batchopf.inputs.tables.table import Cells
 from batchopf.inputs.text import MAX_FILE_BYTES
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from batchopf.errors import InputError
-from batchopf.inputs.table import Table
+from batchopf.inputs.tables.table import Table
 
 _UNIT = re.compile(r"[kmg](?:wh?|var?)|p\.?u\.?|%|percent|factor")
 _BRACKETED = re.compile(r"(.*?) ?[(\[]([^()\[\]]{1,20})[)\]]")

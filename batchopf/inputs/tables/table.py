@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from batchopf.errors import InputError, InputWarning
-from batchopf.inputs.grids import cell_text
-from batchopf.inputs.numbers import marks_shown, readings, shows_grouping
-from batchopf.inputs.times import read_times
+from batchopf.inputs.cells.numbers import marks_shown, readings, shows_grouping
+from batchopf.inputs.cells.times import read_times
+from batchopf.inputs.sheets.grids import cell_text
 
 Cells = NDArray[Any]  # text, or floats with NaN for an empty cell
 

@@ -14,13 +14,11 @@ import numpy as np
 from numpy.dtypes import StringDType
 
 from batchopf.errors import InputError, InputWarning
-from batchopf.inputs.grids import Grid, Rows, check_cell_count, text_grids, workbook_grids
-from batchopf.inputs.table import Cells, Table
+from batchopf.inputs.cells.times import is_time
+from batchopf.inputs.sheets.grids import Grid, Rows, check_cell_count, text_grids, workbook_grids
+from batchopf.inputs.tables.table import Cells, Table
+from batchopf.inputs.tables.units import split_unit, take_units
 from batchopf.inputs.text import decode, read_bytes
-from batchopf.inputs.times import is_time
-from batchopf.inputs.units import split_unit, take_units
-
-__all__ = ["Table", "read_table"]
 
 _ROWS_SEARCHED_FOR_HEADER = 100
 _CELLS_PER_BLOCK = 200_000
@@ -173,7 +171,7 @@ def _check_distinct(names: list[str], where: str) -> None:
 
 
 def _read_parquet(data: bytes, path: Path) -> Table:
-    from batchopf.inputs.parquet import parquet_columns
+    from batchopf.inputs.tables.parquet import parquet_columns
 
     stored, n_rows = parquet_columns(data, path)
     names = [column_name(name) for name, _ in stored]

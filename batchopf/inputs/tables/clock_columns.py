@@ -6,8 +6,8 @@ import re
 from datetime import datetime, timedelta
 
 from batchopf.errors import InputError, warn
-from batchopf.inputs.table import Table
-from batchopf.inputs.times import is_time, read_times, time_of_day
+from batchopf.inputs.cells.times import is_time, read_times, time_of_day
+from batchopf.inputs.tables.table import Table
 
 _STAMPS = ("time", "timestamp", "datetime", "snapshot")
 _ENDING = ("hourending", "he")

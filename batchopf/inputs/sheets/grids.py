@@ -10,8 +10,8 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 
 from batchopf.errors import InputError
-from batchopf.inputs.numbers import is_ambiguous
-from batchopf.inputs.workbooks import read_sheets
+from batchopf.inputs.cells.numbers import is_ambiguous
+from batchopf.inputs.sheets.workbooks import read_sheets
 
 MAX_CELLS = 100_000_000
 MAX_ROW_CELLS = 200_000

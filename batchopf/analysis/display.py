@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from batchopf.analysis.causes import DISCONNECTED, LIMITS, STRANDED
+from batchopf.analysis.reading.causes import DISCONNECTED, LIMITS, STRANDED
 from batchopf.opf.kinds import KIND_CODES, KINDS
 from batchopf.wording import plain
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from batchopf.analysis.causes import CAUSE_COLUMNS, DISCONNECTED, Causes
-from batchopf.analysis.caveats import is_intact, is_thinned, warn_of_stranded
-from batchopf.analysis.details import DetailReader
 from batchopf.analysis.display import columns, limit_names, number, percent, violation_remark
 from batchopf.analysis.queries.binding_limits import TRANSFER_KINDS, units_by_kind
-from batchopf.analysis.streaming import fetch, finished_row
+from batchopf.analysis.reading.causes import CAUSE_COLUMNS, DISCONNECTED, Causes
+from batchopf.analysis.reading.caveats import is_intact, is_thinned, warn_of_stranded
+from batchopf.analysis.reading.details import DetailReader
+from batchopf.analysis.reading.streaming import fetch, finished_row
 from batchopf.cases.element_names import branch_label, bus_label, generator_label
 from batchopf.cases.model import ISOLATED_BUS
 from batchopf.store.schemas import OPTIONAL_TABLES

@@ -12,10 +12,10 @@ import pandas as pd
 import pyarrow as pa
 
 from batchopf.analysis import queries
-from batchopf.analysis.caveats import LEFT_OUT, VOLTAGES_LEFT, caution, is_intact, is_thinned
 from batchopf.analysis.queries.totals import warn_of_relaxed
-from batchopf.analysis.selection import Selection
-from batchopf.analysis.streaming import (
+from batchopf.analysis.reading.caveats import LEFT_OUT, VOLTAGES_LEFT, caution, is_intact, is_thinned
+from batchopf.analysis.reading.selection import Selection
+from batchopf.analysis.reading.streaming import (
     as_list,
     check_columns,
     check_ids,

@@ -9,16 +9,16 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from batchopf.cli.compare import compare
-from batchopf.cli.init import init
-from batchopf.cli.plan import plan
-from batchopf.cli.report import report
-from batchopf.cli.run import run
-from batchopf.cli.show import show
-from batchopf.cli.solve import solve
-from batchopf.cli.status import status
-from batchopf.cli.submit import submit
-from batchopf.cli.verify import verify
+from batchopf.cli.reading.compare import compare
+from batchopf.cli.reading.report import report
+from batchopf.cli.reading.show import show
+from batchopf.cli.reading.verify import verify
+from batchopf.cli.solving.init import init
+from batchopf.cli.solving.plan import plan
+from batchopf.cli.solving.run import run
+from batchopf.cli.solving.solve import solve
+from batchopf.cli.solving.status import status
+from batchopf.cli.solving.submit import submit
 from batchopf.errors import BatchOpfError, InputError, InputWarning
 from batchopf.execution.signals import stops_as_interrupts
 from batchopf.execution.terminal import escaped

@@ -8,8 +8,8 @@ import pytest
 from pypower.api import makeYbus
 from scipy.optimize import fsolve
 
-from batchopf.analysis.details import DetailReader
 from batchopf.analysis.queries.price_parts import SolvedNetwork
+from batchopf.analysis.reading.details import DetailReader
 from batchopf.analysis.results import open_results
 from batchopf.cases.formats.matpower.export import to_ppc
 from batchopf.errors import InputWarning

@@ -7,7 +7,7 @@ import fsspec
 import pandas as pd
 import pytest
 
-from batchopf.analysis import selection, streaming
+from batchopf.analysis.reading import selection, streaming
 from batchopf.analysis.results import open_results
 from batchopf.errors import BatchOpfError, InputError, InputWarning
 from batchopf.store.schemas import SCHEMAS

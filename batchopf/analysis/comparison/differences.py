@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from batchopf.analysis.caveats import warn_of_stranded
 from batchopf.analysis.comparison.matching import SAME_SCENARIO, Identities, limit_identities, scenario_keys
 from batchopf.analysis.queries import by_interface
 from batchopf.analysis.queries.binding_limits import limit_keys, named_limits
-from batchopf.analysis.selection import Selection
-from batchopf.analysis.streaming import fold, join, ratio, with_usual_text
+from batchopf.analysis.reading.caveats import warn_of_stranded
+from batchopf.analysis.reading.selection import Selection
+from batchopf.analysis.reading.streaming import fold, join, ratio, with_usual_text
 from batchopf.cases.model import Ints
 from batchopf.errors import InputError
 from batchopf.store.store import Store

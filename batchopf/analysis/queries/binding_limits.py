@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from batchopf.analysis.causes import is_any
-from batchopf.analysis.selection import Block, Selection
-from batchopf.analysis.streaming import as_frame, fold, join, lowest, ratio, reduce_pieces
+from batchopf.analysis.reading.causes import is_any
+from batchopf.analysis.reading.selection import Block, Selection
+from batchopf.analysis.reading.streaming import as_frame, fold, join, lowest, ratio, reduce_pieces
 from batchopf.cases.model import Bools, Ints
 from batchopf.opf.kinds import KIND_CODES, KINDS
 from batchopf.opf.limit_labels import limit_label

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from batchopf.analysis.causes import DISCONNECTED, LIMITS, STRANDED
 from batchopf.analysis.queries.binding_limits import LIMIT, statistics_of
-from batchopf.analysis.selection import Selection
-from batchopf.analysis.streaming import fold
+from batchopf.analysis.reading.causes import DISCONNECTED, LIMITS, STRANDED
+from batchopf.analysis.reading.selection import Selection
+from batchopf.analysis.reading.streaming import fold
 
 
 def shortfalls(selection: Selection, split: bool = False) -> pd.DataFrame:

@@ -20,9 +20,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from batchopf.analysis.caveats import caution
-from batchopf.analysis.details import DetailReader
-from batchopf.analysis.selection import Selection
+from batchopf.analysis.reading.caveats import caution
+from batchopf.analysis.reading.details import DetailReader
+from batchopf.analysis.reading.selection import Selection
 from batchopf.cases.model import Bools, Case, Floats, Ints
 from batchopf.opf.answer.outcome import Details
 from batchopf.opf.kinds import KINDS

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from batchopf.analysis.causes import SEVERITY
-from batchopf.analysis.caveats import warn_of_stranded
 from batchopf.analysis.queries.totals import STATUSES, status_marks
-from batchopf.analysis.selection import Selection
-from batchopf.analysis.streaming import fold, ratio
+from batchopf.analysis.reading.causes import SEVERITY
+from batchopf.analysis.reading.caveats import warn_of_stranded
+from batchopf.analysis.reading.selection import Selection
+from batchopf.analysis.reading.streaming import fold, ratio
 from batchopf.errors import InputError
 from batchopf.study.contingencies.contingency_list import INTACT
 

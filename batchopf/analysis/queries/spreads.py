@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from batchopf.analysis.causes import is_any
-from batchopf.analysis.caveats import is_thinned
-from batchopf.analysis.selection import Selection
+from batchopf.analysis.reading.causes import is_any
+from batchopf.analysis.reading.caveats import is_thinned
+from batchopf.analysis.reading.selection import Selection
 from batchopf.cases.model import Floats
 from batchopf.study.contingencies.contingency_list import INTACT
 

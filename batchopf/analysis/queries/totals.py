@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import pandas as pd
 
-from batchopf.analysis.caveats import caution, warn_of_stranded
-from batchopf.analysis.selection import Selection
-from batchopf.analysis.streaming import fold, ratio
+from batchopf.analysis.reading.caveats import caution, warn_of_stranded
+from batchopf.analysis.reading.selection import Selection
+from batchopf.analysis.reading.streaming import fold, ratio
 from batchopf.wording import counted
 
 _AVERAGED = ["cost", "penalty_cost", "load_mw", "losses_mw", "shed_mw"]

@@ -5,8 +5,8 @@ from __future__ import annotations
 import pandas as pd
 
 from batchopf.analysis.display import POINT_COLUMNS, situation
-from batchopf.analysis.selection import Selection
-from batchopf.analysis.streaming import reduce_pieces
+from batchopf.analysis.reading.selection import Selection
+from batchopf.analysis.reading.streaming import reduce_pieces
 from batchopf.store.store import Store
 from batchopf.wording import counted, plain
 

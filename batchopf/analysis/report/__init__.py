@@ -7,6 +7,7 @@ from importlib.resources import files
 import jinja2
 from plotly.offline import get_plotlyjs
 
+from batchopf.analysis.reading.streaming import warn_if_partial
 from batchopf.analysis.report.attention import attention
 from batchopf.analysis.report.buses import bus_spreads
 from batchopf.analysis.report.costs import costs
@@ -14,7 +15,6 @@ from batchopf.analysis.report.limits import binding_limits, regimes
 from batchopf.analysis.report.overview import headlines, tiles
 from batchopf.analysis.report.run import Run
 from batchopf.analysis.report.solver import solver_statistics
-from batchopf.analysis.streaming import warn_if_partial
 from batchopf.store.store import Store
 
 SIGNATURE = "batchopf report"

@@ -5,7 +5,6 @@ from __future__ import annotations
 import pandas as pd
 
 from batchopf.analysis import queries
-from batchopf.analysis.causes import DISCONNECTED
 from batchopf.analysis.display import (
     CAUSE_WORDS,
     POINT_COLUMNS,
@@ -16,6 +15,8 @@ from batchopf.analysis.display import (
     violation_remark,
 )
 from batchopf.analysis.queries.binding_limits import units_by_kind
+from batchopf.analysis.reading.causes import DISCONNECTED
+from batchopf.analysis.reading.streaming import fetch, fold
 from batchopf.analysis.report.items import (
     AMBER,
     BLUE,
@@ -31,7 +32,6 @@ from batchopf.analysis.report.items import (
     values,
 )
 from batchopf.analysis.report.run import MOST_ROWS, Run
-from batchopf.analysis.streaming import fetch, fold
 from batchopf.wording import listed
 
 _MOST_BARS = 8

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from batchopf.analysis import queries
-from batchopf.analysis.caveats import LEFT_OUT, VOLTAGES_LEFT, is_thinned
 from batchopf.analysis.display import number
+from batchopf.analysis.reading.caveats import LEFT_OUT, VOLTAGES_LEFT, is_thinned
+from batchopf.analysis.reading.streaming import join
 from batchopf.analysis.report.items import BLUE, Chart, Column, Section, Table, chart, label, table, values
 from batchopf.analysis.report.run import Run
-from batchopf.analysis.streaming import join
 
 _MOST_BARS, _MOST_TICKS = 150, 30
 _REACH = 4  # the axis ends at this many times the highest mean

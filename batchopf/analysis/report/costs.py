@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from batchopf.analysis.reading.streaming import fold, lowest
 from batchopf.analysis.report.items import (
     CUT_OFF,
     INK,
@@ -23,7 +24,6 @@ from batchopf.analysis.report.items import (
     values,
 )
 from batchopf.analysis.report.run import Run
-from batchopf.analysis.streaming import fold, lowest
 from batchopf.study.contingencies.contingency_list import INTACT
 
 _AXES = {"load_mw": "Load (MW)", "time": "Time", "scenario_id": "Scenario id"}

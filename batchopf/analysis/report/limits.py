@@ -13,10 +13,10 @@ from batchopf.analysis import queries
 from batchopf.analysis.display import limit_name, limit_names, percent
 from batchopf.analysis.queries.binding_limits import TRANSFER_KINDS, limit_keys, named_limits
 from batchopf.analysis.queries.binding_sets import count_regimes, describe_regimes
+from batchopf.analysis.reading.selection import Selection
+from batchopf.analysis.reading.streaming import fold, reduce_pieces
 from batchopf.analysis.report.items import Chart, Column, Section, Table, chart, label, table, ticks, values
 from batchopf.analysis.report.run import Run
-from batchopf.analysis.selection import Selection
-from batchopf.analysis.streaming import fold, reduce_pieces
 from batchopf.opf.kinds import KINDS
 from batchopf.study.contingencies.contingency_list import INTACT
 from batchopf.wording import counted, listed

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from batchopf.analysis.caveats import LEFT_OUT, is_thinned, stranded_note
 from batchopf.analysis.display import limit_name, number, percent, situation
 from batchopf.analysis.queries.binding_limits import TRANSFER_KINDS
+from batchopf.analysis.reading.caveats import LEFT_OUT, is_thinned, stranded_note
 from batchopf.analysis.report.run import Run
 from batchopf.wording import counted, plain
 

@@ -9,7 +9,7 @@ import pandas as pd
 from batchopf.analysis import queries
 from batchopf.analysis.queries.totals import STATUSES
 from batchopf.analysis.queries.worst import worst_scenarios
-from batchopf.analysis.selection import Selection
+from batchopf.analysis.reading.selection import Selection
 from batchopf.store.store import Store
 from batchopf.wording import counted, plain
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from batchopf.analysis.reading.streaming import fold
 from batchopf.analysis.report.items import STATUS_COLOURS, Chart, Column, Section, chart, table, values
 from batchopf.analysis.report.run import Run
-from batchopf.analysis.streaming import fold
 
 _ITERATIONS = ["iterations_decoupled", "iterations_coupled", "iterations_trial"]
 _BINS_PER_DECADE = 8

@@ -3,7 +3,7 @@
 import sys
 
 from batchopf.cli.arguments import StudyFile
-from batchopf.cli.status import describe_counts
+from batchopf.cli.solving.status import describe_counts
 
 
 def plan(study: StudyFile) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from batchopf.cli.arguments import OutFolder, RetryFailed, StudyFile
-from batchopf.cli.status import describe_counts
+from batchopf.cli.solving.status import describe_counts
 from batchopf.execution.startup import loading_for_good
 from batchopf.execution.terminal import escaped, shell_word
 

@@ -9,7 +9,7 @@ import typer
 
 from batchopf.errors import InputError
 
-_STARTERS = {"study.toml": "cli/starter_study.toml", "five_bus.m": "cases/five_bus.m"}
+_STARTERS = {"study.toml": "cli/solving/starter_study.toml", "five_bus.m": "cases/five_bus.m"}
 
 
 def init(

@@ -13,9 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from batchopf.analysis.causes import CAUSE_COLUMNS, SEVERITY, Causes, is_any
-from batchopf.analysis.caveats import is_thinned
-from batchopf.analysis.streaming import PIECE, as_frame, as_list, check_columns, naming_damage
+from batchopf.analysis.reading.causes import CAUSE_COLUMNS, SEVERITY, Causes, is_any
+from batchopf.analysis.reading.caveats import is_thinned
+from batchopf.analysis.reading.streaming import PIECE, as_frame, as_list, check_columns, naming_damage
 from batchopf.cases.model import Bools, Ints
 from batchopf.errors import BatchOpfError, InputError
 from batchopf.store.parts import read_part

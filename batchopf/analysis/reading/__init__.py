@@ -1,0 +1,1 @@
+"""The rows of a results folder: chosen, read a part at a time, and told apart by cause."""

@@ -1,0 +1,1 @@
+"""The commands that start, solve and follow a study."""

@@ -12,9 +12,10 @@ if TYPE_CHECKING:
     from batchopf.cases.case_file import load_case
     from batchopf.cases.model import Case
     from batchopf.execution.run import run
-    from batchopf.opf.solution import Solution, solve
+    from batchopf.opf.solution import Solution
     from batchopf.study.definition.sections import Study
     from batchopf.study.definition.study_file import load_study
+    from batchopf.study.variants.solving import solve
 
 __all__ = [
     "BatchOpfError",
@@ -41,7 +42,7 @@ _HOMES = {
     "load_study": "study.definition.study_file",
     "open_results": "analysis.results",
     "run": "execution.run",
-    "solve": "opf.solution",
+    "solve": "study.variants.solving",
 }
 
 

@@ -22,6 +22,7 @@ from batchopf.cases.model import Case
 from batchopf.cases.solved_state import check_solved_state
 from batchopf.errors import InputError
 from batchopf.inputs.json_text import parse_json
+from batchopf.inputs.tables import table_source
 from batchopf.inputs.text import check_file, read_text
 
 CaseSource = str | PathLike[str] | Mapping[str, Any] | Case
@@ -46,10 +47,11 @@ class _Reading(NamedTuple):
     holds_dispatch: bool = True  # False where the units' MW are a schedule, apart from any results
 
 
-def load_case(source: CaseSource | Any, costs: str | PathLike[str] | None = None) -> Case:
+def load_case(source: CaseSource | Any, costs: Any = None) -> Case:
     """Read and check a network: a file, `pglib:NAME`, a PYPOWER dict, or a pandapower or pypowsybl network.
 
-    `costs` is a table of generator costs, for formats that carry none or to override a case's own.
+    It also takes back what `case.to_frames()` gave.
+    `costs` is a file or a DataFrame of generator costs, for a case that has none or in place of its own.
     """
     if isinstance(source, Case):
         case = source
@@ -57,6 +59,10 @@ def load_case(source: CaseSource | Any, costs: str | PathLike[str] | None = None
         where = f"the {library} network"
         case = _read_network(source, library, where)
         check_solved_state(case, where, holds_dispatch=False)
+    elif isinstance(source, Mapping) and "buses" in source:
+        from batchopf.cases.formats.case_frames import from_frames
+
+        case = from_frames(source)
     elif isinstance(source, Mapping):
         case = case_from_matrices(source, "the case dict")
     elif isinstance(source, str | PathLike):
@@ -69,7 +75,7 @@ def load_case(source: CaseSource | Any, costs: str | PathLike[str] | None = None
             f"not a {type(source).__name__}"
         )
     case = without_huge_limits(case)
-    return case if costs is None else with_costs(case, Path(costs).expanduser())
+    return case if costs is None else with_costs(case, table_source(costs))
 
 
 def is_network_object(source: object) -> bool:

@@ -8,10 +8,16 @@ that sharing to see what changed. An absent limit is infinite, whatever the file
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+
+from batchopf.brief import Brief
+from batchopf.wording import counted
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -152,3 +158,36 @@ class Case:
         """The 0-based rows of the buses with these numbers, which must exist."""
         order = np.argsort(self.buses.number)
         return order[np.searchsorted(self.buses.number, numbers, sorter=order)]
+
+    def to_frames(self) -> dict[str, pd.DataFrame]:
+        """Copies of `buses`, `generators`, `branches` and any `dc_lines`. `load_case` takes them back."""
+        from batchopf.cases.formats.case_frames import to_frames
+
+        return to_frames(self)
+
+    def __repr__(self) -> str:
+        return self._brief().text()
+
+    def _repr_html_(self) -> str:
+        return self._brief().html()
+
+    def _brief(self) -> Brief:
+        buses, units = self.buses, self.generators
+        live, levels = buses.kind != ISOLATED_BUS, np.unique(buses.base_kv[buses.base_kv > 0])
+        span = " to ".join(f"{kv:g}" for kv in dict.fromkeys([*levels[:1], *levels[-1:]]))
+        p_max = units.p_max[units.in_service].sum()
+        facts = {
+            "Buses": f"{len(live):,} in {counted(len(set(buses.area)), 'area')}"
+            + f", {span} kV" * bool(span),
+            "Load": f"{buses.pd[live].sum():,.1f} MW, {buses.qd[live].sum():,.1f} MVAr",
+            "Generators": f"{_in_service(units.in_service)}, with a Pmax of {p_max:,.1f} MW"
+            + " and no costs" * (units.p_cost is None),
+            "Branches": _in_service(self.branches.in_service),
+        }
+        if len(self.dc_lines.pf):
+            facts["DC lines"] = _in_service(self.dc_lines.in_service)
+        return Brief(f"Case {self.name}", facts)
+
+
+def _in_service(flags: Bools) -> str:
+    return f"{flags.sum():,}{'' if flags.all() else f' of {len(flags):,}'} in service"

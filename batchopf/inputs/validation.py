@@ -7,8 +7,10 @@ import reprlib
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, get_args
 
+import numpy as np
 from pydantic import BaseModel, ValidationError
-from pydantic_core import ErrorDetails
+from pydantic_core import ErrorDetails, PydanticCustomError
+from pydantic_core.core_schema import ErrorType
 
 from batchopf.errors import InputError
 
@@ -49,6 +51,25 @@ def explain_validation_error(
     if len(lines) > MOST_PROBLEMS_SHOWN:
         lines[MOST_PROBLEMS_SHOWN:] = [f"... and {len(lines) - MOST_PROBLEMS_SHOWN} more"]
     return InputError("\n".join(lines))
+
+
+def error_details(error: ValidationError) -> list[Any]:
+    """What `from_exception_data` needs to make the same error again."""
+    return [
+        detail
+        if detail["type"] in get_args(ErrorType)
+        else {**detail, "type": PydanticCustomError(detail["type"], detail["msg"])}
+        for detail in error.errors(include_url=False)
+    ]
+
+
+def without_numpy(value: Any) -> Any:
+    """With Python's numbers for NumPy's, which come out of any DataFrame and which strict fields refuse."""
+    if type(value) is dict:
+        return {key: item if key == "case" else without_numpy(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(without_numpy, value))
+    return value.item() if isinstance(value, np.number | np.bool_) else value
 
 
 def describe_place(where: str, path: KeyPath, line: int | None) -> str:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import ValidationError
 
+from batchopf.brief import Brief
 from batchopf.cases.case_file import load_case
 from batchopf.cases.model import Case
 from batchopf.inputs.validation import explain_validation_error
@@ -23,12 +24,13 @@ from batchopf.opf.kinds import KINDS
 from batchopf.opf.limit_labels import limit_label
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.solver import Attempt, CaseSolver, warm_up
+from batchopf.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, repr=False)
 class Solution(Summary):
     """The result columns of `scenarios` as attributes, and the other tables without `scenario_id`.
 
@@ -84,6 +86,32 @@ class Solution(Summary):
 
         return pd.DataFrame(log_columns(self._case, self._options, self._attempt.efforts))
 
+    def __repr__(self) -> str:
+        return self._brief().text()
+
+    def _repr_html_(self) -> str:
+        return self._brief().html()
+
+    def _brief(self) -> Brief:
+        facts = {"Message": self.message} if self.message else {}
+        if (details := self._attempt.outcome.details) is not None:
+            supplied = details.buses.vm > 0
+            if self.cost is not None:
+                facts["Cost"] = f"{self.cost:,.2f} $/h"
+            if self.penalty_cost:
+                facts["Penalty"] = f"{self.penalty_cost:,.2f} $/h"
+            facts["Load"] = f"{self.load_mw:,.1f} MW" + f", {self.shed_mw:,.1f} MW shed" * bool(self.shed_mw)
+            facts["Losses"] = f"{self.losses_mw:,.1f} MW"
+            if supplied.any():
+                prices, voltages = details.buses.price_p[supplied], details.buses.vm[supplied]
+                if self._options.objective == "cost":
+                    facts["LMP"] = f"{prices.min():,.2f} to {prices.max():,.2f} $/MWh"
+                facts["Voltages"] = f"{voltages.min():.3f} to {voltages.max():.3f} p.u."
+            if self.max_loading is not None:
+                facts["Highest loading"] = f"{self.max_loading:.1%}"
+            facts["Binding"] = counted(len(details.bindings.kind), "limit")
+        return Brief(f"Solution of {self._case.name}: {self.status}", facts)
+
     def _frame(self, name: str, results: Any, /, **keys: np.ndarray) -> pd.DataFrame:
         import pandas as pd  # here, because the command line does without it
 
@@ -104,10 +132,10 @@ class Solution(Summary):
 def solve(
     case: Case | str | os.PathLike[str] | Mapping[str, Any],
     *,
-    costs: str | os.PathLike[str] | None = None,
+    costs: Any = None,
     **options: Any,
 ) -> Solution:
-    """Solve one OPF. `case` and `costs` are as for `load_case`, and the keywords are those of `[opf]`."""
+    """`batchopf.solve`, for a case that is not changed."""
     loaded, checked, attempt = attempt_case(case, costs, options, "solve")
     return Solution(**summarise(attempt.outcome), _case=loaded, _options=checked, _attempt=attempt)
 

@@ -6,7 +6,6 @@ import re
 import warnings
 from collections import defaultdict
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from batchopf.cases.costs import piecewise_curve
 from batchopf.cases.element_names import generator_label
 from batchopf.cases.model import Case, CostCurve
 from batchopf.errors import InputError, InputWarning
-from batchopf.inputs.tables import Table, read_table
+from batchopf.inputs.tables import Table, TableSource, read_table
 
 _COEFFICIENT = re.compile(r"c\d")
 _ROW_COLUMNS = ("generator", "gen")
@@ -22,7 +21,7 @@ _OTHER_COLUMNS = ("bus", "id", "mw", "cost", "name")
 _EXPECTED = "generator (its row in the case), or bus and id; then c2, c1 and c0, or mw and cost"
 
 
-def with_costs(case: Case, path: str | Path) -> Case:
+def with_costs(case: Case, path: str | TableSource) -> Case:
     """The case with these costs for the units that the table lists. Others keep their own."""
     table = read_table(path, _is_known, _EXPECTED)
     _check_columns(table)
@@ -114,7 +113,7 @@ def _curve(table: Table, cells: dict[str, list[float]], rows: list[int]) -> Cost
     return CostCurve(tuple(cells[terms[n]][rows[0]] if n in terms else 0.0 for n in range(max(terms) + 1)))
 
 
-def _check_coverage(case: Case, listed: list[int], path: str | Path) -> None:
+def _check_coverage(case: Case, listed: list[int], path: str | TableSource) -> None:
     units = case.generators
     missing = (units.p_min != 0) | (units.p_max != 0)
     missing[listed] = False

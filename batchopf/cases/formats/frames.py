@@ -32,8 +32,8 @@ INNER_VOLTAGE_RANGE = {"v_min": 0.5, "v_max": 1.5}  # of a star point or an open
 
 _JUST_BELOW_ZERO = -1e-9  # MW
 _WHOLE = ("number", "kind", "area", "zone", "bus", "from_bus", "to_bus")
-_TYPES = dict.fromkeys(_WHOLE, np.int64) | {"in_service": bool, "is_transformer": bool, "name": str}
-_DEFAULTS: dict[str, Any] = {
+TYPES = dict.fromkeys(_WHOLE, np.int64) | {"in_service": bool, "is_transformer": bool, "name": str}
+DEFAULTS: dict[str, Any] = {
     **dict.fromkeys(("kind", "area", "zone", "tap"), 1),
     **dict.fromkeys(("pc1", "pc2", "qc1_min", "qc1_max", "qc2_min", "qc2_max"), 0),
     **dict.fromkeys(("gs", "bs", "b", "g_from", "b_from", "g_to", "b_to", "shift", "loss0", "loss1"), 0),
@@ -121,10 +121,10 @@ def _table(kind: Any, frame: pd.DataFrame) -> Any:
             curves = tuple(cell if isinstance(cell, CostCurve) else CostCurve() for cell in cells)
             columns[name] = curves if cells.notna().any() else None
         else:
-            values = cells.astype(object).where(cells.notna(), _DEFAULTS.get(name, np.nan)).tolist()
+            values = cells.astype(object).where(cells.notna(), DEFAULTS.get(name, np.nan)).tolist()
             if name == "name":
                 values = [" ".join(str(value).split()) for value in values]
-            columns[name] = np.array(values, dtype=_TYPES.get(name, float))
+            columns[name] = np.array(values, dtype=TYPES.get(name, float))
     return kind(**columns)
 
 

@@ -1,4 +1,4 @@
-"""Find the table in a CSV file, a workbook or a Parquet file, as people save them."""
+"""Find the table in a CSV file, a workbook, a Parquet file or a DataFrame, as people save them."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from numpy.dtypes import StringDType
 from batchopf.errors import InputError, InputWarning
 from batchopf.inputs.cells.times import is_time
 from batchopf.inputs.sheets.grids import Grid, Rows, check_cell_count, text_grids, workbook_grids
+from batchopf.inputs.tables.given import GivenTable, TableSource
 from batchopf.inputs.tables.table import Cells, Table
 from batchopf.inputs.tables.units import split_unit, take_units
 from batchopf.inputs.text import decode, read_bytes
@@ -29,7 +30,10 @@ _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_table(
-    path: str | Path, is_known_column: Callable[[str], bool], expected: str = "", with_units: bool = False
+    source: str | TableSource,
+    is_known_column: Callable[[str], bool],
+    expected: str = "",
+    with_units: bool = False,
 ) -> Table:
     """The table under the row with the most known column names, which are trimmed and in lower case.
 
@@ -41,7 +45,10 @@ def read_table(
     def is_known(name: str) -> bool:
         return is_known_column(name) or (with_units and is_known_column(split_unit(name)[0]))
 
-    table = _read(Path(path), is_known, expected)
+    if isinstance(source, GivenTable):
+        table = _from_columns(source.columns, source.n_rows, str(source))
+    else:
+        table = _read(Path(source), is_known, expected)
     if with_units:
         table = take_units(table, is_known_column)
     table.columns = [name for name in table.columns if is_known_column(name) or not _REMARKS.fullmatch(name)]
@@ -173,11 +180,14 @@ def _check_distinct(names: list[str], where: str) -> None:
 def _read_parquet(data: bytes, path: Path) -> Table:
     from batchopf.inputs.tables.parquet import parquet_columns
 
-    stored, n_rows = parquet_columns(data, path)
+    return _from_columns(*parquet_columns(data, path), str(path))
+
+
+def _from_columns(stored: list[tuple[str, Cells]], n_rows: int, where: str) -> Table:
     names = [column_name(name) for name, _ in stored]
-    _check_distinct(names, str(path))
+    _check_distinct(names, where)
     columns = dict(zip(names, (cells for _, cells in stored), strict=True))
     index = columns.pop("__index_level_0__", None)  # pandas' name for an index without one
     if index is not None and "time" not in columns and is_time(str(index[0])):
         columns["time"] = index
-    return Table(columns, str(path), f"{path}, row", range(1, n_rows + 1))
+    return Table(columns, where, f"{where}, row", range(1, n_rows + 1))

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-from pathlib import Path
 
 from batchopf.errors import InputError
-from batchopf.inputs.tables import Table, read_table
+from batchopf.inputs.tables import Table, TableSource, read_table
 from batchopf.study.contingencies.contingency_list import Contingency
 from batchopf.study.edits.edit import Edit, TableName, outage, outage_label
 from batchopf.study.edits.elements import Elements
@@ -31,7 +30,7 @@ _KIND_COLUMNS = ("type", "kind", "element", "action")  # words in these could ch
 _EXPECTED = ", ".join(_SPELLINGS)
 
 
-def read_outage_table(path: Path, elements: Elements) -> list[tuple[Contingency, str]]:
+def read_outage_table(path: TableSource, elements: Elements) -> list[tuple[Contingency, str]]:
     """Each contingency, with where it starts."""
     table = read_table(path, lambda column: _meaning(column) is not None, expected=_EXPECTED)
     columns = _columns(table)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from batchopf.errors import InputError, warn
+from batchopf.inputs.tables import TableSource
 from batchopf.study.contingencies.contingency_list import INTACT, Contingency, ContingencyList, splits
 from batchopf.study.contingencies.outage_table import read_outage_table
 from batchopf.study.definition.sections import Study, place
@@ -63,14 +64,15 @@ def _named(study: Study, elements: Elements) -> list[tuple[Contingency, str]]:
 
 
 def _from_file(
-    study: Study, path: Path, singles: tuple[Edit, ...], subsystems: Subsystems
+    study: Study, path: TableSource, singles: tuple[Edit, ...], subsystems: Subsystems
 ) -> list[tuple[Contingency, str]]:
     requested: dict[tuple[Edit, ...], str] = {}
-    if path.suffix.lower() != ".con":
-        reader = read_change_table if path.suffix.lower() == ".m" else read_outage_table
-        found = reader(path, subsystems.elements)
-    else:
+    if isinstance(path, Path) and path.suffix.lower() == ".con":
         found, requested = read_con_file(path, subsystems)
+    elif isinstance(path, Path) and path.suffix.lower() == ".m":
+        found = read_change_table(path, subsystems.elements)
+    else:
+        found = read_outage_table(path, subsystems.elements)
     if not found and not requested:
         raise InputError(f"{path}: holds no contingencies")
     section = study.contingencies

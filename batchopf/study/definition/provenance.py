@@ -5,12 +5,14 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Iterator
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 from batchopf.cases.case_file import load_case, resolve_case_path
 from batchopf.cases.model import Case
 from batchopf.cases.serialisation import case_to_bytes
+from batchopf.inputs.tables import GivenTable, TableSource
 from batchopf.study.definition.later_keys import drop_unused_later_keys
 from batchopf.study.definition.sections import Study
 from batchopf.study.definition.study_file import FILE_KEYS
@@ -41,9 +43,8 @@ def identify(study: Study, base: Case) -> dict[str, str]:
     for path, value in _flatten(values, ()):
         text = "not set" if value is None else json.dumps(value, ensure_ascii=False)
         if path in FILE_KEYS and value is not None:
-            text = " ".join(
-                _file_hash(Path(name)) for name in (value if isinstance(value, list) else [value])
-            )
+            given: Any = reduce(getattr, path, study)
+            text = " ".join(map(_file_hash, given if isinstance(given, tuple) else [given]))
         identity[".".join(path)] = text if len(text) <= _LONGEST_VALUE else _hash(text.encode())
     return identity
 
@@ -67,6 +68,8 @@ def _hash(data: bytes) -> str:
     return f"sha256:{hashlib.sha256(data).hexdigest()}"
 
 
-def _file_hash(path: Path) -> str:
-    with path.open("rb") as file:
+def _file_hash(source: TableSource) -> str:
+    if isinstance(source, GivenTable):
+        return f"sha256:{source.digest}"
+    with source.open("rb") as file:
         return f"sha256:{hashlib.file_digest(file, 'sha256').hexdigest()}"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -11,12 +10,21 @@ from pydantic import (
     Field,
     PrivateAttr,
     Tag,
+    ValidationError,
     field_serializer,
     field_validator,
     model_validator,
 )
 
-from batchopf.inputs.validation import KeyPath, describe_place
+from batchopf.errors import InputError
+from batchopf.inputs.tables import TableSource
+from batchopf.inputs.validation import (
+    KeyPath,
+    describe_place,
+    error_details,
+    explain_validation_error,
+    without_numpy,
+)
 from batchopf.opf.options import OpfOptions, Section, Whole
 from batchopf.study.definition.analyses import (
     Analyses,
@@ -27,18 +35,20 @@ from batchopf.study.definition.analyses import (
 )
 from batchopf.study.definition.cluster import ClusterSettings
 from batchopf.study.definition.selections import Selection
+from batchopf.study.definition.short_form import brief_of
 from batchopf.study.definition.values import (
     AnyCase,
     Count,
     DetailTable,
     File,
-    Files,
     Name,
     Network,
     Numbers,
     Period,
     Rows,
     Share,
+    TableFile,
+    TableFiles,
     VoltageLimits,
     as_list,
 )
@@ -69,7 +79,7 @@ Scale = Annotated[
 
 class Load(Section):
     scale: Scale = (1.0,)
-    profile: File | None = None
+    profile: TableFile | None = None
     profile_unit: Literal["factor", "mw"] = "factor"
     samples: Annotated[int, Field(strict=True, ge=0)] = 0
     sigma: Share = 0.05
@@ -79,7 +89,7 @@ class Load(Section):
 
 
 class Generation(Section):
-    profile: Files | None = None
+    profile: TableFiles | None = None
     profile_unit: Literal["factor", "mw"] = "factor"
     switch_on: Flag = False
     commitment: Annotated[Literal["case", "economic"], AnyCase] = "case"
@@ -89,8 +99,8 @@ class Generation(Section):
     responders: Annotated[Literal["system", "area"], AnyCase] = "system"
 
     @property
-    def files(self) -> tuple[Path, ...]:
-        return (self.profile,) if isinstance(self.profile, Path) else self.profile or ()
+    def files(self) -> tuple[TableSource, ...]:
+        return (self.profile,) if isinstance(self.profile, TableSource) else self.profile or ()
 
 
 class NamedContingency(Section):
@@ -116,7 +126,7 @@ class Contingencies(Section):
     depth: Annotated[int, Field(strict=True, ge=1, le=2)] = 1
     sample: Count | None = None
     probability: Share | None = None
-    file: File | None = None
+    file: TableFile | None = None
     rating: Literal["A", "B", "C"] = "A"
     redispatch: Share | None = None
     named: tuple[NamedContingency, ...] = ()
@@ -131,7 +141,7 @@ class Variant(Section):
     name: Name
     changes: tuple[AnyChange, ...] = ()
     case: Network | None = None
-    costs: File | None = None
+    costs: TableFile | None = None
 
     @field_serializer("case", when_used="json-unless-none")
     def _named(self, case: Any) -> str:
@@ -154,13 +164,13 @@ class Output(Section):
 class Study(Section):
     """The scenarios of one network. The fields are the study file's keys.
 
-    Built in Python, sections may be plain dicts, `case` may also be a Case or a PYPOWER dict, and
-    relative paths start from the current folder.
+    Built in Python, sections may be plain dicts, `case` may be anything that `load_case` takes, a table
+    may be a DataFrame, and relative paths start from the current folder.
     """
 
     name: Name = "study"
     case: Network
-    costs: File | None = None
+    costs: TableFile | None = None
     seed: Whole = 1
     load: Load = Load()
     generation: Generation = Generation()
@@ -175,6 +185,20 @@ class Study(Section):
     _file: str = PrivateAttr("study")
     _lines: dict[KeyPath, int] = PrivateAttr(default_factory=dict)
 
+    def __init__(self, /, **keys: Any) -> None:
+        try:
+            super().__init__(**without_numpy(keys))
+        except ValidationError as error:
+            raise StudyError.from_exception_data(error.title, error_details(error)) from None
+
+    def __repr__(self) -> str:
+        return brief_of(self).text()
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        return brief_of(self).html()
+
     @field_validator("variant")
     @classmethod
     def _names_differ(cls, variants: tuple[Variant, ...]) -> tuple[Variant, ...]:
@@ -186,6 +210,15 @@ class Study(Section):
                 raise ValueError(f'two variants are named "{variant.name}"')
             seen.add(variant.name)
         return variants
+
+
+class StudyError(ValidationError, InputError):
+    """Bad arguments to `Study`. It is pydantic's error too, since callers catch that."""
+
+    def __str__(self) -> str:
+        return str(explain_validation_error(self, Study, "Study"))
+
+    __repr__ = __str__
 
 
 def line_of(lines: dict[KeyPath, int], path: KeyPath) -> int | None:

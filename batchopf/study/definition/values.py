@@ -7,10 +7,11 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, InstanceOf, PlainSerializer, Tag
 
-from batchopf.cases.case_file import is_network_object
+from batchopf.cases.case_file import is_network_object, load_case
 from batchopf.cases.model import Case
+from batchopf.inputs.tables import GivenTable, is_frame, table_source
 from batchopf.opf.options import Number, Row, Whole
 
 
@@ -45,12 +46,24 @@ Numbers = Annotated[tuple[Whole, ...], BeforeValidator(as_list)]
 DetailTable = Literal["buses", "generators", "branches"]
 
 
+def _file_or_frame(value: Any) -> str:
+    return "[frame]" if isinstance(value, GivenTable) or is_frame(value) else "[file]"
+
+
+_Frame = Annotated[
+    InstanceOf[GivenTable], BeforeValidator(table_source), PlainSerializer(str, when_used="json")
+]
+TableFile = Annotated[
+    Annotated[File, Tag("[file]")] | Annotated[_Frame, Tag("[frame]")], Discriminator(_file_or_frame)
+]
+
+
 def _one_or_several(value: Any) -> str:
     return "[]" if isinstance(value, list | tuple) else "[one]"
 
 
-Files = Annotated[
-    Annotated[File, Tag("[one]")] | Annotated[tuple[File, ...], Field(min_length=1), Tag("[]")],
+TableFiles = Annotated[
+    Annotated[TableFile, Tag("[one]")] | Annotated[tuple[TableFile, ...], Field(min_length=1), Tag("[]")],
     Discriminator(_one_or_several),
 ]
 
@@ -73,6 +86,8 @@ VoltageLimits = Annotated[Literal["emergency"] | tuple[Number, Number], BeforeVa
 def _a_case(value: Any) -> Any:
     if isinstance(value, str | os.PathLike):
         return _printable(os.fspath(value))
+    if isinstance(value, dict) and "buses" in value:
+        return load_case(value)  # now, so that a later edit of the frames does not change the study
     if isinstance(value, Case) or is_network_object(value) or (isinstance(value, dict) and "bus" in value):
         return value
     raise ValueError('should be a file name in quotes, or "pglib:NAME"')

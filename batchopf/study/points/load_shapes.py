@@ -5,13 +5,11 @@ MW are turned into factors on the unchanged case, so that a load which a variant
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import numpy as np
 
 from batchopf.cases.model import Case, Floats
 from batchopf.errors import warn
-from batchopf.inputs.tables import Table
+from batchopf.inputs.tables import Table, TableSource
 from batchopf.study.edits.edit import rows_of
 from batchopf.study.edits.elements import in_service
 from batchopf.study.points.operating_points import LoadColumn, assign_buses
@@ -23,7 +21,7 @@ _ROUNDING = 1e-3  # the share by which a total may differ from the sum of its pa
 
 
 def load_shapes(
-    table: Table, names: dict[LoadColumn, str], unit: str, base: Case, path: Path
+    table: Table, names: dict[LoadColumn, str], unit: str, base: Case, path: TableSource
 ) -> tuple[tuple[LoadColumn, ...], Floats]:
     """`names` gives each column's name in the table, the widest column first."""
     values = np.column_stack([profile_values(table, name, unit) for name in names.values()])
@@ -45,7 +43,7 @@ def load_shapes(
 
 
 def _from_mw(
-    table: Table, names: dict[LoadColumn, str], mw: Floats, base: Case, path: Path
+    table: Table, names: dict[LoadColumn, str], mw: Floats, base: Case, path: TableSource
 ) -> tuple[tuple[LoadColumn, ...], Floats]:
     """Narrow columns are met first; a wider one spreads the rest of its total over its other buses."""
     columns, values = list(names), np.ones_like(mw)

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import re
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from batchopf.cases.model import Bools, Floats
 from batchopf.errors import InputError
-from batchopf.inputs.tables import Table, read_table
+from batchopf.inputs.tables import Table, TableSource, read_table
 from batchopf.inputs.tables.clock_columns import is_clock_column
 from batchopf.study.edits.elements import Elements
 from batchopf.study.unknown_columns import pass_over_column, refuse_totals
@@ -33,12 +32,12 @@ class ValueColumn(NamedTuple):
 
 
 class ProfileFile(NamedTuple):
-    path: Path
+    path: TableSource
     table: Table
     values: list[ValueColumn]
 
 
-def read_profile_file(path: Path, elements: Elements, bare_numbers: str | None) -> ProfileFile:
+def read_profile_file(path: TableSource, elements: Elements, bare_numbers: str | None) -> ProfileFile:
     """`bare_numbers` is the kind of column that a header such as `2` stands for."""
 
     def is_label(column: str) -> bool:

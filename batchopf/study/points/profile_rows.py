@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from batchopf.cases.model import Floats, Ints
 from batchopf.errors import InputError, warn
-from batchopf.inputs.tables import Table
+from batchopf.inputs.tables import Table, TableSource
 from batchopf.inputs.tables.clock_columns import is_clock_column, row_times
 from batchopf.study.contingencies.contingency_list import Contingency
 from batchopf.study.definition.sections import Study, place
@@ -23,8 +22,8 @@ Times = NDArray[np.datetime64]
 
 
 def match_rows(
-    study: Study, tables: dict[Path, Table], change_sets: Sequence[Contingency]
-) -> tuple[Profile, dict[Path, Table]]:
+    study: Study, tables: dict[TableSource, Table], change_sets: Sequence[Contingency]
+) -> tuple[Profile, dict[TableSource, Table]]:
     """A profile with all but the tables' values, and the tables cut to its rows."""
     times = {path: np.array(found, "M8[us]") for path, table in tables.items() if (found := row_times(table))}
     sizes = {path: len(table) for path, table in tables.items()}
@@ -57,7 +56,9 @@ def match_rows(
     return replace(profile, file_rows=tuple(first.tolist())) if study.load.period else profile, tables
 
 
-def _rows_in_period(study: Study, sizes: dict[Path, int], times: dict[Path, Times]) -> dict[Path, Ints]:
+def _rows_in_period(
+    study: Study, sizes: dict[TableSource, int], times: dict[TableSource, Times]
+) -> dict[TableSource, Ints]:
     """Files with times may cover different spans. One without follows the first that has them."""
     if study.load.period is None:
         return {path: np.arange(size) for path, size in sizes.items()}
@@ -91,7 +92,7 @@ def _rows_between(times: Times, start: datetime, end: datetime, where: str) -> I
     return rows
 
 
-def _check_sizes(sizes: dict[Path, int], among: str) -> None:
+def _check_sizes(sizes: dict[TableSource, int], among: str) -> None:
     for path, size in sizes.items():
         first, expected = next(iter(sizes.items()))
         if size != expected:

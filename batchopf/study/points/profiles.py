@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -60,7 +61,11 @@ def _profile(study: Study, elements: Elements) -> Profile:
         for path in dict.fromkeys((load_file, *unit_files))
         if path and path.suffix.lower() != ".m"
     }
-    sets = read_change_table(load_file, elements) if load_file and load_file not in files else []
+    sets = (
+        read_change_table(load_file, elements)
+        if isinstance(load_file, Path) and load_file not in files
+        else []
+    )
     profile, tables = match_rows(
         study, {path: file.table for path, file in files.items()}, [c for c, _ in sets]
     )

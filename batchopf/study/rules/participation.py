@@ -8,7 +8,7 @@ import numpy as np
 
 from batchopf.cases.model import Floats
 from batchopf.errors import InputError, warn
-from batchopf.inputs.tables import read_table
+from batchopf.inputs.tables import TableSource, read_table
 from batchopf.study.edits.elements import Elements, in_service, numbers_of
 from batchopf.study.psse.inl_file import holds_droops, read_inl_file
 from batchopf.study.unknown_columns import cell_id, known_columns, meanings_of
@@ -26,10 +26,10 @@ _LARGEST = 1e12
 Entries = list[tuple[int, float, str]]  # a unit's row, its value, and where that stands
 
 
-def read_participation(path: Path, elements: Elements) -> list[Floats]:
+def read_participation(path: TableSource, elements: Elements) -> list[Floats]:
     """For each variant. A unit that is not listed does not respond."""
     are_droops = False
-    if path.suffix.lower() == ".inl":
+    if isinstance(path, Path) and path.suffix.lower() == ".inl":
         governors = read_inl_file(path, elements)
         entries, are_droops = [(each.row, each.r, each.where) for each in governors], holds_droops(governors)
     else:
@@ -54,7 +54,7 @@ def read_participation(path: Path, elements: Elements) -> list[Floats]:
     return shares
 
 
-def _warn_of_unlisted(values: Floats, elements: Elements, path: Path) -> None:
+def _warn_of_unlisted(values: Floats, elements: Elements, path: TableSource) -> None:
     rows: set[int] = set()
     for case in elements.cases:
         can_move = in_service(case, "generators") & (case.generators.p_max > case.generators.p_min)
@@ -63,7 +63,7 @@ def _warn_of_unlisted(values: Floats, elements: Elements, path: Path) -> None:
         warn(f"{path}: these generators are not listed, and so do not respond: {some_of(sorted(rows))}")
 
 
-def _from_table(path: Path, elements: Elements) -> Entries:
+def _from_table(path: TableSource, elements: Elements) -> Entries:
     meaning, expected = meanings_of(_SPELLINGS), "generator, or bus and unit; and participation"
     table = read_table(path, lambda column: meaning(column) is not None, expected=expected)
     columns = known_columns(table, _SPELLINGS, expected)

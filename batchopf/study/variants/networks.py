@@ -40,13 +40,13 @@ def build_variants(study: Study, base: Case) -> dict[str, Case]:
             if case.generators.p_cost is None or (study.costs and not variant.costs):
                 case = with_costs_of(case, base, where)
         for step, change in enumerate(variant.changes):
-            case = _apply(case, change, place(study, "variant", position, "changes", step))
+            case = apply_change(case, change, place(study, "variant", position, "changes", step))
         validate_case(case, f'{place(study, "variant", position)} "{variant.name}"')
         variants[variant.name] = case
     return variants
 
 
-def _apply(case: Case, change: changes.Change, where: str) -> Case:
+def apply_change(case: Case, change: changes.Change, where: str) -> Case:
     match change:
         case changes.ChangeBranch():
             return _set(case, "branches", "one", change.branch, change.given("branch"), where)

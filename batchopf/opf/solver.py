@@ -17,7 +17,7 @@ from batchopf.opf.answer.outcome_reader import OutcomeReader
 from batchopf.opf.answer.outcomes import Outcomes
 from batchopf.opf.checks import check_options
 from batchopf.opf.options import OpfOptions
-from batchopf.opf.problem.formulation import formulate
+from batchopf.opf.problem.formulation import Formulation, formulate
 from batchopf.opf.problem.setpoints import SetPoints
 from batchopf.opf.problem.stranding import stranded_units
 from batchopf.opf.problem.topology import Topology, Wiring
@@ -58,7 +58,7 @@ class CaseSolver:
 
     def __init__(self, case: Case, options: OpfOptions) -> None:
         self.case, self.options = case, options
-        self._formulation, self._wiring = formulate(case, options), Wiring(case)
+        self._formulation, self._wiring = self._formulate(), Wiring(case)
         self._writer = writer = ProblemWriter(case, options, self._formulation, self._wiring)
         self._reader = OutcomeReader(case, options, self._formulation, self._wiring)
         self._write(case, 1, None)
@@ -145,6 +145,9 @@ class CaseSolver:
         in_service[split] &= ~stranded_units(case, wiring, before, _rows_of(after, split), least, lowest)
         in_service = in_service if units.in_service.ndim > 1 else in_service[0]
         return replace(case, generators=replace(units, in_service=in_service))
+
+    def _formulate(self) -> Formulation:
+        return formulate(self.case, self.options)
 
     def _write(self, case: Case, count: int, band: Band | None) -> Topology:
         topology = self._wiring.topologies(case, count)

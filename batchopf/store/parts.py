@@ -6,6 +6,7 @@ parts. It also holds its own checksum, taken while that field was still blank.
 
 from __future__ import annotations
 
+import inspect
 import io
 import time
 import zlib
@@ -26,6 +27,11 @@ _SEAL_KEY = "batchopf.checksum"
 _SEAL_PREFIX = b"crc32:"
 _BLANK = b"00000000"
 _ROW_GROUP = 131_072  # small enough that reading one scenario skips most of a part
+# Solved values that next to never repeat, so that compressing them is time lost.
+_INCOMPRESSIBLE = {"vm", "va", "price_p", "price_q", "pf", "qf", "pt", "qt", "loading"}
+# Newer releases of pyarrow cut pages at 20,000 rows, which makes writing half as slow again.
+_LIMITS_PAGE_ROWS = "max_rows_per_page" in inspect.signature(pq.ParquetWriter).parameters
+_LONG_PAGES = {"max_rows_per_page": _ROW_GROUP} if _LIMITS_PAGE_ROWS else {}
 
 
 class Receipt(BaseModel):
@@ -37,7 +43,7 @@ class Receipt(BaseModel):
 
 
 def encode(schema: pa.Schema, pieces: Iterable[pa.Table], footer: dict[str, str] | None = None) -> memoryview:
-    # Solved values seldom repeat, and Snappy packs the numbers that do in half a dictionary's time.
+    # Snappy packs numbers that repeat in half a dictionary's time.
     repeating = [field.name for field in schema if field.type == pa.string()] + ["members.list.element"]
     repeating += ["element", "limit"]
     sink = pa.BufferOutputStream()
@@ -45,9 +51,12 @@ def encode(schema: pa.Schema, pieces: Iterable[pa.Table], footer: dict[str, str]
         sink,
         schema,
         use_dictionary=repeating,
-        compression="snappy",
+        compression={
+            name: "none" if name in _INCOMPRESSIBLE else "snappy" for name in (*schema.names, *repeating)
+        },
         write_statistics=["scenario_id"],
         write_batch_size=_ROW_GROUP,
+        **_LONG_PAGES,
     ) as writer:
         for piece in pieces:
             if len(piece):

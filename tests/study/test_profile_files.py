@@ -1,5 +1,6 @@
 """Profiles as people save them, their periods, and profiles of units."""
 
+import warnings
 from datetime import datetime
 
 import numpy as np
@@ -186,8 +187,9 @@ def test_a_unit_that_is_out_of_service(write):
     assert [rows_out(s.case.generators) for s in space] == [[], [1], [2], [2], [1, 2], [2]]
 
 
-@pytest.mark.filterwarnings("ignore:.*the stored voltages do not balance")
 def test_the_files_of_rts_gmlc_as_they_are():
+    warnings.filterwarnings("ignore", ".*the stored voltages do not balance")
+
     def file(name):
         return shared_file(f"DAY_AHEAD_{name}.csv", "rts")
 

@@ -17,6 +17,7 @@ from batchopf.cases.formats.pglib import SCHEME, pglib_path
 from batchopf.cases.formats.powerworld import read_aux, read_pwb
 from batchopf.cases.formats.pslf import read_epc
 from batchopf.cases.formats.psse import read_raw, read_rawx
+from batchopf.cases.formats.psse.rop_file import with_rop_costs
 from batchopf.cases.huge_limits import without_huge_limits
 from batchopf.cases.model import Case
 from batchopf.cases.solved_state import check_solved_state
@@ -51,7 +52,7 @@ def load_case(source: CaseSource | Any, costs: Any = None) -> Case:
     """Read and check a network: a file, `pglib:NAME`, a PYPOWER dict, or a pandapower or pypowsybl network.
 
     It also takes back what `case.to_frames()` gave.
-    `costs` is a file or a DataFrame of generator costs, for a case that has none or in place of its own.
+    `costs` is a table, a DataFrame or a PSS/E .rop file, for a case with none or in place of its own.
     """
     if isinstance(source, Case):
         case = source
@@ -75,7 +76,12 @@ def load_case(source: CaseSource | Any, costs: Any = None) -> Case:
             f"not a {type(source).__name__}"
         )
     case = without_huge_limits(case)
-    return case if costs is None else with_costs(case, table_source(costs))
+    if costs is None:
+        return case
+    table = table_source(costs)
+    if isinstance(table, Path) and table.suffix.lower() == ".rop":
+        return with_rop_costs(case, table)
+    return with_costs(case, table)
 
 
 def is_network_object(source: object) -> bool:

@@ -131,6 +131,30 @@ PROFILE_ROWS = [
 ]
 PROFILE = 'Winter\n\ntime;system;area:2;notes\n31.01.2030 17:00;0,95;1;"a; b"\n31.01.2030 18:00;102,5%;0,5;\n'
 COSTS = "generator,c2,c1,mw,cost\n1,0.01,21.5,,\n2,,,0,0\n2,,,10,300\n"
+ROP = """0 / PSS/E-33
+0 / voltages
+0 / shunts
+0 / loads
+0 / load tables
+1, '1 ', 1.0, 7
+3 1 1.0 8
+0 / units
+7, 250, 10, 1.0, 2, 1, 4
+8, 150, 0, 1.5, 1, 1, 4
+0 / dispatch tables
+0 / reserves
+0 / capability
+0 / reactances
+4, 'Coal, old', 3
+0, 0
+100, 2000
+200, 5000
+0 / linear curves
+0 / quadratic curves
+4, 'Gas', 40, 12.5, 0.02, 0, 0
+0 / polynomials
+Q
+"""
 OUTAGES = "name,branch,generator,probability\na,1,,0.1\na,2,,0.1\nb,,2,0.2\n"
 
 

@@ -86,6 +86,7 @@ TARGETS = [
     Target("changes.m", lambda: samples.CHANGE_TABLE, as_contingencies),
     Target("outages.csv", lambda: samples.OUTAGES, as_contingencies),
     Target("costs.csv", lambda: samples.COSTS, as_costs),
+    Target("costs.rop", lambda: samples.ROP, as_costs),
     Target("load.csv", lambda: samples.PROFILE, as_profile),
     Target("load.parquet", samples.parquet, as_profile),
     Target("load.xlsx", samples.workbook, as_profile, mutate_archive, cost=6),

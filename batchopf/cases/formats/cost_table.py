@@ -33,13 +33,17 @@ def with_costs(case: Case, path: str | TableSource) -> Case:
         for column in table.columns
         if _COEFFICIENT.fullmatch(column) or column in ("mw", "cost")
     }
+    return with_curves(case, {unit: _curve(table, cells, rows) for unit, rows in rows_of_unit.items()}, path)
+
+
+def with_curves(case: Case, given: dict[int, CostCurve], path: str | TableSource) -> Case:
+    """`given` is by the units' 0-based rows."""
     units = case.generators
     if units.p_cost is None:
-        _check_coverage(case, list(rows_of_unit), path)
-    curves = list(units.p_cost or [CostCurve()] * len(units.bus))
-    for unit, rows in rows_of_unit.items():
-        curves[unit] = _curve(table, cells, rows)
-    return replace(case, generators=replace(units, p_cost=tuple(curves)))
+        _check_coverage(case, list(given), path)
+    own = units.p_cost or [CostCurve()] * len(units.bus)
+    curves = tuple(given.get(unit, curve) for unit, curve in enumerate(own))
+    return replace(case, generators=replace(units, p_cost=curves))
 
 
 def _is_known(column: str) -> bool:

@@ -29,7 +29,7 @@ _NO_BEARING = ("area", "multi-section line", "zone", "inter-area transfer", "own
 _CONVERTERS = {"two-terminal dc": "converter", "vsc dc line": "vsc converter"}
 
 
-class _Line(NamedTuple):
+class Line(NamedTuple):
     number: int
     values: list[str]
     comment: str
@@ -41,13 +41,13 @@ class _Line(NamedTuple):
 
 def split_records(text: str, where: str) -> RawFile:
     numbered = enumerate(text.split("\n"), 1)
-    lines = deque(_split(number, line) for number, line in numbered if not line.lstrip().startswith("@!"))
+    lines = deque(split_line(number, line) for number, line in numbered if not line.lstrip().startswith("@!"))
     while lines and not lines[0].values:
         lines.popleft()
     if len(lines) < 4:
         raise InputError(f"{where}: too short for a PSS/E RAW file")
     first, *titles = (lines.popleft() for _ in range(3))
-    header = _parse(first, HEADER, where)
+    header = parse_line(first, HEADER, where)
     has_system_data = _skip_system_data(lines)
     revision = int(header["rev"]) or _infer_revision(first, lines, has_system_data, where)
     if not OLDEST <= revision <= NEWEST or revision in UNREAD_REVISIONS:
@@ -63,7 +63,7 @@ def split_records(text: str, where: str) -> RawFile:
     return raw
 
 
-def _split(number: int, text: str) -> _Line:
+def split_line(number: int, text: str) -> Line:
     """Values are parted by a comma, by blanks, or by both; a slash starts the comment."""
     values, position = [], 0
     while (found := _VALUE.match(text, position)) and (found[1] or found[2]):
@@ -71,10 +71,10 @@ def _split(number: int, text: str) -> _Line:
             found = _LOOSE_NAME.match(text, position) or found
         values.append(found[1])
         position = found.end()
-    return _Line(number, values, text[position:])
+    return Line(number, values, text[position:])
 
 
-def _skip_system_data(body: deque[_Line]) -> bool:
+def _skip_system_data(body: deque[Line]) -> bool:
     while body and not "".join(body[0].values[:1]).isdigit():
         body.popleft()
     if body and body[0].closes_section and announced_section(body[0].comment) != "load":
@@ -83,7 +83,7 @@ def _skip_system_data(body: deque[_Line]) -> bool:
     return False
 
 
-def _infer_revision(header: _Line, body: deque[_Line], has_system_data: bool, where: str) -> int:
+def _infer_revision(header: Line, body: deque[Line], has_system_data: bool, where: str) -> int:
     if named := _REVISION_IN_COMMENT.search(header.comment):
         return int(named[1])
     if has_system_data or not body:
@@ -93,7 +93,7 @@ def _infer_revision(header: _Line, body: deque[_Line], has_system_data: bool, wh
     return revision
 
 
-def _parse(line: _Line, layout: list[Field], where: str) -> Record:
+def parse_line(line: Line, layout: list[Field], where: str) -> Record:
     record: Record = {"place": f"line {line.number}"}
     for position, field in enumerate(layout):
         text = line.values[position] if position < len(line.values) else ""
@@ -109,7 +109,7 @@ def _parse(line: _Line, layout: list[Field], where: str) -> Record:
 
 
 class _SectionReader:
-    def __init__(self, raw: RawFile, lines: deque[_Line]) -> None:
+    def __init__(self, raw: RawFile, lines: deque[Line]) -> None:
         self.raw, self.lines = raw, lines
         self._bus_numbers: set[str] = set()
 
@@ -139,7 +139,7 @@ class _SectionReader:
         if "switched shunt" in ahead:
             warn(f"{message}; the rest is taken as empty")
 
-    def _section(self, section: str) -> _Line | None:
+    def _section(self, section: str) -> Line | None:
         """Read up to the section's closing line and return it; None if the data ends here."""
         while not (line := self._next(section)).closes_section:
             if line.values[0].upper() == "Q":
@@ -150,13 +150,13 @@ class _SectionReader:
                 self.raw.records[section].append(self._record(section, line))
         return line
 
-    def _next(self, section: str) -> _Line:
+    def _next(self, section: str) -> Line:
         while self.lines:
             if any((line := self.lines.popleft()).values):
                 return line
         raise InputError(f"{self.raw.where}: the file ends inside its {section} data; is it cut short?")
 
-    def _next_winding(self, still_needed: int) -> _Line:
+    def _next_winding(self, still_needed: int) -> Line:
         """A line of commas is all defaults. So is a blank one, if the record is too short without it."""
         filled = (line for line in self.lines if line.values)
         own = len(list(takewhile(self._continues_transformer, islice(filled, still_needed))))
@@ -166,11 +166,11 @@ class _SectionReader:
             return self.lines.popleft()
         return self._next("transformer")
 
-    def _continues_transformer(self, line: _Line) -> bool:
+    def _continues_transformer(self, line: Line) -> bool:
         ends = {value.lstrip("-") for value in line.values[:2]}
         return line.values not in (["0"], ["Q"]) and len(ends & self._bus_numbers) < 2
 
-    def _record(self, section: str, line: _Line) -> Record:
+    def _record(self, section: str, line: Line) -> Record:
         if section == "impedance correction":
             return self._correction_table(line)
         record = self._fields(section, line)
@@ -188,7 +188,7 @@ class _SectionReader:
                 self._next(section)
         return record
 
-    def _fields(self, kind: str, line: _Line) -> Record:
+    def _fields(self, kind: str, line: Line) -> Record:
         revision, values = self.raw.revision, line.values
         if kind == "switched shunt" and revision == 30 and "".join(values[5:6]).startswith("'"):
             revision = 29  # which files without a revision cannot be told from until here
@@ -197,9 +197,9 @@ class _SectionReader:
                 f"{self.raw.where}, line {line.number}: value 7 is a rating, where revision {revision} has "
                 "the branch's name; is the revision in the first line right?"
             )
-        return with_defaults(kind) | _parse(line, fields(kind, revision), self.raw.where)
+        return with_defaults(kind) | parse_line(line, fields(kind, revision), self.raw.where)
 
-    def _correction_table(self, first: _Line) -> Record:
+    def _correction_table(self, first: Line) -> Record:
         """From revision 34 the factors are complex, and run over several lines up to a point of zeros."""
         width = 3 if self.raw.revision >= 34 else 2
         number, *values = self._numbers(first)
@@ -210,6 +210,6 @@ class _SectionReader:
         points = [(values[at], complex(*values[at + 1 : at + width])) for at in range(0, len(values), width)]
         return {"number": number, "points": [point for point in points if point[1]]}
 
-    def _numbers(self, line: _Line) -> list[float]:
+    def _numbers(self, line: Line) -> list[float]:
         layout = [Field(f"t{position}", 0.0) for position in range(len(line.values))]
-        return list(_parse(line, layout, self.raw.where).values())[1:]
+        return list(parse_line(line, layout, self.raw.where).values())[1:]

@@ -43,9 +43,10 @@ def percent(share: Any) -> str:
     return ">99.9%" if 0.999 < share < 1 - 1e-12 else f"{100 * share:.1f}%".replace(".0%", "%")
 
 
-def limit_name(kind: str, label: str) -> str:
-    """`v_max at bus 4`, `flow_from of branch 7 (4-5)`."""
-    return f"{kind} {'at' if KINDS[KIND_CODES[kind]].element == 'bus' else 'of'} {label}"
+def limit_name(kind: str, label: str, after: Any = None) -> str:
+    """`v_max at bus 4`, `flow_from of branch 7 (4-5) after gen:2`."""
+    name = f"{kind} {'at' if KINDS[KIND_CODES[kind]].element == 'bus' else 'of'} {label}"
+    return f"{name} after {after}" if isinstance(after, str) else name
 
 
 def limit_names(rows: pd.DataFrame) -> pd.Series:

@@ -12,8 +12,18 @@ import pandas as pd
 import pyarrow as pa
 
 from batchopf.analysis import queries
+from batchopf.analysis.overview import results_brief
 from batchopf.analysis.queries.totals import warn_of_relaxed
-from batchopf.analysis.reading.caveats import LEFT_OUT, VOLTAGES_LEFT, caution, is_intact, is_thinned
+from batchopf.analysis.reading.caveats import (
+    AT_CAPACITY,
+    LEFT_OUT,
+    VOLTAGES_LEFT,
+    caution,
+    is_intact,
+    is_thinned,
+    without_prices,
+)
+from batchopf.analysis.reading.filters import OPF, POWER_FLOW, conditions, unmatched
 from batchopf.analysis.reading.selection import Selection
 from batchopf.analysis.reading.streaming import (
     as_list,
@@ -36,6 +46,7 @@ if TYPE_CHECKING:
 
     from batchopf.analysis.comparison.differences import Comparison
     from batchopf.analysis.verification import Verification
+    from batchopf.cases.model import Case
 
 
 def _whole_table(name: str) -> Any:
@@ -51,6 +62,7 @@ class Results:
 
     The questions read one part at a time, so they work on tables larger than memory. Their keywords
     choose scenarios by any column of `scenarios`: `status="optimal"`, `load_scale=[1.0, 1.1]`.
+    Where a study has both analyses, an answer is about one, which its `analysis` column names.
     On an unfinished run every answer warns, and has `attrs["partial"]` set.
     """
 
@@ -74,7 +86,15 @@ class Results:
         self.complete = self._store.complete
 
     def __repr__(self) -> str:
-        return f"<Results {self.name!r}: {self.done:,} of {self.total:,} scenarios, in {self.path}>"
+        return results_brief(self._store).text()
+
+    def _repr_html_(self) -> str:
+        return results_brief(self._store).html()
+
+    @property
+    def case(self) -> Case:
+        """The study's network, before any variant, operating point or contingency."""
+        return next(iter(self._store.space().variants.values()))
 
     def read(
         self,
@@ -113,49 +133,66 @@ class Results:
             _partition, self._store.committed, args=[store, table], columns=names, meta=empty, label=table
         )
 
+    def overloads(self, **where: Any) -> pd.DataFrame:
+        """Each overloaded branch or interface, the worst first: when, how often, and its intact flow."""
+        selection = self._select(where, POWER_FLOW)
+        return self._answer(queries.overloads(selection), selection)
+
+    def voltage_violations(self, kind: str | Sequence[str] | None = None, **where: Any) -> pd.DataFrame:
+        """Each bus outside its voltage limits, or only those of one `kind`, such as "v_min". Likewise."""
+        selection = self._select(where, POWER_FLOW)
+        return self._answer(queries.voltage_violations(selection, kind), selection)
+
     def limits(self, **where: Any) -> pd.DataFrame:
-        """Each limit that binds, the most frequent first, with what loosening it would save."""
-        selection = Selection(self._store, **where)
+        """Each limit that binds, the most frequent first. `worth` is what loosening it by 1% would save."""
+        selection = self._select(where, OPF, "shadow prices and worth are in MW of capacity, not in money")
         found = queries.limits(selection)
         warn_of_relaxed(selection)
-        return self._marked(found)
+        return self._answer(found, selection)
 
     def first_binding(self, **where: Any) -> pd.DataFrame:
         """The lowest load at which each limit binds: in any scenario, and with the network intact."""
-        return self._marked(queries.first_binding(Selection(self._store, **where)))
+        selection = self._select(where, OPF, AT_CAPACITY)
+        return self._answer(queries.first_binding(selection), selection)
 
     def shortfalls(self, **where: Any) -> pd.DataFrame:
-        """What gave way in relaxed scenarios, by element, the most frequent first."""
-        return self._marked(queries.shortfalls(Selection(self._store, **where)))
+        """Load shed, exceeded limits and all else in `violations`, by element, the most frequent first."""
+        selection = self._select(where, OPF)
+        return self._answer(queries.shortfalls(selection), selection)
 
     def regimes(self, top: int | None = None, **where: Any) -> pd.DataFrame:
         """The distinct binding sets, or the `top` commonest, with their limits in words."""
-        return self._marked(queries.regimes(Selection(self._store, **where), top))
+        selection = self._select(where, OPF, AT_CAPACITY)
+        return self._answer(queries.regimes(selection, top), selection)
 
     def contingencies(
-        self, by: Literal["total", "cost", "shed", "losses", "severity"] = "total", **where: Any
+        self, by: Literal["total", "cost", "shed", "losses", "severity"] | None = None, **where: Any
     ) -> pd.DataFrame:
         """Contingencies, worst first, against the intact case at the same operating point.
 
         `cost` is generation cost alone, which falls when load is shed; `total` adds the penalty cost.
-        `severity` ranks by failure, load shed to keep limits, exceeded limits and then cost, and leaves
-        aside the load that an outage itself cuts off.
+        `severity` ranks by failure, collapse, load shed to keep limits, exceeded limits and then cost, and
+        leaves aside the load that an outage itself cuts off. The default is `total`, or for power flows
+        alone `severity`. With both analyses, a contingency's one row holds what each of them found.
         """
-        return self._marked(queries.contingencies(Selection(self._store, **where), by))
+        selection = self._select(where, None, AT_CAPACITY)
+        by = by or ("severity" if selection.analysis == POWER_FLOW else "total")
+        return self._marked(queries.contingencies(selection, by))
 
     def expected(self, **where: Any) -> pd.DataFrame:
         """Each variant's weighted mean cost, losses, shed load, curtailment and congestion rent."""
-        return self._marked(queries.expected(Selection(self._store, **where)))
+        selection = self._select(where, None, AT_CAPACITY)
+        return self._answer(queries.expected(selection), selection.of_one_analysis())
 
     def prices(self, **where: Any) -> pd.DataFrame:
         """Weighted mean, deviation and range of `price_p` at each bus, in $/MWh."""
-        selection = Selection(self._store, **where)
+        selection = self._with_prices(where)
         (found,) = queries.by_bus(selection, ["price_p"])
-        if is_thinned(self._store):
+        if is_thinned(self._store) and selection.analysis != POWER_FLOW:
             caution(self._store, f"{LEFT_OUT}, so these prices are of the intact scenarios alone")
             selection = selection.among(contingency=INTACT)
         warn_of_relaxed(selection)
-        return self._marked(found)
+        return self._answer(found, selection)
 
     def lmp(self, **where: Any) -> pd.DataFrame:
         """Each scenario's price at each bus, as `energy` + `loss` + `congestion`, in $/MWh.
@@ -164,14 +201,16 @@ class Results:
         """
         from batchopf.analysis.queries.price_parts import lmp
 
-        return self._marked(lmp(Selection(self._store, **where)))
+        selection = self._with_prices(where)
+        return self._answer(lmp(selection), selection)
 
     def voltages(self, **where: Any) -> pd.DataFrame:
         """Weighted mean, deviation and range of `vm` at each bus, in per unit."""
-        (found,) = queries.by_bus(Selection(self._store, **where), ["vm"])
+        selection = self._select(where, OPF, AT_CAPACITY)
+        (found,) = queries.by_bus(selection, ["vm"])
         if is_thinned(self._store):
             caution(self._store, f"{LEFT_OUT}, so these voltages {VOLTAGES_LEFT}")
-        return self._marked(found)
+        return self._answer(found, selection)
 
     def compare(
         self, other: Results | str | os.PathLike[str] | None = None, variants: tuple[str, str] | None = None
@@ -189,6 +228,25 @@ class Results:
         from batchopf.analysis.verification import verify
 
         return verify(self.path)
+
+    def _select(self, where: dict[str, Any], analysis: str | None, of_capacity: str = "") -> Selection:
+        """Of `analysis`, unless `where` asks for the other. `of_capacity` is a capacity study's warning."""
+        selection = Selection(self._store, **where)
+        for message in unmatched(self._store, conditions(where)):
+            caution(self._store, message)
+        if of_capacity and self._store.space().capacity:
+            caution(self._store, f"in a capacity study {of_capacity}; capacity() ranks the sites")
+        return selection.of_one_analysis(analysis) if analysis else selection
+
+    def _with_prices(self, where: dict[str, Any]) -> Selection:
+        selection = self._select(where, OPF)
+        if why := without_prices(self._store, selection.analysis):
+            caution(self._store, why)
+        return selection.among(variant=[]) if self._store.space().capacity else selection.priced()
+
+    def _answer(self, answer: pd.DataFrame, selection: Selection) -> pd.DataFrame:
+        has_both = len(self._store.space().analyses) > 1
+        return self._marked(answer.assign(analysis=selection.analysis) if has_both else answer)
 
     def _columns(self, table: str, columns: Sequence[str] | None) -> list[str]:
         self._store.parts(table)  # says so if there is no such table

@@ -60,12 +60,21 @@ def read_status(location: str) -> RunStatus:
         state=state,
         total=store.total,
         done=counts.total(),
-        counts=dict(counts),
+        counts={name: n for name, n in counts.items() if n or name in _possible(store)},
         workers=workers,
         rate=rate,
         seconds_left=seconds_left,
         message=message,
     )
+
+
+def _possible(store: Store) -> set[str]:
+    """The statuses that this study's scenarios can have."""
+    study = store.manifest.study
+    analyses, dispatch = study["contingencies"].get("analysis", ["opf"]), study["generation"].get("dispatch")
+    opf = ["optimal", "relaxed"] * ("opf" in analyses or dispatch != "case")
+    flow = ["secure", "violated", "collapsed"] * ("powerflow" in analyses or dispatch == "case")
+    return {*opf, *flow, "failed"}
 
 
 def _state_without_driver(store: Store, record: DriverRecord | None, left: int) -> tuple[State, str]:

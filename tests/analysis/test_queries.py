@@ -57,7 +57,7 @@ def test_keywords_choose_scenarios(results, sql):
     found = results.limits(status="optimal", contingency=["intact", "gen:2"], time="2030-01-01 03:00:00")
     expected = sql("""
         select variant, kind, element, count(*) / 2 as share from bindings join scenarios using (scenario_id)
-        where contingency in ('intact', 'gen:2') and hour(time) = 3 group by all""")
+        where scenarios.contingency in ('intact', 'gen:2') and hour(time) = 3 group by all""")
     assert_same(found, expected, LIMIT)
 
 
@@ -65,7 +65,7 @@ def test_first_binding(results, sql):
     expected = sql("""
         select variant, kind, element, min(load_mw) load_mw,
             arg_min(scenario_id, (load_mw, scenario_id)) scenario_id,
-            min(load_mw) filter (contingency = 'intact') intact_load_mw
+            min(load_mw) filter (scenarios.contingency = 'intact') intact_load_mw
         from bindings join scenarios using (scenario_id) group by all""")
     assert expected.intact_load_mw.isna().any()
     assert_same(results.first_binding(), expected, LIMIT)

@@ -2,6 +2,7 @@
 
 from batchopf.analysis.queries.binding_limits import first_binding, limits
 from batchopf.analysis.queries.binding_sets import regimes
+from batchopf.analysis.queries.exceeded import overloads, voltage_violations
 from batchopf.analysis.queries.giving_way import shortfalls
 from batchopf.analysis.queries.ranking import contingencies
 from batchopf.analysis.queries.spreads import by_bus, by_interface
@@ -14,6 +15,8 @@ __all__ = [
     "expected",
     "first_binding",
     "limits",
+    "overloads",
     "regimes",
     "shortfalls",
+    "voltage_violations",
 ]

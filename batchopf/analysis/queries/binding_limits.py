@@ -12,6 +12,7 @@ import pyarrow as pa
 from batchopf.analysis.reading.causes import is_any
 from batchopf.analysis.reading.selection import Block, Selection
 from batchopf.analysis.reading.streaming import as_frame, fold, join, lowest, ratio, reduce_pieces
+from batchopf.analysis.worth import worth
 from batchopf.cases.model import Bools, Ints
 from batchopf.opf.kinds import KIND_CODES, KINDS
 from batchopf.opf.limit_labels import limit_label
@@ -19,8 +20,9 @@ from batchopf.study.contingencies.contingency_list import INTACT
 
 LIMIT = ["variant", "kind", "element"]
 TRANSFER_KINDS = [kind.name for kind in KINDS if kind.name.startswith(("flow", "angle", "interface", "dc_p"))]
+AFTER = 2**40  # a limit's key is its element and kind, plus this times its contingency's number
 _FLOW_UNITS = {"mw": "MW", "current": "MVA at 1 p.u."}
-_TOTALS = {"n_scenarios": "sum", "total": "sum", "weighted": "sum", "highest": "max"}
+_TOTALS = {"n_scenarios": "sum", "total": "sum", "weighted": "sum", "worth": "sum", "highest": "max"}
 _LOADS = {"load_mw": "min", "intact_load_mw": "min"}
 _NO_TOTALS = pd.DataFrame(
     dict.fromkeys(_TOTALS | _LOADS, 0.0) | {"variant": "", "key": 0, "n_scenarios": 0}, []
@@ -34,8 +36,9 @@ def units_by_kind(flow_limit: str) -> dict[str, str]:
 
 def limits(selection: Selection, with_loads: bool = False) -> pd.DataFrame:
     """`with_loads` adds the two loads of `first_binding`, without a second pass."""
+    selection = selection.priced()
     blocks = selection.blocks(
-        "bindings", ["kind", "element", "shadow_price"], ["weight", "load_mw", "contingency"]
+        "bindings", ["kind", "element", "limit", "shadow_price"], ["weight", "load_mw", "contingency"]
     )
     how = _TOTALS | _LOADS
     sums = reduce_pieces(
@@ -43,35 +46,47 @@ def limits(selection: Selection, with_loads: bool = False) -> pd.DataFrame:
         lambda rows: rows.groupby(["variant", "key"], sort=False, as_index=False).agg(how),
     )
     sums = named_limits(selection, sums)
-    found = statistics_of(selection, sums, "shadow_price").join(sums[list(_LOADS) if with_loads else []])
+    solved = solved_by_variant(selection, sums.variant)
+    found = statistics_of(selection, sums, solved, "shadow_price")
+    found = found.assign(worth=ratio(sums.worth, solved.weight), contingency=sums.after)
+    found = found.join(sums[list(_LOADS) if with_loads else []])
     return found.sort_values(["n_scenarios", "mean_shadow_price"], ascending=False, ignore_index=True)
 
 
 def limit_keys(bindings: pa.Table, wanted: Bools | slice) -> Ints:
-    """A number for the kind and element of each wanted row, which is far quicker to group by."""
+    """A number for the kind, element and any contingency of each wanted row: far quicker to group by."""
     if not len(bindings):
         return np.empty(0, np.int64)
     kinds = bindings["kind"].combine_chunks()
     codes = np.array([KIND_CODES[name] for name in kinds.dictionary.to_pylist()])
-    return bindings["element"].to_numpy()[wanted] * len(KINDS) + codes.take(kinds.indices.to_numpy()[wanted])
+    keys = bindings["element"].to_numpy()[wanted] * len(KINDS) + codes.take(kinds.indices.to_numpy()[wanted])
+    return keys + AFTER * bindings["after"].to_numpy()[wanted] if "after" in bindings.column_names else keys
+
+
+def split_keys(selection: Selection, keys: Ints) -> tuple[Ints, Ints]:
+    """Each key's contingency, as its number in `selection.afters`, and the rest of it."""
+    afters = keys // AFTER if len(selection.afters) > 1 else np.zeros(len(keys), np.int64)
+    return afters, keys - AFTER * afters
 
 
 def named_limits(selection: Selection, rows: pd.DataFrame) -> pd.DataFrame:
-    """With the `kind`, `element` and `label` that each `variant` and `key` stand for."""
+    """With the `kind`, `element`, `label` and `after` that each `variant` and `key` stand for."""
     space = selection.store.space()
-    elements, codes = np.divmod(rows.key.to_numpy(np.int64), len(KINDS))
+    afters, keys = split_keys(selection, rows.key.to_numpy(np.int64))
+    elements, codes = np.divmod(keys, len(KINDS))
     labels = [
         limit_label(space.variants[variant], space.options, code, element)
         for variant, code, element in zip(rows.variant, codes.tolist(), elements.tolist(), strict=True)
     ]
     kinds = np.array(list(KIND_CODES), object)[codes]
-    return rows.assign(kind=kinds, element=elements, label=np.array(labels, object))
+    after = pd.Series(np.array(list(selection.afters), object)[afters], rows.index, object)
+    return rows.assign(kind=kinds, element=elements, label=np.array(labels, object), after=after)
 
 
 def _totals(block: Block) -> pd.DataFrame:
     wanted, counts = block.chosen_rows(), block.counts * block.chosen
     group, keys = pd.factorize(limit_keys(block.rows, wanted))
-    price = block.rows["shadow_price"].to_numpy()[wanted]
+    limit, price = (block.rows[name].to_numpy()[wanted] for name in ("limit", "shadow_price"))
     load, weight = (block.scenarios[name].to_numpy().repeat(counts) for name in ("load_mw", "weight"))
     intact = np.flatnonzero(is_any(block.scenarios["contingency"], INTACT).repeat(counts))
     highest, (lowest_load, lowest_intact) = np.zeros(len(keys)), np.full((2, len(keys)), np.inf)
@@ -85,6 +100,7 @@ def _totals(block: Block) -> pd.DataFrame:
             "n_scenarios": np.bincount(group),
             "total": np.bincount(group, price),
             "weighted": np.bincount(group, price * weight),
+            "worth": np.bincount(group, worth(limit, price) * weight),
             "highest": highest,
             "load_mw": lowest_load,
             "intact_load_mw": np.where(lowest_intact < np.inf, lowest_intact, np.nan),
@@ -93,13 +109,13 @@ def _totals(block: Block) -> pd.DataFrame:
 
 
 def first_binding(selection: Selection) -> pd.DataFrame:
-    where = ["load_mw", "load_scale", "time", "contingency"]
+    selection, where = selection.priced(), ["load_mw", "load_scale", "time", "contingency"]
     found = lowest(_first_rows(selection, where), ["variant", "key", "intact"], "load_mw")
     intact = found.loc[found.intact, ["variant", "key", "load_mw", "load_scale"]]
     intact = intact.rename(columns={"load_mw": "intact_load_mw", "load_scale": "intact_load_scale"})
     first = found.sort_values(["load_mw", "scenario_id"]).drop_duplicates(["variant", "key"])
     both = named_limits(selection, join(first, intact, "left", ["variant", "key"]))
-    return both[[*LIMIT, "label", *where, "scenario_id", "intact_load_mw", "intact_load_scale"]]
+    return both[[*LIMIT, "label", *where, "scenario_id", "intact_load_mw", "intact_load_scale", "after"]]
 
 
 def _first_rows(selection: Selection, where: list[str]) -> Iterator[pd.DataFrame]:
@@ -116,8 +132,9 @@ def _first_rows(selection: Selection, where: list[str]) -> Iterator[pd.DataFrame
         yield first.assign(key=keys // 2, intact=keys % 2 == 1)
 
 
-def statistics_of(selection: Selection, sums: pd.DataFrame, column: str) -> pd.DataFrame:
-    solved = _solved(selection, sums.variant)
+def statistics_of(
+    selection: Selection, sums: pd.DataFrame, solved: pd.DataFrame, column: str
+) -> pd.DataFrame:
     statistics = {
         "share": ratio(sums.n_scenarios, solved.n),
         f"mean_{column}": sums.total / sums.n_scenarios,
@@ -128,7 +145,7 @@ def statistics_of(selection: Selection, sums: pd.DataFrame, column: str) -> pd.D
     return sums[[*LIMIT, "label", "n_scenarios"]].assign(**statistics)
 
 
-def _solved(selection: Selection, variants: pd.Series) -> pd.DataFrame:
+def solved_by_variant(selection: Selection, variants: pd.Series) -> pd.DataFrame:
     """The number and weight of the solved scenarios in each of these variants, row for row."""
     pieces = (rows[rows.status != "failed"] for rows in selection.scenarios("variant", "status", "weight"))
     totals = fold(pieces, ["variant"], n=("weight", "size"), weight=("weight", "sum"))

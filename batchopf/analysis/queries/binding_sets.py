@@ -21,7 +21,7 @@ def regimes(selection: Selection, top: int | None) -> pd.DataFrame:
 
 
 def count_regimes(selection: Selection) -> pd.DataFrame:
-    pieces = selection.scenarios("variant", "binding_set", "weight", "load_mw", "cost")
+    pieces = selection.priced().scenarios("variant", "binding_set", "weight", "load_mw", "cost")
     found = fold(
         (rows[rows.binding_set.notna()] for rows in pieces),
         ["variant", "binding_set"],
@@ -41,13 +41,14 @@ def count_regimes(selection: Selection) -> pd.DataFrame:
 
 def describe_regimes(selection: Selection, counted: pd.DataFrame) -> pd.DataFrame:
     """Add each regime's limits, bottlenecks first, and how they differ from its variant's commonest."""
-    bindings = fetch(selection.store, "bindings", counted.first_scenario, ["scenario_id", "kind", "label"])
+    columns = ["scenario_id", "kind", "label", "contingency"]
+    bindings = fetch(selection.store, "bindings", counted.first_scenario, columns)
     name = cache(limit_name)  # so that the lists share their strings
     labels: dict[int, list[str]] = {}
     is_transfer = pc.is_in(bindings["kind"], pa.array(TRANSFER_KINDS))
     for batch in bindings.take(pc.sort_indices(pc.invert(is_transfer))).to_batches(_ROWS_AT_ONCE):
-        for scenario_id, kind, label in zip(*(column.to_pylist() for column in batch.columns), strict=True):
-            labels.setdefault(scenario_id, []).append(name(kind, label))
+        for scenario_id, *limit in zip(*(column.to_pylist() for column in batch.columns), strict=True):
+            labels.setdefault(scenario_id, []).append(name(*limit))
     members = [labels.get(first, []) for first in counted.first_scenario]
     commonest: dict[str, list[str]] = {}
     usual = [

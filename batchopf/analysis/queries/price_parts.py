@@ -16,6 +16,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
@@ -23,9 +24,11 @@ from scipy.sparse.linalg import splu
 from batchopf.analysis.reading.caveats import caution
 from batchopf.analysis.reading.details import DetailReader
 from batchopf.analysis.reading.selection import Selection
+from batchopf.analysis.reading.streaming import fetch
 from batchopf.cases.model import Bools, Case, Floats, Ints
 from batchopf.opf.answer.outcome import Details
 from batchopf.opf.kinds import KINDS
+from batchopf.store.store import Store
 from batchopf.wording import counted
 
 PARTS = ["lmp", "energy", "loss", "congestion"]
@@ -36,7 +39,7 @@ _BUS_ROWS_AT_ONCE = 500_000
 
 
 def lmp(selection: Selection) -> pd.DataFrame:
-    pieces = selection.scenarios("variant", "contingency", "status")
+    pieces = selection.priced().scenarios("variant", "contingency", "status")
     solved = pd.concat(rows[rows.status != "failed"] for rows in pieces)
     reader, ids = DetailReader(selection.store), solved.scenario_id.tolist()
     if missing := len(ids) - sum(map(reader.is_stored, ids)):
@@ -54,18 +57,28 @@ def _each(selection: Selection, reader: DetailReader, ids: list[int]) -> Iterato
     step = max(_BUS_ROWS_AT_ONCE // max(len(case.buses.number) for case in space.variants.values()), 1)
     for first in range(0, len(ids), step):
         some = ids[first : first + step]
+        secured = _secured(selection.store, some)
         for scenario_id, details in zip(some, reader.each(some), strict=True):
             case = space[scenario_id].case
-            yield case.buses.number, split_prices(case, details)
+            yield case.buses.number, split_prices(case, details, scenario_id in secured)
 
 
-def split_prices(case: Case, details: Details) -> Floats:
+def _secured(store: Store, ids: list[int]) -> set[int]:
+    """Those that a limit after a contingency holds, or charges. Whatever its kind, that is congestion."""
+    if store.space().dispatch != "secure":
+        return set()
+    is_after = pc.field("contingency").is_valid()
+    lists = (fetch(store, table, ids, ["scenario_id"], is_after) for table in ("bindings", "violations"))
+    return {scenario_id for rows in lists for scenario_id in rows["scenario_id"].to_pylist()}
+
+
+def split_prices(case: Case, details: Details, is_secured: bool = False) -> Floats:
     """A row for each of PARTS and a column for each bus; NaN without supply."""
     network = SolvedNetwork(case, details)
     price = details.buses.price_p
     energy = np.bincount(network.island, network.share * np.nan_to_num(price))[network.island]
     is_congested = _CONGESTS[details.bindings.kind].any() or _CONGESTS[details.violations.kind].any()
-    congestion = network.congestion() if is_congested else np.zeros(len(price))
+    congestion = network.congestion() if is_congested or is_secured else np.zeros(len(price))
     return np.where(network.is_live, [price, energy, price - energy - congestion, congestion], np.nan)
 
 

@@ -61,6 +61,7 @@ def by_bus(selection: Selection, columns: Sequence[str]) -> list[pd.DataFrame]:
     Under `near_limits` only intact scenarios are whole, so only they count. The voltages that were stored
     after a contingency are the extreme ones, and do widen the range.
     """
+    selection = selection.of_one_analysis()
     cases, thinned = selection.store.space().variants, is_thinned(selection.store)
     spreads = {
         name: {key: _Spread(len(case.buses.number)) for key, case in cases.items()} for name in columns
@@ -93,7 +94,7 @@ def by_interface(selection: Selection) -> pd.DataFrame:
     interfaces = space.options.interfaces
     spreads: dict[str, _Spread] = defaultdict(partial(_Spread, len(interfaces)))
     if interfaces and "interfaces" in selection.store.manifest.tables:
-        for block in selection.blocks("interfaces", ["mw"], ["weight"]):
+        for block in selection.of_one_analysis().blocks("interfaces", ["mw"], ["weight"]):
             solved, flows = block.counts > 0, block.rows["mw"].to_numpy().reshape(-1, len(interfaces))
             weights = block.scenarios["weight"].to_numpy()[solved]
             spreads[block.variant].add(flows, weights, np.flatnonzero(block.chosen[solved]))

@@ -28,7 +28,8 @@ def worst_scenarios(selection: Selection, most: int, one_each: bool = True) -> t
         return worst(rows[beyond])
 
     columns = "variant", "contingency", "message", "shed_for_limits_mw", "limit_penalty", "disconnected_mw"
-    pieces = selection.instead(status="relaxed").scenarios(*columns, *POINT_COLUMNS, *counts.index[:2])
+    relaxed = selection.instead(status="relaxed").of_one_analysis()
+    pieces = relaxed.scenarios(*columns, *POINT_COLUMNS, *counts.index[:2])
     return reduce_pieces(map(counted_in, pieces), worst), counts
 
 

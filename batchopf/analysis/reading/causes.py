@@ -1,4 +1,4 @@
-"""Why a scenario is relaxed: for what its outage cut off, which no dispatch could help, or for a limit."""
+"""Why a scenario has violations: for what its outage cut off, which nothing could help, or for a limit."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from batchopf.store.store import Store
 
 DISCONNECTED, LIMITS = "disconnected", "limits"
 STRANDED = "stranded"  # only in format 1, which left a stranded unit running into a surplus
-CAUSE_COLUMNS = ["scenario_id", "kind", "element", "amount", "cause"]
+CAUSE_COLUMNS = ["scenario_id", "kind", "element", "amount", "cause", "contingency"]
 # Columns that `scenarios` is given on reading.
 SEVERITY = pa.schema(
     {
@@ -47,7 +47,9 @@ class Causes:
         violations = self.filled_in(violations)
         owner = np.searchsorted(scenarios["scenario_id"].to_numpy(), violations["scenario_id"].to_numpy())
         amount, failed = violations["amount"].to_numpy(), is_any(scenarios["status"], "failed")
-        is_shed, is_stranded = is_any(violations["kind"], "load_shed"), is_any(violations["cause"], STRANDED)
+        # A secure dispatch also lists what would be shed after a contingency.
+        is_shed = is_any(violations["kind"], "load_shed") & violations["contingency"].is_null().to_numpy()
+        is_stranded = is_any(violations["cause"], STRANDED)
         is_cut_off = is_any(violations["cause"], DISCONNECTED) | is_stranded
 
         def total(values: np.ndarray) -> np.ndarray:

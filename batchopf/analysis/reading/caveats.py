@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import warnings
 
 from batchopf.errors import InputWarning
@@ -14,10 +15,25 @@ LEFT_OUT = (
     "were stored after a contingency"
 )
 VOLTAGES_LEFT = "are of the intact scenarios alone, except that the range of voltages takes in those rows too"
+AT_CAPACITY = "each scenario holds the most MW that it can take, and these figures are of those states"
 
 
 def caution(store: Store, message: str) -> None:
-    warnings.warn(f"{store.folder.location}: {message}", InputWarning, stacklevel=4)
+    """Points at the user's own line, however deep in the package it is called."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("batchopf."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(f"{store.folder.location}: {message}", InputWarning, stacklevel=level)
+
+
+def without_prices(store: Store, analysis: str | None) -> str:
+    """Why no scenario of this analysis has prices; empty if at least the intact ones have."""
+    space = store.space()
+    if space.capacity:
+        return "a capacity study has no prices; capacity() ranks the sites"
+    if analysis == "powerflow" and (space.dispatch == "case" or not space.has_intact):
+        return "a power flow has no prices"
+    return ""
 
 
 def is_thinned(store: Store, table: str = "buses") -> bool:
@@ -28,7 +44,7 @@ def is_thinned(store: Store, table: str = "buses") -> bool:
 
 
 def is_intact(store: Store, scenario_id: int) -> bool:
-    return store.space().has_intact and scenario_id % store.space().n_contingencies == 0
+    return store.space().has_intact and store.space().locate(scenario_id).contingency == 0
 
 
 def stranded_note(count: int) -> str:

@@ -15,14 +15,16 @@ import pyarrow.parquet as pq
 
 from batchopf.analysis.reading.causes import CAUSE_COLUMNS, SEVERITY, Causes, is_any
 from batchopf.analysis.reading.caveats import is_thinned
-from batchopf.analysis.reading.streaming import PIECE, as_frame, as_list, check_columns, naming_damage
+from batchopf.analysis.reading.excess import EXCESS_COLUMNS, AddedExcess
+from batchopf.analysis.reading.filters import OPF, OPF_STATUSES, allowed_analyses, conditions
+from batchopf.analysis.reading.streaming import PIECE, as_frame, naming_damage
 from batchopf.cases.model import Bools, Ints
-from batchopf.errors import BatchOpfError, InputError
+from batchopf.errors import BatchOpfError
 from batchopf.store.parts import read_part
 from batchopf.store.schemas import SCHEMAS
 from batchopf.store.store import REPAIR_HINT, Store, part_name
 
-_DERIVED = {*SEVERITY.names, "disconnected_mw"}
+_DERIVED = [*SEVERITY.names, "disconnected_mw", "added_excess"]
 
 
 class Block(NamedTuple):
@@ -47,19 +49,20 @@ class Selection:
 
     def __init__(self, store: Store, **where: Any) -> None:
         self.store, self.causes = store, Causes(store)
-        self._where = _conditions(where)
+        self.afters: dict[str | None, int] = {None: 0}  # a number for each contingency that `blocks` has met
+        self._where, self._excess = conditions(where), AddedExcess(store)
         self._kept: dict[int | None, pa.Table] = {}
-        self._room = 0
+        self._room = [0]  # bytes, shared like `_kept` with the selections made from this one
 
     def keeping(self, most_bytes: int) -> Selection:
         """Holds on to this much of `scenarios`, for a caller with many questions."""
-        self._room = most_bytes
+        self._room[0] = most_bytes
         return self
 
     def instead(self, **where: Any) -> Selection:
         """Other scenarios of the same run, without reading again what is kept."""
         other = copy(self)
-        other._where, other._room = _conditions(where), 0
+        other._where = conditions(where)
         return other
 
     def among(self, **where: Any) -> Selection:
@@ -68,8 +71,29 @@ class Selection:
         other._where += self._where
         return other
 
+    @property
+    def analyses(self) -> tuple[str, ...]:
+        """Those of the study that are asked about."""
+        return allowed_analyses(self.store.space().analyses, self._where)
+
+    @property
+    def analysis(self) -> str | None:
+        return self.analyses[0] if len(self.analyses) == 1 else None
+
+    def of_one_analysis(self, preferred: str = OPF) -> Selection:
+        """So that no sum mixes power flows with OPFs, or counts both copies of an intact scenario."""
+        if len(self.store.space().analyses) == 1:
+            return self
+        return self.among(analysis=self.analysis or preferred)
+
+    def priced(self) -> Selection:
+        """Those in which limits can bind: a power flow has no prices, unless it finds a capacity."""
+        space, one = self.store.space(), self.of_one_analysis()
+        has_flows = one.analysis != OPF or space.dispatch == "case"
+        return one.among(status=OPF_STATUSES) if has_flows and not space.capacity else one
+
     def scenarios(self, *columns: str) -> Iterator[pd.DataFrame]:
-        """With any of SEVERITY too, in pieces that span the same ids whatever is selected."""
+        """With any derived columns too, in pieces that span the same ids whatever is selected."""
         starts, step = self._starts(), max(PIECE // self.store.manifest.chunk_size, 1)
         wanted = list(dict.fromkeys(["scenario_id", *columns]))
         for first in range(0, len(starts), step):
@@ -98,16 +122,21 @@ class Selection:
         yield as_frame(pa.concat_tables(waiting))
 
     def blocks(self, table: str, columns: Sequence[str], joined: Sequence[str]) -> Iterator[Block]:
-        """For `bindings`, `buses` and `interfaces`: nothing is joined or filtered, and `kind` stays coded."""
+        """For `bindings`, `buses` and `interfaces`: nothing is joined or filtered, and `kind` stays coded.
+
+        The bindings of a secure dispatch also have `after`, their contingency's number in `afters`.
+        """
         self.store.parts(table)
         variants = list(self.store.space().variants)
         size, thinned = self.store.total // len(variants), is_thinned(self.store, table)
+        is_secure = table == "bindings" and self.store.space().dispatch == "secure"
         for start in self.store.committed:
             scenarios = self._scenarios(start, [*joined, "n_binding"])
             chosen = self._chosen(scenarios)
             if not chosen.any():
                 continue
             rows = self._coded_part(table, start, [*columns, *["scenario_id"] * thinned])
+            rows = rows.append_column("after", self._afters(start)) if is_secure else rows
             variant = np.arange(start, start + len(scenarios)) // size
             if thinned:
                 counts = np.bincount(rows["scenario_id"].to_numpy() - start, minlength=len(scenarios))
@@ -121,6 +150,12 @@ class Selection:
                 own = slice(first, end)
                 some = rows[edges[first] : edges[end]]
                 yield Block(variants[variant[first]], scenarios[own], chosen[own], some, counts[own])
+
+    def _afters(self, start: int) -> pa.Array:
+        names = self._part("bindings", start, ["contingency"])["contingency"]
+        distinct = pc.unique(names)
+        numbers = [self.afters.setdefault(name, len(self.afters)) for name in distinct.to_pylist()]
+        return pa.array(numbers, pa.int64()).take(pc.index_in(names, distinct))
 
     def _counts(self, table: str, n_binding: pa.ChunkedArray, variant: Ints) -> Ints:
         """Each scenario's number of rows, which is far quicker to work out than to read."""
@@ -150,20 +185,26 @@ class Selection:
     def _scenarios(self, start: int | None, columns: Sequence[str]) -> pa.Table:
         """Every scenario of a part."""
         wanted = list(dict.fromkeys(["scenario_id", *columns, *dict(self._where)]))
-        if start not in self._kept and self._room > 0:
-            self._kept[start] = self._read(start, [*SCHEMAS["scenarios"].names, *SEVERITY.names])
-            self._room -= self._kept[start].nbytes
+        if start not in self._kept and self._room[0] > 0:
+            self._kept[start] = self._read(start, list({*SCHEMAS["scenarios"].names, *_DERIVED}))
+            self._room[0] -= self._kept[start].nbytes
         return (self._kept[start] if start in self._kept else self._read(start, wanted)).select(wanted)
 
     def _read(self, start: int | None, columns: list[str]) -> pa.Table:
-        if _DERIVED.isdisjoint(columns):
-            return self._part("scenarios", start, columns)
-        stored = [
-            name for name in dict.fromkeys([*columns, "status", "penalty_cost"]) if name not in _DERIVED
-        ]
-        scenarios = self._part("scenarios", start, stored)
-        any_relaxed = is_any(scenarios["status"], "relaxed").any()
-        violations = self._part("violations", start if any_relaxed else None, CAUSE_COLUMNS)
+        is_derived = not set(_DERIVED).isdisjoint(columns)
+        stored = dict.fromkeys([*columns, *["status", "penalty_cost"] * is_derived])
+        scenarios = self._part("scenarios", start, [n for n in stored if n not in (*_DERIVED, "analysis")])
+        ids = scenarios["scenario_id"].to_numpy()
+        if "analysis" in columns:  # quicker than reading it, and format 1 lacks it
+            analyses = self.store.space().analyses
+            scenarios = scenarios.append_column("analysis", pa.array(analyses).take(ids % len(analyses)))
+        if not is_derived:
+            return scenarios
+        has_any = is_any(scenarios["status"], "relaxed", "violated", "collapsed").any()
+        listed = dict.fromkeys(CAUSE_COLUMNS + EXCESS_COLUMNS * ("added_excess" in columns))
+        violations = self._part("violations", start if has_any else None, list(listed))
+        if "added_excess" in columns:
+            scenarios = scenarios.append_column("added_excess", pa.array(self._excess.of(ids, violations)))
         return self.causes.with_severity(scenarios, violations)
 
     def _chosen(self, scenarios: pa.Table) -> Bools:
@@ -171,15 +212,3 @@ class Selection:
         for column, values in self._where:
             chosen &= pc.is_in(scenarios[column], values).to_numpy(zero_copy_only=False)
         return chosen
-
-
-def _conditions(where: dict[str, Any]) -> list[tuple[str, pa.Array]]:
-    check_columns("scenarios", where)
-    return [(column, _values(column, value)) for column, value in where.items()]
-
-
-def _values(column: str, value: Any) -> pa.Array:
-    try:
-        return pa.array(as_list(value)).cast(SCHEMAS["scenarios"].field(column).type)
-    except pa.ArrowException as error:
-        raise InputError(f"{value!r} is not a value that the column {column} can hold") from error

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -12,7 +11,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchopf.errors import BatchOpfError, InputError, InputWarning
+from batchopf.analysis.reading.caveats import caution
+from batchopf.errors import BatchOpfError, InputError
 from batchopf.store.schemas import SCHEMAS
 from batchopf.store.store import REPAIR_HINT, Store
 
@@ -36,10 +36,7 @@ def check_ids(store: Store, ids: Iterable[int]) -> None:
 
 def warn_if_partial(store: Store) -> None:
     if not store.complete:
-        message = (
-            f"{store.folder.location}: partial results, from {store.done():,} of {store.total:,} scenarios"
-        )
-        warnings.warn(message, InputWarning, stacklevel=4)
+        caution(store, f"partial results, from {store.done():,} of {store.total:,} scenarios")
 
 
 def as_list(value: Any) -> list[Any]:
@@ -104,8 +101,14 @@ def naming_damage(store: Store, table: str) -> Iterator[None]:
         raise BatchOpfError(f"{location}: cannot read {table} ({error}); {REPAIR_HINT}") from error
 
 
-def fetch(store: Store, table: str, ids: Iterable[int], columns: Sequence[str] | None = None) -> pa.Table:
-    """The rows of these scenarios, opening only the parts that hold them."""
+def fetch(
+    store: Store,
+    table: str,
+    ids: Iterable[int],
+    columns: Sequence[str] | None = None,
+    only: pc.Expression | None = None,
+) -> pa.Table:
+    """The rows of these scenarios, or `only` some of them, opening only the parts that hold them."""
     wanted = np.unique(np.fromiter(ids, np.int64))
     starts = wanted - wanted % store.manifest.chunk_size
     dataset = store.dataset(table)
@@ -117,6 +120,7 @@ def fetch(store: Store, table: str, ids: Iterable[int], columns: Sequence[str] |
             key = pc.field("scenario_id")
             # The two bounds let the reader skip row groups.
             chosen = (key >= here[0]) & (key <= here[-1]) & key.isin(here)
+            chosen = chosen if only is None else chosen & only
             with naming_damage(store, table):
                 pieces.append(part.to_table(dataset.schema, columns and list(columns), chosen))
     return pa.concat_tables(pieces)

@@ -11,18 +11,18 @@ def plan(study: StudyFile) -> None:
     from dask.system import CPU_COUNT
     from rich.filesize import decimal
 
+    from batchopf.analysis.overview import shape_of, what_is_solved
     from batchopf.execution.estimate import estimate
     from batchopf.opf.solver import warm_up
     from batchopf.study.definition.study_file import load_study
-    from batchopf.study.description import axes
     from batchopf.study.space import expand
-    from batchopf.wording import counted, duration
+    from batchopf.wording import counted, duration, plain
 
     definition = load_study(study)
     space = expand(definition)
-    print(f"{space.name}: {counted(len(space), 'scenario')}")
-    lengths = axes(space.shape)
-    print(f"  {' x '.join(lengths)}: {' x '.join(f'{count:,}' for count in lengths.values())}", flush=True)
+    print(f"{plain(space.name)}: {counted(len(space), 'scenario')}")
+    facts = [f"{name}: {fact}" for name, fact in what_is_solved(space).items()]
+    print("\n".join(f"  {line}" for line in (shape_of(space), *facts)), flush=True)
     warm_up(lambda message: print(message, file=sys.stderr))
     needs = estimate(space)
     cluster = definition.cluster

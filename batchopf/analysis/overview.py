@@ -1,0 +1,51 @@
+"""What a study solves and how far its run has got, in a few facts."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import get_args
+
+from batchopf.brief import Brief
+from batchopf.opf.answer.outcome import Status
+from batchopf.store.parts import read_receipt
+from batchopf.store.store import Store
+from batchopf.study.description import axes
+from batchopf.study.space import ScenarioSpace
+from batchopf.wording import some_of
+
+_DISPATCHES = {
+    "optimal": "an OPF",
+    "case": "a power flow from the case's own dispatch",
+    "secure": "an OPF that keeps its limits after each contingency (SCOPF)",
+}
+_ANALYSES = {"opf": "an OPF (redispatch)", "powerflow": "a power flow (no operator action)"}
+_ADDED = {"load": "new load at each site", "generation": "new generation at each site"}
+
+
+def shape_of(space: ScenarioSpace) -> str:
+    lengths = axes(space.shape)
+    return f"{' x '.join(lengths)}: {' x '.join(f'{count:,}' for count in lengths.values())}"
+
+
+def what_is_solved(space: ScenarioSpace) -> dict[str, str]:
+    facts = {"intact": _DISPATCHES[space.dispatch]}
+    if space.n_contingencies > space.has_intact:
+        facts["contingencies"] = " and ".join(_ANALYSES[name] for name in space.analyses)
+    if space.sequential:
+        facts["pairs"] = "N-1-1, with an OPF between the two outages"
+    if space.capacity:
+        added = _ADDED.get(space.capacity.kind, "transfer")
+        facts["capacity"] = f"the most {added}, up to {space.capacity.max_mw:,g} MW"
+    return facts
+
+
+def results_brief(store: Store) -> Brief:
+    space, counts = store.space(), Counter[str]()
+    for receipt in filter(None, (read_receipt(store, start) for start in store.committed)):
+        counts.update(receipt.counts)
+    statuses = ", ".join(f"{counts[name]:,} {name}" for name in get_args(Status) if counts[name])
+    facts = {"folder": store.folder.location, "scenarios": shape_of(space)}
+    if len(space.variants) > 1:
+        facts["variants"] = some_of(list(space.variants))
+    facts |= what_is_solved(space) | {"statuses": statuses or "nothing is solved yet"}
+    return Brief(f"Results {store.manifest.name}: {store.done():,} of {store.total:,} scenarios", facts)

@@ -48,5 +48,6 @@ KINDS = (
     Kind("max_mw", "site", "MW"),
     Kind("collapse", "site", "MW"),
     Kind("supply", "site", "MW"),
+    Kind("cut_off", "site", "MW"),
 )
 KIND_CODES = {kind.name: code for code, kind in enumerate(KINDS)}

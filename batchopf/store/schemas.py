@@ -58,6 +58,8 @@ _FIELDS = {
         *_text("analysis"),
         *_whole("site"),
         _number("capacity_mw", "MW"),
+        _number("added_mw", "MW"),
+        _number("security_cost", "$/h"),
     ],
     "bindings": [
         *_whole("scenario_id"),

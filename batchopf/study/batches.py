@@ -88,13 +88,18 @@ class ContingencyBatches:
 
 
 def rows_of_batch(points: Case, rows: Ints) -> Case:
-    """Some of the operating points that `ScenarioSpace.intact_batch` gave."""
-    tables: tuple[TableName, ...] = ("buses", "generators")
+    """Some of a batch's scenarios."""
+    tables: tuple[TableName, ...] = ("buses", *_SWITCHED)
     for table in tables:
         columns = vars(getattr(points, table)).items()
         if varying := {name: values[rows] for name, values in columns if getattr(values, "ndim", 1) > 1}:
             points = with_columns(points, table, **varying)
     return points
+
+
+def pieces(members: Ints, most: int) -> list[Ints]:
+    """As few as will do, of nearly equal length."""
+    return np.array_split(members, -(-len(members) // most)) if len(members) else []
 
 
 def _taken_out(case: Case, edit: Edit) -> dict[TableName, Ints]:

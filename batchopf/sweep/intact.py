@@ -2,65 +2,73 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from batchopf.cases.model import Case, Floats
-from batchopf.errors import BatchOpfError
-from batchopf.opf.answer.outcome import Outcome
+from batchopf.cases.model import Case, Floats, Ints
 from batchopf.opf.answer.outcomes import Outcomes
-from batchopf.opf.problem.writer import Band
-from batchopf.opf.solver import Anchor, CaseSolver
-from batchopf.study.edits.edit import with_values
-from batchopf.study.space import ScenarioSpace
+from batchopf.opf.solver import Attempt
 from batchopf.sweep.commitment import commit
+from batchopf.sweep.dispatch import Dispatch
+from batchopf.sweep.origin import Adjustment, Origin
+from batchopf.sweep.variant import Variant
 
 
-class IntactPoint:
-    def __init__(self, space: ScenarioSpace, solver: CaseSolver, variant: str, position: int) -> None:
-        self._space, self._solver, self.variant, self.position = space, solver, variant, position
-        self.case = available = space.intact_case(variant, position)
+class IntactPoint(Origin):
+    def __init__(self, variant: Variant, position: int) -> None:
+        self.variant, self.position, space = variant, position, variant.space
+        self.case = space.intact_case(variant.name, position)
+        self._optimum: Attempt | None = None
+        self._adjusted: tuple[int, Adjustment] | None = None
         if space.commits:
-            self.case, self.attempt = commit(solver, available, space.must_run)
-        else:
-            self.attempt = solver.attempt(available)
-        self._is_left_off = available.generators.in_service & ~self.case.generators.in_service
+            self.case, self._optimum = commit(variant.solver, self.case, space.must_run)
+            variant.tick()
 
-    def with_commitment(self, case: Case) -> Case:
-        """A contingency's case, without the units that this point left off."""
-        if not self._is_left_off.any():
-            return case
-        return with_values(case, "generators", self._is_left_off, in_service=False)
-
-    @cached_property
-    def band(self) -> Band | None:
-        if self._space.redispatch is None:
-            return None
-        if self.attempt.outcome.details is None:
-            raise BatchOpfError(f"there is no intact dispatch to start from: {self.attempt.outcome.message}")
-        return redispatch_band(self.case, self.attempt.outcome, self._space.redispatch)
+    @property
+    def optimum(self) -> Attempt:
+        if self._optimum is None:
+            self._optimum = self.variant.solver.attempt(self.case)
+            self.variant.tick()
+        return self._optimum
 
     @cached_property
-    def anchor(self) -> Anchor:
-        """The intact network under the limits that hold after an outage, so that only the outage differs."""
-        case, point = self._space.with_emergency_limits(self.case, self.variant), self.attempt.point
-        if case is not self.case and point is not None:
-            return Anchor(case, self._solver.attempt(case, point, self.band).point, self.band)
-        return Anchor(case, point, self.band)
+    def dispatch(self) -> Dispatch:
+        return Dispatch(self.variant, self.position, self.case, self._solve())
+
+    @property
+    def is_free_optimum(self) -> bool:
+        return self.variant.space.dispatch == "optimal"
+
+    def adjusted(self, contingency: int) -> Adjustment:
+        """Pairs with the same first outage are neighbours, so only the latest is kept."""
+        if self._adjusted is None or self._adjusted[0] != contingency:
+            self._adjusted = contingency, Adjustment(self, contingency)
+            self.variant.tick()
+        return self._adjusted[1]
+
+    def opf(self, positions: Ints) -> Iterator[tuple[Ints, Case, Outcomes]]:
+        """In a sequential study, each row is the very adjustment from which pairs start."""
+        if not self.variant.space.sequential:
+            yield from super().opf(positions)
+            return
+        for row, contingency in enumerate(positions.tolist()):
+            adjustment = self.adjusted(contingency)
+            yield np.array([row]), adjustment.limited_case, adjustment.optimum.outcomes
 
     def lost_generation(self, after: Outcomes) -> Floats | float:
-        before = self.attempt.outcomes
+        before = self.dispatch.outcomes
         if before.details is None or after.live_units is None:
             return np.nan
         return (np.maximum(before.details.generators.pg, 0.0) * ~after.live_units).sum(axis=1)
 
+    def _solve(self) -> Outcomes:
+        variant = self.variant
+        if variant.space.dispatch == "case":
+            from batchopf.sweep.powerflow.schedule import scheduled_flow
 
-def redispatch_band(intact_case: Case, intact: Outcome, share: float) -> Band:
-    """Units that were not running have no dispatch to stay near, and loads have no Pmax to share."""
-    assert intact.details is not None
-    units, p_max = intact.details.generators, intact_case.generators.p_max
-    reach = np.full(len(p_max), np.inf)
-    is_bound = units.in_service & (p_max > 0) & (p_max < np.inf)
-    reach[is_bound] = share * p_max[is_bound]
-    return units.pg - reach, units.pg + reach
+            return scheduled_flow(
+                variant.flows, variant.space.variants[variant.name], self.case, variant.tick
+            )
+        return self.optimum.outcomes

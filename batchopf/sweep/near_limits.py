@@ -12,7 +12,7 @@ NEAR_VOLTAGE = 0.002  # p.u. from either limit
 NEAR_OUTPUT = 0.01  # of a unit's P or Q range, from either end
 NEAR_LOADING = 0.9
 
-_TABLES = {"bus": "buses", "generator": "generators", "branch": "branches"}
+_ELEMENTS = {"buses": "bus", "generators": "generator", "branches": "branch"}
 
 
 def near_limits(case: Case, outcomes: Outcomes) -> dict[str, Bools]:
@@ -27,12 +27,13 @@ def near_limits(case: Case, outcomes: Outcomes) -> dict[str, Bools]:
         "generators": is_near_output & details.generators.in_service,
         "branches": details.branches.loading >= NEAR_LOADING,
     }
-    for name, rows in outcomes.list_rows.items():
-        entries = getattr(details, name)
-        for element, table in _TABLES.items():
-            own = np.array([kind.element == element for kind in KINDS])[entries.kind]
+    kept = {table: rows for table, rows in kept.items() if table not in outcomes.list_members}
+    for name in ("bindings", "violations"):
+        rows, entries = outcomes.list_rows[name], getattr(details, name)
+        for table in kept:
+            own = np.array([kind.element == _ELEMENTS[table] for kind in KINDS])[entries.kind]
             named = entries.element[own]
-            kept[table][rows[own], case.bus_rows(named) if element == "bus" else named - 1] = True
+            kept[table][rows[own], case.bus_rows(named) if table == "buses" else named - 1] = True
     return kept
 
 

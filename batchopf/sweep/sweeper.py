@@ -1,16 +1,16 @@
 """Solve a study's scenarios in batches, each from a neighbour that the study alone decides.
 
 An outage starts from the intact solution at its operating point, which is solved again if this
-worker does not hold it. So no result depends on chunks, workers or the order of solving.
+worker does not hold it, and so does the second of a sequence from the adjustment after the first. So no
+result depends on chunks, workers or the order of solving.
 """
 
 from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from copy import deepcopy
 from dataclasses import replace
-from functools import cached_property
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,16 +20,19 @@ from batchopf.errors import BatchOpfError
 from batchopf.opf.answer.outcome import Outcome
 from batchopf.opf.answer.outcomes import Outcomes
 from batchopf.opf.answer.shortfalls import SURPLUS_WORDS
-from batchopf.opf.solver import CaseSolver
-from batchopf.study.batches import ContingencyBatches, rows_of_batch
+from batchopf.study.batches import pieces, rows_of_batch
 from batchopf.study.scenario import Scenario
 from batchopf.study.space import ScenarioSpace
-from batchopf.sweep.anchors import FEWEST_POINTS, Anchors, profiled_units
+from batchopf.sweep.anchors import Anchors, profiled_units
+from batchopf.sweep.dispatch import Dispatch
 from batchopf.sweep.intact import IntactPoint
 from batchopf.sweep.near_limits import near_limits
+from batchopf.sweep.origin import Origin
+from batchopf.sweep.variant import Variant, warm_up_flows
 
 _COMMITMENT_HINT = '; [generation] commitment = "economic" lets units switch off at low load'
 _SURPLUS_REMAINS = '; commitment = "economic" is on, but keeps must_run units, and its choice after an outage'
+_POINTS_KEPT = 32  # so that the sites of a capacity study share them
 _BUS_ROWS_SORTED = 2_000_000  # points times buses, shared out among the anchors at one time
 
 
@@ -41,48 +44,43 @@ class Solved(NamedTuple):
     kept: dict[str, Bools] = {}  # by table, the rows to store, unless they all are
 
 
-class _Variant:
-    def __init__(self, space: ScenarioSpace, name: str) -> None:
-        self._space, self.name = space, name
-        self.solver = CaseSolver(space.variants[name], space.options)
-
-    @cached_property
-    def anchors(self) -> Anchors | None:
-        """None where each point is solved from cold."""
-        space = self._space
-        if (
-            space.n_contingencies > 1
-            or not space.has_intact
-            or space.commits
-            or space.n_points < FEWEST_POINTS
-        ):
-            return None
-        points = space.intact_batch(self.name, np.arange(1))
-        is_batched = points is not None and self.solver.takes_batches_of(points)
-        return Anchors(space, self.name, self.solver) if is_batched else None
-
-
 class Sweeper:
-    """Keeps the present variant's solver and the present point's intact solution. One per thread."""
+    """Keeps the present variant's solver and its latest intact solutions. One per thread."""
 
     def __init__(self, space: ScenarioSpace, trips_stranded_units: bool = True) -> None:
         """Folders of format 1 were solved with stranded units left running, and are finished that way."""
         self.space, self._trips_stranded_units = space, trips_stranded_units
         self.progress = 0  # rises with every solve, so that another thread can tell slow from stuck
-        self._contingencies = ContingencyBatches(space)
-        self._variant: _Variant | None = None
-        self._intact: IntactPoint | None = None
+        self._variant: Variant | None = None
+        self._intact = lru_cache(_POINTS_KEPT)(IntactPoint)
         self._began = 0.0  # the work that no batch has yet been charged for
+        self._keeps_all = space.detail == "all"
+        warm_up_flows(space)  # now, or compiling would pass for a scenario that hangs
 
     def solve(self, scenario_id: int) -> tuple[Scenario, Outcome]:
-        (solved,) = self.solve_all([scenario_id])
+        """With every bus, unit and branch, whatever the study stores."""
+        usual, self._keeps_all = self._keeps_all, True
+        try:
+            (solved,) = self.solve_all([scenario_id])
+        finally:
+            self._keeps_all = usual
         return self.space[scenario_id], solved.outcomes[0]
 
     def solve_all(self, ids: Sequence[int]) -> Iterator[Solved]:
         """The ids must rise. The batches need not come in their order."""
         every = np.asarray(ids, np.int64)
-        for members in _runs(every, every // (self.space.n_points * self.space.n_contingencies)):
+        for members in _runs(every, every // (len(self.space) // len(self.space.variants))):
             yield from self._guarded(members, self._solve_variant)
+
+    def intact(self, variant: str, position: int) -> IntactPoint:
+        return self._intact(self._variant_named(variant), position)
+
+    def before(self, scenario_id: int) -> Dispatch:
+        """What the scenario starts from: the intact dispatch, or the adjustment after its first outage."""
+        at = self.space.locate([scenario_id])
+        intact = self.intact(list(self.space.variants)[at.variant[0]], int(at.point[0]))
+        first = int(self.space.contingencies.first_outages(at.contingency)[0])
+        return (intact if first < 0 else intact.adjusted(first)).dispatch
 
     def _guarded(self, ids: Ints, solve: Callable[[Ints], Iterator[Solved]]) -> Iterator[Solved]:
         """One scenario's fault must never end the run, nor spoil its batch."""
@@ -101,59 +99,66 @@ class Sweeper:
                 for half in np.array_split(left, 2):
                     yield from self._guarded(half, solve)
 
+    def _variant_named(self, name: str) -> Variant:
+        if self._variant is None or self._variant.name != name:
+            self._variant = Variant(self.space, name, self._tick, self._trips_stranded_units)
+            self._intact.cache_clear()
+        return self._variant
+
     def _solve_variant(self, ids: Ints) -> Iterator[Solved]:
         space, self._began = self.space, time.perf_counter()
-        name = list(space.variants)[ids[0] // (space.n_points * space.n_contingencies)]
-        if self._variant is None or self._variant.name != name:
-            self._variant, self._intact = _Variant(space, name), None
-        if self._variant.anchors is not None:
-            yield from self._solve_points(ids, self._variant, self._variant.anchors)
+        variant = self._variant_named(list(space.variants)[space.locate(ids[0]).variant])
+        if variant.anchors is not None:
+            yield from self._solve_points(ids, variant, variant.anchors)
             return
-        for members in _runs(ids, ids // space.n_contingencies):
-            position = int(members[0] // space.n_contingencies % space.n_points)
-            if self._intact is None or self._intact.position != position:
-                self._intact = IntactPoint(space, self._variant.solver, name, position)
-                self._tick()
-            yield from self._solve_contingencies(members, self._variant.solver, self._intact)
+        for members in _runs(ids, ids // (space.n_contingencies * len(space.analyses))):
+            intact = self._intact(variant, int(space.locate(members[0]).point))
+            yield from self._solve_point(members, intact)
 
-    def _solve_points(self, ids: Ints, variant: _Variant, anchors: Anchors) -> Iterator[Solved]:
-        for members in _pieces(ids, max(_BUS_ROWS_SORTED // len(variant.solver.case.buses.number), 1)):
-            points = self.space.intact_batch(variant.name, members % self.space.n_points)
+    def _solve_points(self, ids: Ints, variant: Variant, anchors: Anchors) -> Iterator[Solved]:
+        for members in pieces(ids, max(_BUS_ROWS_SORTED // len(variant.solver.case.buses.number), 1)):
+            points = self.space.intact_batch(variant.name, self.space.locate(members).point)
             assert points is not None
             steps, nearest = np.unique(anchors.nearest(points, len(members)), axis=0, return_inverse=True)
             for number, key in enumerate(steps.tolist()):
                 anchor = anchors.solved(*key)
-                for rows in _pieces(np.flatnonzero(nearest == number), variant.solver.batch_size):
+                for rows in pieces(np.flatnonzero(nearest == number), variant.solver.batch_size):
                     case = rows_of_batch(points, rows)
                     outcomes = variant.solver.solve_batch(case, len(rows), anchor, self._tick)
                     yield self._finished(members[rows], case, outcomes)
 
-    def _solve_contingencies(self, ids: Ints, solver: CaseSolver, intact: IntactPoint) -> Iterator[Solved]:
-        space = self.space
-        if space.has_intact and ids[0] % space.n_contingencies == 0:
-            outcomes = intact.attempt.outcomes
-            yield self._finished(ids[:1], intact.case, replace(outcomes, summary=deepcopy(outcomes.summary)))
-            ids = ids[1:]
-        is_batched = self._contingencies.columns(ids % space.n_contingencies).is_outage
-        is_batched &= solver.takes_batches_of(intact.case)
-        for members in _pieces(ids[is_batched], solver.batch_size):
-            anchor, count = intact.anchor, len(members)
-            case = self._contingencies.take_out(anchor.case, intact.variant, members % space.n_contingencies)
-            case = self._without_stranded_units(case, count, solver, intact)
-            yield self._finished(members, case, solver.solve_batch(case, count, anchor, self._tick), intact)
-        for single in ids[~is_batched, None]:
-            case = self._without_stranded_units(
-                intact.with_commitment(space[single[0]].case), 1, solver, intact
-            )
-            outcomes = solver.attempt(case, intact.attempt.point, intact.band).outcomes
-            yield self._finished(single, case, outcomes, intact)
+    def _solve_point(self, ids: Ints, intact: IntactPoint) -> Iterator[Solved]:
+        """The scenarios of one variant, site and operating point."""
+        outages, positions = self.space.contingencies, self.space.locate(ids).contingency
+        is_intact = (positions == 0) & outages.intact
+        for single in ids[is_intact, None]:
+            yield self._finished(single, intact.case, _own_copy(intact.dispatch.outcomes))
+        ids, positions = ids[~is_intact], positions[~is_intact]
+        firsts = outages.first_outages(positions)
+        for rows in _runs(np.arange(len(ids)), firsts):
+            if (first := int(firsts[rows[0]])) < 0:
+                yield from self._solve_after(ids[rows], positions[rows], intact, intact)
+            else:
+                seconds = np.array([outages.members(position)[1] for position in positions[rows].tolist()])
+                yield from self._solve_after(ids[rows], seconds, intact.adjusted(first), intact)
 
-    def _without_stranded_units(
-        self, case: Case, count: int, solver: CaseSolver, intact: IntactPoint
-    ) -> Case:
-        if not self._trips_stranded_units:
-            return case
-        return solver.without_stranded_units(case, count, intact.case, intact.band)
+    def _solve_after(
+        self, ids: Ints, positions: Ints, origin: Origin, intact: IntactPoint
+    ) -> Iterator[Solved]:
+        space = self.space
+        for number, analysis in enumerate(space.analyses):
+            is_own = ids % len(space.analyses) == number
+            if not is_own.any():
+                continue
+            if analysis == "opf":
+                found = origin.opf(positions[is_own])
+            else:
+                found = (
+                    (rows, flows.posed.case, flows.solver.outcomes(flows, not self._keeps_all))
+                    for rows, flows in origin.dispatch.flows(positions[is_own])
+                )
+            for rows, case, outcomes in found:
+                yield self._finished(ids[is_own][rows], case, _own_copy(outcomes), intact)
 
     def _finished(
         self, ids: Ints, case: Case, outcomes: Outcomes, intact: IntactPoint | None = None
@@ -166,7 +171,7 @@ class Sweeper:
             summary["curtailed_mw"] += np.where(outcomes.live_units[:, units], spare, 0.0).sum(axis=1)
         if intact is not None:
             summary["lost_generation_mw"] += intact.lost_generation(outcomes)
-            kept = near_limits(case, outcomes) if self.space.detail == "near_limits" else {}
+            kept = {} if self._keeps_all else near_limits(case, outcomes)
         for row in np.flatnonzero(summary["status"] == "relaxed").tolist():
             if SURPLUS_WORDS in summary["message"][row]:
                 summary["message"][row] += _SURPLUS_REMAINS if self.space.commits else _COMMITMENT_HINT
@@ -184,6 +189,6 @@ def _runs(ids: Ints, keys: Ints) -> list[Ints]:
     return np.split(ids, np.flatnonzero(np.diff(keys)) + 1) if len(ids) else []
 
 
-def _pieces(ids: Ints, most: int) -> list[Ints]:
-    """As few as will do, of nearly equal length."""
-    return np.array_split(ids, -(-len(ids) // most)) if len(ids) else []
+def _own_copy(outcomes: Outcomes) -> Outcomes:
+    """With a summary that may be changed, where others still start from the original."""
+    return replace(outcomes, summary={name: column.copy() for name, column in outcomes.summary.items()})

@@ -20,7 +20,8 @@ from batchopf.store.folder import Folder
 from batchopf.store.store import Store
 from batchopf.study.edits.edit import with_columns, with_values
 from batchopf.study.scenario import Scenario
-from batchopf.sweep.intact import IntactPoint, redispatch_band
+from batchopf.sweep.origin import redispatch_band
+from batchopf.sweep.sweeper import Sweeper
 from batchopf.wording import plain
 
 _SIGNATURE = "% Exported by batchopf"
@@ -61,8 +62,7 @@ def _intact(store: Store, scenario: Scenario) -> Outcome:
     intact_id = scenario.scenario_id - scenario.scenario_id % space.n_contingencies
     row = scenario_row(store, intact_id) if space.has_intact else None
     if row is None:
-        solver = CaseSolver(space.variants[scenario.variant], space.options)
-        return IntactPoint(space, solver, scenario.variant, scenario.point).attempt.outcome
+        return Sweeper(space).intact(scenario.variant, scenario.point).dispatch.outcome
     return Outcome(row.status, details=None if row.status == "failed" else DetailReader(store).one(intact_id))
 
 
@@ -72,7 +72,7 @@ def _as_posed(store: Store, scenario: Scenario, details: Details | None) -> tupl
     needs_intact = scenario.redispatch is not None or (details is None and space.commits)
     intact = _intact(store, scenario) if needs_intact else Outcome("failed")
     if intact.details is not None and scenario.redispatch is not None:
-        band = redispatch_band(scenario.intact_case, intact, scenario.redispatch)
+        band = redispatch_band(scenario.intact_case, intact.details, scenario.redispatch)
     if details is not None:
         return with_columns(case, "generators", in_service=details.generators.in_service), band
     if intact.details is not None and space.commits:

@@ -6,7 +6,24 @@ from itertools import pairwise
 
 import numpy as np
 
-from batchopf.cases.model import Bools, CostCurve, Floats
+from batchopf.cases.model import Bools, Case, CostCurve, Floats
+from batchopf.opf.answer.outcome import Details
+from batchopf.opf.problem.topology import Topology
+
+
+class Costs:
+    """Those of a case's units and DC lines."""
+
+    def __init__(self, case: Case) -> None:
+        self.curves = case.generators.p_cost, case.generators.q_cost, case.dc_lines.cost
+        self._tables = [CostTable(curves) for curves in self.curves]
+
+    def total(self, details: Details, topology: Topology) -> Floats | float:
+        if self.curves[0] is None:
+            return np.nan
+        (of_p, of_q, of_transfer), units, is_live = self._tables, details.generators, topology.unit_live
+        generation = of_p.total(units.pg, is_live) + of_q.total(units.qg, is_live)
+        return generation + of_transfer.total(details.dc_lines.pf, topology.dc_live)
 
 
 class CostTable:

@@ -113,6 +113,8 @@ class Summary:
     congestion_rent: float | None = None
     iterations_constant: int = 0
     capacity_mw: float | None = None
+    added_mw: float | None = None
+    security_cost: float | None = None
 
 
 @dataclass

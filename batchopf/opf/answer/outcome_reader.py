@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from batchopf.cases.model import Bools, Case, Floats
-from batchopf.opf.answer.costing import CostTable
+from batchopf.opf.answer.costing import Costs
 from batchopf.opf.answer.limits import LimitTable, binding_set_ids
 from batchopf.opf.answer.outcome import (
-    DISCONNECTED,
     BranchResults,
     BusResults,
     DcLineResults,
@@ -20,7 +19,7 @@ from batchopf.opf.answer.outcome import (
     Violations,
 )
 from batchopf.opf.answer.outcomes import Listed, Outcomes, blank_summary
-from batchopf.opf.answer.shortfalls import LOAD_SHED, SURPLUS, bus_shortfalls, describe
+from batchopf.opf.answer.shortfalls import bus_shortfalls, describe, with_shortfalls
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.problem.formulation import Formulation
 from batchopf.opf.problem.topology import Topology, Wiring
@@ -31,8 +30,7 @@ class OutcomeReader:
     def __init__(self, case: Case, options: OpfOptions, formulation: Formulation, wiring: Wiring) -> None:
         self.options, self.formulation, self.wiring = options, formulation, wiring
         self.limits = LimitTable(case, formulation)
-        units = case.generators
-        self.costs = [CostTable(curves) for curves in (units.p_cost, units.q_cost, case.dc_lines.cost)]
+        self.costs = Costs(case)
 
     def outcomes(
         self, case: Case, topology: Topology, values: Values, failures: dict[int, str], is_banded: bool
@@ -50,7 +48,7 @@ class OutcomeReader:
         edges = np.searchsorted(binding_rows, np.arange(count + 1))
         load = details.buses.pd.sum(axis=1)
         results = {
-            "cost": np.nan if case.generators.p_cost is None else self._cost(details, topology),
+            "cost": self.costs.total(details, topology),
             "penalty_cost": penalty + self.options.shed_price * totals["all"],
             "load_mw": load,
             "losses_mw": details.generators.pg.sum(axis=1) - totals["surplus"] - (load - totals["shed"]),
@@ -85,22 +83,7 @@ class OutcomeReader:
         count = len(is_solved)
         if topology.bus_live.all() and not values.elastics[:count].any():
             return exceeded, dict.fromkeys(("all", "shed", "surplus", "disconnected"), 0.0)
-        rows, short = bus_shortfalls(case, topology, values, is_solved)
-        is_shed = short.kind == LOAD_SHED
-        parts = {"all": True, "shed": is_shed, "surplus": short.kind == SURPLUS}
-        parts["disconnected"] = is_shed & (short.cause == DISCONNECTED)
-        totals = {name: np.bincount(rows, short.amount * part, count) for name, part in parts.items()}
-        rows = np.concatenate((exceeded[0], rows))
-        order = np.argsort(rows, kind="stable")
-        joined = Violations._make(
-            np.concatenate(pair)[order] for pair in zip(exceeded[1], short, strict=True)
-        )
-        return (rows[order], joined), totals
-
-    def _cost(self, details: Details, topology: Topology) -> Floats | float:
-        (of_p, of_q, of_transfer), units, is_live = self.costs, details.generators, topology.unit_live
-        generation = of_p.total(units.pg, is_live) + of_q.total(units.qg, is_live)
-        return generation + of_transfer.total(details.dc_lines.pf, topology.dc_live)
+        return with_shortfalls(exceeded, bus_shortfalls(case, topology, values, is_solved), count)
 
     def _element_tables(self, case: Case, topology: Topology, values: Values) -> dict[str, Any]:
         formulation, count = self.formulation, len(topology.islands)

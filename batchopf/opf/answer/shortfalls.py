@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from batchopf.cases.model import Bools, Case
+from batchopf.cases.model import Bools, Case, Floats, Ints
 from batchopf.opf.answer.outcome import DISCONNECTED, LIMITS, NO_CAUSE, Violations
 from batchopf.opf.answer.outcomes import Listed
 from batchopf.opf.kinds import KIND_CODES, KINDS
@@ -23,9 +23,17 @@ def bus_shortfalls(case: Case, topology: Topology, values: Values, is_solved: Bo
     elastics = values.elastics[: shape[0]].reshape(*shape, 4)
     is_short = (elastics > NEGLIGIBLE).view(np.uint32)[..., 0] != 0  # a bus's four flags at once
     rows, buses = np.divmod(np.flatnonzero((is_short | is_dead) & is_solved[:, None]), shape[1])
-    used, is_dead = elastics[rows, buses], is_dead[rows, buses]
+    used = elastics[rows, buses]
+    return shortfalls_at(case, topology, rows, buses, np.where(used > NEGLIGIBLE, used * case.base_mva, 0.0))
+
+
+def shortfalls_at(
+    case: Case, topology: Topology, rows: Ints, buses: Ints, used: Floats
+) -> Listed[Violations]:
+    """`used` has, for each of these buses, the MW shed and spilt and the MVAr supplied and absorbed."""
+    shape, is_dead = topology.bus_on.shape, ~topology.bus_live[rows, buses]
     pd, qd = (np.broadcast_to(column, shape)[rows, buses] for column in (case.buses.pd, case.buses.qd))
-    shed, surplus, supplied, absorbed = np.where(used > NEGLIGIBLE, used * case.base_mva, 0.0).T
+    shed, surplus, supplied, absorbed = used.T
     load = np.maximum(pd, 0.0)
     shed, surplus = np.where(is_dead, load, np.minimum(shed, load)), np.where(is_dead, load - pd, surplus)
     shed_q = np.divide(shed * qd, load, out=np.zeros_like(shed), where=load > 0)
@@ -45,6 +53,21 @@ def bus_shortfalls(case: Case, topology: Topology, values: Values, is_solved: Bo
         limit=absent,
         cause=np.where(is_dead[at], DISCONNECTED, np.where(kind == LOAD_SHED, LIMITS, NO_CAUSE)),
     )
+
+
+def with_shortfalls(
+    exceeded: Listed[Violations], shortfalls: Listed[Violations], count: int
+) -> tuple[Listed[Violations], dict[str, Floats]]:
+    """The two as one list, and each scenario's totals of the shortfalls."""
+    rows, short = shortfalls
+    is_shed = short.kind == LOAD_SHED
+    parts = {"all": True, "shed": is_shed, "surplus": short.kind == SURPLUS}
+    parts["disconnected"] = is_shed & (short.cause == DISCONNECTED)
+    totals = {name: np.bincount(rows, short.amount * part, count) for name, part in parts.items()}
+    rows = np.concatenate((exceeded[0], rows))
+    order = np.argsort(rows, kind="stable")
+    joined = Violations._make(np.concatenate(pair)[order] for pair in zip(exceeded[1], short, strict=True))
+    return (rows[order], joined), totals
 
 
 def describe(violations: Listed[Violations], topology: Topology) -> dict[int, str]:

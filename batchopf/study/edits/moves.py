@@ -31,7 +31,7 @@ def apply_moves(
             for edit in run:
                 rows = _units(after, edit)
                 shares[rows] += edit.value * _parts(after.generators.p_max[rows])
-            _pick_up(after, output, np.where(is_set, 0.0, shares), surplus - _surplus(case, output))
+            pick_up(after, output, np.where(is_set, 0.0, shares), surplus - _surplus(case, output))
             surplus = _surplus(case, output)
             continue
         for edit in run:
@@ -73,7 +73,7 @@ def _surplus(case: Case, output: Floats) -> float:
     return float(output[running].sum() - case.buses.pd[reached].sum())
 
 
-def _pick_up(case: Case, output: Floats, shares: Floats, needed: float) -> None:
+def pick_up(case: Case, output: Floats, shares: Floats, needed: float) -> None:
     """What a unit at its limit cannot take goes to the others, and then to the usual response."""
     units = case.generators
     low, high = np.minimum(units.p_min, output), np.maximum(units.p_max, output)

@@ -19,7 +19,7 @@ from newtonopf.jit.linking import EntryCompiler, InlinedCompiler, KernelCompiler
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Packages that nothing else in the solver calls. Each is compiled when it is first used.
-_ADDITIONS = {"lanes"}
+_ADDITIONS = {"cuts", "lanes", "powerflow"}
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,

@@ -1,0 +1,1 @@
+"""The power flow after a contingency, with no operator action, and the limits that it exceeds."""

@@ -1,0 +1,143 @@
+"""A batch of solved power flows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from batchopf.cases.model import Bools, Floats
+from batchopf.opf.answer.outcome import LIMITS, Violations
+from batchopf.opf.answer.outcomes import Listed
+from batchopf.opf.answer.shortfalls import shortfalls_at
+from batchopf.sweep.powerflow.posing import Posed
+from newtonopf.powerflow.data import AT_SET_POINT
+from newtonopf.powerflow.rescue import KINDS_OF_RELIEF, SHED, SPILT, relieved
+from newtonopf.powerflow.scenarios import Solutions, Voltages
+
+if TYPE_CHECKING:
+    from batchopf.sweep.powerflow.solver import FlowSolver
+
+# An imbalance that no unit can take up, in p.u., is only rounding in the state before while it is below this.
+_ROUNDING = 1e-6
+
+
+@dataclass(eq=False)
+class Flows:
+    solver: FlowSolver
+    posed: Posed
+    solutions: Solutions
+    rescues: dict[int, Floats]  # for each row whose voltages collapsed: its relief, in p.u. by kind and bus
+    dark: dict[int, Bools]  # for each row with an island that nothing helped: its buses
+
+    @property
+    def is_solved(self) -> Bools:
+        return self.solutions.is_solved
+
+    @property
+    def voltages(self) -> Voltages:
+        return self.solutions.voltages
+
+    @cached_property
+    def pg(self) -> Floats:
+        return self.solutions.p[:, : len(self.posed.case.generators.bus)] * self.posed.case.base_mva
+
+    @cached_property
+    def qg(self) -> Floats:
+        return self.solutions.q[:, : len(self.posed.case.generators.bus)] * self.posed.case.base_mva
+
+    @cached_property
+    def delta(self) -> Floats:
+        """Of each bus's island: the MW that a unit moves for each unit of its share."""
+        return self.solutions.delta.take(self.posed.topology.island) * self.posed.case.base_mva
+
+    @cached_property
+    def is_clipped(self) -> Bools:
+        """The responding units that a P limit holds back."""
+        given, units = self.posed.scenarios, slice(self.pg.shape[1])
+        moved = self.posed.share * self.delta[:, self.solver.wiring.unit_bus] / self.posed.case.base_mva
+        wanted = given.p_before[:, units] + moved
+        is_outside = (wanted < given.p_min[:, units]) | (wanted > given.p_max[:, units])
+        return is_outside & (self.posed.share > 0) & self.posed.topology.unit_live
+
+    @cached_property
+    def q_side(self) -> np.ndarray:
+        """By bus: 1 where its units are at Qmax, -1 at Qmin, and 0 if it holds its voltage or has none."""
+        given = self.posed.scenarios
+        rows, sources = np.nonzero(given.running & (given.q_max > given.q_min))
+        side, buses = np.zeros(self.solutions.vm.shape, np.int8), self.solver.engine.source_bus[sources]
+        below = (given.set_point - self.solutions.vm)[rows, buses]
+        side[rows, buses] = np.sign(below) * (np.abs(below) > AT_SET_POINT)
+        return side
+
+    @cached_property
+    def _overflows(self) -> dict[int, tuple[Floats, Bools]]:
+        """What was shed or spilt for want of a responding unit, and where that is not just rounding."""
+        found, overflows = self.solutions, {}
+        for row in np.flatnonzero(found.overflow.any(axis=1) & self.is_solved).tolist():
+            given, relief = self.posed.scenarios.take([row]), np.zeros((KINDS_OF_RELIEF, found.vm.shape[1]))
+            given, island = relieved(given, self.rescues.get(row, relief)[None]), given.island[0]
+            share = found.overflow[row, island] * given.energised[0]
+            supply = np.bincount(self.solver.engine.source_bus, found.p[row], len(share)) + given.p_fixed[0]
+            relief[SHED] = np.maximum(share, 0.0) * given.p_load[0]
+            relief[SPILT] = np.maximum(-share, 0.0) * np.maximum(supply, 0.0)
+            overflows[row] = relief, np.bincount(island, relief.sum(axis=0))[island] > _ROUNDING
+        return overflows
+
+    @cached_property
+    def imbalances(self) -> dict[int, Floats]:
+        """For each row in which the responding units ran out: what was shed or spilt, like `rescues`."""
+        return {row: relief * is_real for row, (relief, is_real) in self._overflows.items() if is_real.any()}
+
+    @property
+    def mismatch(self) -> Floats:
+        """The largest at any bus, in MW or MVAr."""
+        largest = self.solutions.mismatch.copy()
+        for row, (relief, is_real) in self._overflows.items():
+            largest[row] += (relief * ~is_real).max()
+        return largest * self.posed.case.base_mva
+
+    @property
+    def is_exhausted(self) -> Bools:
+        return np.isin(np.arange(self.posed.count), list(self.imbalances))
+
+    @cached_property
+    def is_collapsed(self) -> Bools:
+        is_collapsed = ~self.is_solved
+        is_collapsed[[*self.rescues, *self.imbalances, *self.dark]] = True
+        return is_collapsed
+
+    @cached_property
+    def relief(self) -> Listed[Violations]:
+        """What the collapses needed."""
+        is_dark = np.zeros(self.solutions.vm.shape, bool)
+        for row, buses in self.dark.items():
+            is_dark[row] = buses
+        return self._listed(is_dark, np.zeros(is_dark.shape[1]))
+
+    @property
+    def relief_mw(self) -> Floats:
+        return np.bincount(self.relief[0], self.relief[1].amount, self.posed.count).astype(float)
+
+    def shortfalls(self) -> Listed[Violations]:
+        """The relief, with what was cut off and what stays shed."""
+        topology, shed = self.posed.topology, self.posed.before.shed
+        return self._listed(topology.bus_on & (~topology.bus_live | (shed > 0)), shed)
+
+    def _listed(self, is_listed: Bools, shed_before: Floats) -> Listed[Violations]:
+        case, reliefs = self.posed.case, [*self.rescues.items(), *self.imbalances.items()]
+        for row, relief in reliefs:
+            is_listed[row] |= relief.any(axis=0)
+        rows, buses = np.divmod(np.flatnonzero(is_listed), is_listed.shape[1])
+        used = np.zeros((len(rows), KINDS_OF_RELIEF))
+        used[:, SHED] = shed_before[buses]
+        for row, relief in reliefs:
+            own = slice(*np.searchsorted(rows, [row, row + 1]))
+            used[own] += relief[:, buses[own]].T * case.base_mva
+        rows, listed = shortfalls_at(case, self.posed.topology, rows, buses, used)
+        for row, is_dark in self.dark.items():
+            listed.cause[(rows == row) & np.isin(listed.element, case.buses.number[is_dark])] = LIMITS
+        order = np.argsort(rows, kind="stable")
+        return rows[order], Violations._make(column[order] for column in listed)

@@ -1,0 +1,73 @@
+"""A case's admittances, and the flows that voltages drive through them, in per unit."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from batchopf.cases.model import Case, Floats, Ints
+from batchopf.opf.problem.topology import Wiring
+from newtonopf.powerflow.engine import Engine
+from newtonopf.powerflow.scenarios import Voltages
+
+Phasors = NDArray[np.complex128]
+FROM_END, TO_END = 0, 1
+
+
+class EndFlows(NamedTuple):
+    """The power that enters branches at one end is the sum of `own` and `mutual`."""
+
+    near: Ints  # bus rows
+    far: Ints
+    own: Phasors  # in the square of the near voltage
+    mutual: Phasors  # in the product of both
+
+
+class Network:
+    def __init__(self, case: Case, wiring: Wiring, flow_limit: str) -> None:
+        lines, self.made_from = case.branches, columns_of(case)
+        self.ends = np.column_stack((wiring.from_bus, wiring.to_bus))
+        impedance, tap = lines.r + 1j * lines.x, np.where(lines.tap > 0, lines.tap, 1.0)
+        series = np.divide(1, impedance, out=np.zeros_like(impedance), where=impedance != 0)
+        ratio = tap * np.exp(1j * np.deg2rad(lines.shift))
+        at_from = (series + lines.g_from + 1j * (lines.b_from + lines.b / 2)) / tap**2
+        at_to = series + lines.g_to + 1j * (lines.b_to + lines.b / 2)
+        self._admittance = np.column_stack((at_from, -series / ratio.conj(), -series / ratio, at_to))
+        self._shunts = case.buses.gs / case.base_mva, case.buses.bs / case.base_mva
+        self.reactive_weight = float(flow_limit != "mw")
+        self.by_current = (flow_limit == "current") | ((flow_limit == "line_current") & ~lines.is_transformer)
+
+    def write(self, engine: Engine) -> None:
+        posed = engine.network
+        posed.admittance.view(complex)[:], posed.by_current[:] = self._admittance, self.by_current
+        posed.g_shunt[:], posed.b_shunt[:] = self._shunts
+        posed.reactive_weight = self.reactive_weight
+
+    def end_flows(self, voltages: Voltages, rows: Ints, branches: Ints, end: Ints | int) -> EndFlows:
+        """As if each branch were closed. The last three arguments are broadcast against each other."""
+        near, far = self.ends[branches, end], self.ends[branches, 1 - end]
+        size, turn = voltages.vm[rows, near], voltages.va[rows, near] - voltages.va[rows, far]
+        product = size * voltages.vm[rows, far] * (np.cos(turn) + 1j * np.sin(turn))
+        own, mutual = self._admittance[branches, 3 * end], self._admittance[branches, 1 + end]
+        return EndFlows(near, far, own.conj() * size**2, mutual.conj() * product)
+
+    def powers(self, voltages: Voltages, rows: Ints, branches: Ints) -> tuple[Phasors, Phasors]:
+        """What enters at the from end and at the to end, likewise."""
+        near, far = self.ends[branches, FROM_END], self.ends[branches, TO_END]
+        at_near, at_far = voltages.vm[rows, near], voltages.vm[rows, far]
+        turn, y = voltages.va[rows, near] - voltages.va[rows, far], self._admittance[branches].conj().T
+        product = at_near * at_far * (np.cos(turn) + 1j * np.sin(turn))
+        return y[0] * at_near**2 + y[1] * product, y[3] * at_far**2 + y[2] * product.conj()
+
+    def measured(self, power: Phasors, branches: Ints, vm: Floats) -> Floats:
+        """What a rating limits."""
+        size = np.hypot(power.real, self.reactive_weight * power.imag)
+        return size / np.where(self.by_current[branches], vm, 1.0)
+
+
+def columns_of(case: Case) -> list[Floats]:
+    """Cases that share all of these have the same network."""
+    names = ("r", "x", "b", "g_from", "b_from", "g_to", "b_to", "tap", "shift", "is_transformer")
+    return [*(getattr(case.branches, name) for name in names), case.buses.gs, case.buses.bs]

@@ -1,0 +1,173 @@
+"""A batch of contingencies in the power flow's terms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from batchopf.cases.model import Bools, Case, Floats, Ints
+from batchopf.opf.problem.stranding import stranded_units
+from batchopf.opf.problem.topology import Topology, Wiring
+from batchopf.study.batches import rows_of_batch
+from batchopf.study.edits.edit import with_columns
+from batchopf.sweep.powerflow.network import Network
+from batchopf.sweep.powerflow.state import State
+from newtonopf.powerflow.scenarios import Scenarios, Voltages
+
+_WIDEST_Q = 1e4  # p.u., in place of no limit
+
+
+@dataclass(frozen=True, eq=False)
+class Posed:
+    """Its sources are the units, then the DC lines' from ends, then their to ends."""
+
+    before: State
+    case: Case  # with the limits and settings that hold, and without stranded units
+    topology: Topology
+    network: Network
+    scenarios: Scenarios
+    start: Voltages
+
+    @property
+    def count(self) -> int:
+        return len(self.topology.islands)
+
+    @property
+    def share(self) -> Floats:
+        return self.scenarios.share[:, : len(self.case.generators.bus)]
+
+    def take(self, rows: Ints) -> Posed:
+        case, topology = rows_of_batch(self.case, rows), rows_of_topology(self.topology, rows)
+        return replace(self, case=case, topology=topology, scenarios=self.scenarios.take(rows))
+
+    def with_load(self, mw: Floats, mvar: Floats) -> Posed:
+        """More of it, by scenario and bus."""
+        pd, qd = (_one_or_each(new) for new in (self.case.buses.pd + mw, self.case.buses.qd + mvar))
+        case = with_columns(self.case, "buses", pd=pd, qd=qd)
+        return replace(self, case=case, scenarios=self.scenarios._replace(**_loads(case, self.before.shed)))
+
+    def with_output(self, mw: Floats) -> Posed:
+        """More MW from which the units respond, by scenario and unit."""
+        given, mw = self.scenarios, np.atleast_2d(mw)
+        wanted = (
+            given.p_before
+            + np.pad(mw, ((0, 0), (0, given.p_before.shape[1] - mw.shape[1]))) / self.case.base_mva
+        )
+        return self.responding(wanted, given.share)
+
+    def responding(self, p_before: Floats, share: Floats) -> Posed:
+        """In per unit, by scenario and source."""
+        given = self.scenarios
+        p_before = np.where(share > 0, np.clip(p_before, given.p_min, given.p_max), p_before)
+        return replace(self, scenarios=given._replace(p_before=p_before, share=share))
+
+    def without_supply(self, is_dark: Bools, wiring: Wiring) -> Posed:
+        """With these islands, by scenario and bus, taken as dead."""
+        old, is_live = self.topology, self.topology.bus_live & ~is_dark
+        new = old._replace(
+            bus_live=is_live,
+            unit_live=old.unit_live & is_live[:, wiring.unit_bus],
+            branch_live=old.branch_live & is_live[:, wiring.from_bus],
+            dc_live=old.dc_live & is_live[:, wiring.dc_from] & is_live[:, wiring.dc_to],
+        )
+        return replace(self, topology=new, scenarios=self.scenarios._replace(**_statuses(new)))
+
+
+def pose(
+    before: State, case: Case, topology: Topology, network: Network, wiring: Wiring, share: Floats
+) -> Posed:
+    """`case.generators.pg` is the output from which the units respond."""
+    units, held, base = case.generators, before.dc_lines, case.base_mva
+
+    def by_source(*columns: Floats) -> Floats:
+        tables = [np.atleast_2d(column) for column in columns]
+        count = max(map(len, tables))
+        return np.hstack([np.broadcast_to(table, (count, table.shape[1])) for table in tables])
+
+    is_load = units.is_dispatchable_load()
+    q_min, q_max = (np.where(is_load, before.qg, limit) for limit in (units.q_min, units.q_max))
+    dc_q = np.r_[held.qf, held.qt]
+    dc_min = dc_max = np.clip(dc_q, *dc_q_limits(case))
+    if len(dc_q):  # a converter holds the voltage only of an island in which no unit can
+        is_held = np.zeros(topology.island.size, bool)
+        is_held[topology.island[:, wiring.unit_bus][topology.unit_live & (q_max > q_min)]] = True
+        stays = is_held[topology.island[:, np.r_[wiring.dc_from, wiring.dc_to]]]
+        dc_min, dc_max = (np.where(stays, dc_min, limit) for limit in dc_q_limits(case))
+    q_min, q_max = (finite_q(by_source(*pair) / base) for pair in ((q_min, dc_min), (q_max, dc_max)))
+    dc_p, size = np.r_[-held.pf, held.pt], np.where(before.vm > 0, before.vm, 1.0)[None]
+    buses = topology.island.shape[1]
+    scenarios = Scenarios(
+        **_statuses(topology),
+        **_loads(case, before.shed),
+        island=np.subtract(
+            topology.island,
+            np.arange(0, topology.island.size, buses)[:, None],
+            out=np.empty(topology.island.shape, np.uint32),
+            casting="unsafe",
+        ),
+        set_point=size,
+        p_before=by_source(units.pg, dc_p) / base,
+        share=by_source(np.where(is_load, 0.0, share), np.zeros(len(dc_p))),
+        p_min=by_source(units.p_min, dc_p) / base,
+        p_max=by_source(units.p_max, dc_p) / base,
+        q_before=np.clip(by_source(before.qg, dc_q) / base, q_min, q_max),
+        q_min=q_min,
+        q_max=q_max,
+    )
+    return Posed(before, case, topology, network, scenarios, Voltages(size, np.deg2rad(before.va)[None]))
+
+
+def without_stranded_units(before: State, case: Case, count: int, wiring: Wiring) -> tuple[Case, Topology]:
+    topology = wiring.topologies(case, count)
+    split = np.flatnonzero(topology.islands > before.topology.islands)
+    if not len(split):
+        return case, topology
+    least = case.generators.p_min
+    stranded = stranded_units(case, wiring, before.topology, rows_of_topology(topology, split), least, least)
+    changed = split[stranded.any(axis=1)]
+    if len(changed):
+        in_service = np.broadcast_to(case.generators.in_service, topology.unit_on.shape).copy()
+        in_service[split] &= ~stranded
+        case = with_columns(case, "generators", in_service=in_service)
+        again = wiring.topologies(rows_of_batch(case, changed), len(changed))
+        for name in ("bus_live", "unit_on", "unit_live", "branch_live", "dc_live"):
+            getattr(topology, name)[changed] = getattr(again, name)
+    return case, topology
+
+
+def rows_of_topology(topology: Topology, rows: Ints) -> Topology:
+    chosen, buses = Topology._make(column[rows] for column in topology), topology.island.shape[1]
+    return chosen._replace(island=chosen.island + buses * (np.arange(len(rows)) - rows)[:, None])
+
+
+def dc_q_limits(case: Case) -> tuple[Floats, Floats]:
+    lines = case.dc_lines
+    return np.concatenate((lines.qf_min, lines.qt_min)), np.concatenate((lines.qf_max, lines.qt_max))
+
+
+def finite_q(limits: Floats) -> Floats:
+    return np.clip(limits, -_WIDEST_Q, _WIDEST_Q)
+
+
+def _statuses(topology: Topology) -> dict[str, Bools]:
+    running = np.hstack((topology.unit_live, topology.dc_live, topology.dc_live))
+    return {"closed": topology.branch_live, "energised": topology.bus_live, "running": running}
+
+
+def _loads(case: Case, shed: Floats) -> dict[str, Floats]:
+    pd, qd = np.broadcast_arrays(
+        *(np.atleast_2d(load) / case.base_mva for load in (case.buses.pd, case.buses.qd))
+    )
+    is_load, served = pd > 0, np.maximum(pd - shed / case.base_mva, 0.0)
+    return {
+        "p_load": served,
+        "q_load": qd * np.divide(served, pd, out=np.zeros_like(pd), where=is_load),
+        "p_fixed": np.maximum(-pd, 0.0),
+        "q_fixed": np.where(is_load, 0.0, -qd),
+    }
+
+
+def _one_or_each(table: Floats) -> Floats:
+    """A case's column has no leading axis unless it differs between scenarios."""
+    return table[0] if table.ndim > 1 and len(table) == 1 else table

@@ -1,0 +1,124 @@
+"""How a flow's excess over a limit, or its shedding, changes with the state before the contingency.
+
+Clipped units and buses at Q limits stay so.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from batchopf.cases.model import Floats, Ints
+from batchopf.opf.kinds import KIND_CODES
+from batchopf.sweep.powerflow.flows import Flows
+from batchopf.sweep.powerflow.limits import SIGNS, Limits
+from batchopf.sweep.powerflow.network import EndFlows, Phasors
+from newtonopf.powerflow.rescue import ABSORBED, KINDS_OF_RELIEF, SHED, SPILT, SUPPLIED, relieved
+from newtonopf.powerflow.scenarios import Scenarios, Voltages
+
+
+class Slopes(NamedTuple):
+    """A row for each function."""
+
+    by_p: Floats  # for each MW injected at a bus
+    by_q: Floats
+    by_set_point: Floats  # for each p.u. of a bus's voltage before
+    by_output: Floats  # for each MW of a unit's output before
+
+
+def slopes(flows: Flows, limits: Limits) -> Slopes:
+    """Of each limit's excess, in its kind's unit."""
+    network, voltages, rows, member = flows.posed.network, flows.voltages, limits.row, limits.member
+    by_angle, by_voltage = np.zeros((2, len(rows), voltages.vm.shape[1]))
+
+    def entries(*names: str) -> Ints:
+        return np.flatnonzero(np.isin(limits.kind, [KIND_CODES[name] for name in names]))
+
+    def add(at: Ints, ends: EndFlows, weight: Phasors | float) -> None:
+        """The real part of the weight times the power at these ends."""
+        near, far, own, mutual = ends
+        own, mutual = own * weight, mutual * weight
+        np.add.at(by_angle, (at, near), -mutual.imag)
+        np.add.at(by_angle, (at, far), mutual.imag)
+        np.add.at(by_voltage, (at, near), (2 * own + mutual).real / voltages.vm[rows[at], near])
+        np.add.at(by_voltage, (at, far), mutual.real / voltages.vm[rows[at], far])
+
+    at = entries("v_min", "v_max", "v_drop", "v_rise")
+    by_voltage[at, member[at]] = np.where(limits.kind[at] == KIND_CODES["v_drop"], -1.0, 1.0)
+
+    at = entries("angle_min", "angle_max")
+    by_angle[at[:, None], network.ends[member[at]]] = 1.0, -1.0
+
+    at = entries("flow_from", "flow_to")
+    ends = network.end_flows(voltages, rows[at], member[at], limits.kind[at] - KIND_CODES["flow_from"])
+    power, vm, by_current = (
+        ends.own + ends.mutual,
+        voltages.vm[rows[at], ends.near],
+        network.by_current[member[at]],
+    )
+    direction = np.exp(-1j * np.arctan2(network.reactive_weight * power.imag, power.real))
+    add(at, ends, direction / np.where(by_current, vm, 1.0))
+    by_voltage[at, ends.near] -= by_current * (limits.value / limits.per_unit)[at] / vm
+
+    at, members = entries("interface_min", "interface_max"), flows.solver.interfaces
+    is_closed = flows.posed.topology.branch_live[rows[at, None], members.branch]
+    which, term = np.nonzero((member[at, None] == members.interface) & is_closed)
+    add(at[which], network.end_flows(voltages, rows[at[which]], members.branch[term], members.end[term]), 1.0)
+
+    scale = (SIGNS[limits.kind] * limits.per_unit)[:, None]
+    found = _total(flows, rows, by_angle * scale, by_voltage * scale)
+    at = entries("v_drop", "v_rise")
+    found.by_set_point[at, member[at]] -= by_voltage[at, member[at]]
+    return found
+
+
+def shedding_slopes(flows: Flows, rows: Ints) -> Slopes:
+    """Of `relief_mw`, if the relief keeps its pattern.
+
+    At the nose of a PV curve, the slopes of any function that the collapse moves have the same direction.
+    Where the units ran out, each MW injected is one less to shed, or one more to spill.
+    """
+    (vm, va), island = flows.voltages, flows.posed.scenarios.island[rows]
+    here, given, relief = (
+        Voltages(vm[rows], va[rows]),
+        flows.posed.scenarios.take(rows),
+        _rescues(flows, rows),
+    )
+    ahead = flows.solver.engine_for(flows.posed).solve(given, len(rows), here, 1, 1)
+    turn = (ahead.va - here.va) * given.energised
+    for own, labels in zip(turn, island, strict=True):  # an island's common angle means nothing
+        own -= np.bincount(labels, own)[labels] / np.bincount(labels)[labels]
+    found = _total(flows, rows, turn, ahead.vm - here.vm)
+    q_shed = given.q_load - relieved(given, relief).q_load
+    p, q = relief[:, SHED] - relief[:, SPILT], q_shed + relief[:, SUPPLIED] - relief[:, ABSORBED]
+    effect, total = (found.by_p * p + found.by_q * q).sum(axis=1), relief.sum(axis=(1, 2))
+    scale = np.divide(-total, effect, out=np.zeros(len(rows)), where=(total > 0) & (effect != 0))
+    found = Slopes._make(np.where(scale[:, None] != 0, table * scale[:, None], 0.0) for table in found)
+    for entry, row in enumerate(rows.tolist()):
+        if (imbalance := flows.imbalances.get(row)) is not None and row not in flows.rescues:
+            sign = np.sign(np.bincount(island[entry], imbalance[SPILT] - imbalance[SHED]))
+            found.by_p[entry] = sign[island[entry]]
+            is_fixed = flows.posed.topology.unit_live[row] & (flows.posed.take(rows[[entry]]).share[0] == 0)
+            found.by_output[entry] = found.by_p[entry, flows.solver.wiring.unit_bus] * is_fixed
+    return found
+
+
+def _rescues(flows: Flows, rows: Ints) -> Floats:
+    none = np.zeros((KINDS_OF_RELIEF, flows.voltages.vm.shape[1]))
+    return np.array([flows.rescues.get(row, none) for row in rows.tolist()]).reshape(len(rows), *none.shape)
+
+
+def _total(flows: Flows, rows: Ints, by_angle: Floats, by_voltage: Floats) -> Slopes:
+    """The total slopes of functions with these partial ones."""
+    given: Scenarios = flows.posed.scenarios.take(rows)
+    if flows.rescues.keys() & set(rows.tolist()):
+        given = relieved(given, _rescues(flows, rows))
+    solved, base = Voltages._make(table[rows] for table in flows.voltages), flows.posed.case.base_mva
+    by_p, by_q, by_set_point = flows.solver.engine_for(flows.posed).slopes(
+        given, solved, by_angle, by_voltage
+    )
+    follows = flows.posed.topology.unit_live[rows] & ~flows.is_clipped[rows]
+    return Slopes(
+        by_p / base, by_q / base, by_set_point, by_p[:, flows.solver.wiring.unit_bus] * follows / base
+    )

@@ -1,0 +1,126 @@
+"""Pose and solve the power flows of one network."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from batchopf.cases.model import Bools, Case, Floats, Ints
+from batchopf.opf.answer.costing import Costs
+from batchopf.opf.answer.outcomes import Outcomes
+from batchopf.opf.options import OpfOptions
+from batchopf.opf.problem.groups import interface_ends
+from batchopf.opf.problem.topology import Wiring
+from batchopf.study.rules.monitoring import Monitored
+from batchopf.sweep.powerflow.flows import Flows
+from batchopf.sweep.powerflow.network import Network, columns_of
+from batchopf.sweep.powerflow.posing import Posed, pose, without_stranded_units
+from batchopf.sweep.powerflow.reading import read_outcomes
+from batchopf.sweep.powerflow.response import in_touched_areas, responding_shares, shares_by_size
+from batchopf.sweep.powerflow.state import State
+from newtonopf.jit.vectors import WIDTH
+from newtonopf.powerflow.engine import Engine
+from newtonopf.powerflow.scenarios import Voltages
+from newtonopf.powerflow.solving import Effort, solve_flows
+
+_BUS_ROWS = 200_000  # scenarios times buses in a batch: enough to hide Python's share of the time
+
+
+class InterfaceEnds(NamedTuple):
+    """The branch ends at which the interfaces are metered."""
+
+    count: int  # type: ignore[assignment]
+    interface: Ints
+    branch: Ints
+    end: Ints
+
+
+class FlowSolver:
+    """Orders the network and allocates once. Not to be shared between threads."""
+
+    def __init__(
+        self,
+        case: Case,
+        options: OpfOptions,
+        monitored: Monitored,
+        participation: Floats | None = None,
+        responders: str = "system",
+    ) -> None:
+        self.options, self.monitored, self.wiring = options, monitored, Wiring(case)
+        self._participation, self._responders = participation, responders
+        buses, wiring = len(case.buses.number), self.wiring
+        # A row that is out of service may join a bus to itself, which the pattern cannot.
+        to_bus = (wiring.to_bus + (wiring.to_bus == wiring.from_bus)) % buses
+        self.engine = Engine(
+            buses, wiring.from_bus, to_bus, np.r_[wiring.unit_bus, wiring.dc_from, wiring.dc_to]
+        )
+        self.batch_size = WIDTH * max(_BUS_ROWS // (buses * WIDTH), 2)
+        terms = [
+            (number, branch, end)
+            for number, interface in enumerate(options.interfaces)
+            for end, branches in enumerate(interface_ends(case, interface))
+            for branch in branches
+        ]
+        self.interfaces = InterfaceEnds(len(options.interfaces), *np.array(terms, np.int64).reshape(-1, 3).T)
+        self._network, self._costs = Network(case, wiring, options.flow_limit), Costs(case)
+        self._written: Network | None = None
+
+    def pose(self, before: State, after: Case, count: int) -> Posed:
+        """`after` may have a row of statuses for each scenario. Its `pg` is what the units respond from."""
+        given = shares_by_size(before.case) if self._participation is None else self._participation
+        if self._responders == "area" and before.is_solved:
+            given = given * in_touched_areas(before.case, after, before.pg, self.wiring, count)
+        case, topology = without_stranded_units(before, before.with_settings(after), count, self.wiring)
+        if not all(map(operator.is_, columns_of(case), self._network.made_from)):
+            self._network = Network(case, self.wiring, self.options.flow_limit)
+        share = responding_shares(case, topology, self.wiring, given)
+        return pose(before, case, topology, self._network, self.wiring, share)
+
+    def solve(
+        self,
+        posed: Posed,
+        start: Voltages | None = None,
+        effort: Effort = "shedding",
+        tick: Callable[[], None] = lambda: None,
+    ) -> Flows:
+        engine, dark = self.engine_for(posed), dict[int, Bools]()
+        starts = [posed.start] if start is None else [_where_live(start, posed.start), posed.start]
+        with np.errstate(all="ignore"):  # trials that diverge hold anything
+            solutions, rescues = solve_flows(engine, posed.scenarios, posed.count, starts, effort, tick)
+            while (
+                is_dark := posed.topology.bus_live & (solutions.vm == 0) & solutions.is_solved[:, None]
+            ).any():
+                # The others are solved again, without the DC lines to those islands.
+                posed, rows = posed.without_supply(is_dark, self.wiring), np.flatnonzero(is_dark.any(axis=1))
+                again, reliefs = solve_flows(
+                    engine, posed.scenarios.take(rows), len(rows), starts[-1:], effort, tick
+                )
+                solutions.put(rows, again)
+                for number, row in enumerate(rows.tolist()):
+                    dark[row] = is_dark[row] | dark.get(row, False)
+                    rescues.pop(row, None)
+                    rescues |= {row: reliefs[number]} if number in reliefs else {}
+        return Flows(self, posed, solutions, rescues, dark)
+
+    def outcomes(self, flows: Flows, near_limits: bool = False) -> Outcomes:
+        """With `near_limits`, the flows of the other branches are never worked out."""
+        case = flows.posed.case
+        curves = case.generators.p_cost, case.generators.q_cost, case.dc_lines.cost
+        is_usual = all(map(operator.is_, curves, self._costs.curves))
+        with np.errstate(all="ignore"):
+            return read_outcomes(flows, self._costs if is_usual else Costs(case), near_limits)
+
+    def engine_for(self, posed: Posed) -> Engine:
+        if posed.network is not self._written:
+            posed.network.write(self.engine)
+            self._written = posed.network
+        return self.engine
+
+
+def _where_live(start: Voltages, otherwise: Voltages) -> Voltages:
+    return Voltages._make(
+        np.where(start.vm > 0, one, other) for one, other in zip(start, otherwise, strict=True)
+    )

@@ -1,0 +1,53 @@
+"""The solved network from which a contingency starts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from batchopf.cases.model import Case, Floats
+from batchopf.opf.answer.outcome import LIMITS, DcLineResults, Details
+from batchopf.opf.answer.shortfalls import LOAD_SHED
+from batchopf.opf.problem.topology import Topology
+from batchopf.study.edits.edit import with_columns
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    case: Case
+    topology: Topology  # of one scenario, without the leading axis
+    vm: Floats  # 0 without supply
+    va: Floats  # degrees
+    pg: Floats
+    qg: Floats
+    dc_lines: DcLineResults
+    tap: Floats
+    shift: Floats
+    bs: Floats
+    shed: Floats  # MW at each bus, which stay shed
+    is_solved: bool = True  # or else it is only a schedule, from which no deviation is measured
+
+    @classmethod
+    def of(cls, case: Case, topology: Topology, details: Details) -> State:
+        buses, units, branches, listed = (
+            details.buses,
+            details.generators,
+            details.branches,
+            details.violations,
+        )
+        shed, is_shed = np.zeros(len(buses.vm)), (listed.kind == LOAD_SHED) & (listed.cause == LIMITS)
+        shed[case.bus_rows(listed.element[is_shed])] = listed.amount[is_shed]
+        settings = branches.tap, branches.shift, buses.bs
+        return cls(case, topology, buses.vm, buses.va, units.pg, units.qg, details.dc_lines, *settings, shed)
+
+    def with_settings(self, after: Case) -> Case:
+        """Taps, shifters and shunts stay where they were, unless the contingency itself changes them."""
+
+        def setting(table: str, name: str) -> dict[str, Floats]:
+            old, new = (getattr(getattr(case, table), name) for case in (self.case, after))
+            held = getattr(self, name)
+            return {name: held if new is old else np.where(new == old, held, new)}
+
+        after = with_columns(after, "branches", **setting("branches", "tap"), **setting("branches", "shift"))
+        return with_columns(after, "buses", **setting("buses", "bs"))

@@ -1,0 +1,79 @@
+"""The ranking of a capacity study, as `show` and the end of a run print it."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any
+
+import pandas as pd
+
+from batchopf.analysis.display import ABSENT, columns, number, situation
+from batchopf.analysis.queries.capacity import caveats, ranked_sites
+from batchopf.analysis.reading.selection import Selection
+from batchopf.opf.kinds import KIND_CODES, KINDS
+from batchopf.study.space import ScenarioSpace
+from batchopf.wording import counted, plain
+
+_TITLES = {"load": "New load", "generation": "New generation", "transfer": "Further transfer"}
+_ANALYSES = {"opf": "with redispatch", "powerflow": "with no operator action"}
+_FIGURES = {
+    "firm_mw": "firm",
+    "added_by_variant_mw": "vs base",
+    "mw_99": "99%",
+    "mw_95": "95%",
+    "intact_mw": "intact",
+    "connected_mw": "if connected",
+    "next_mw": "next",
+}
+
+
+def capacity_lines(selection: Selection, top: int = 10) -> list[str]:
+    sites, space, lines = ranked_sites(selection), selection.store.space(), []
+    assert space.capacity is not None
+    for (variant, analysis), ranked in sites.groupby(["variant", "analysis"], sort=False):
+        title = f"{_TITLES[space.capacity.kind]} in MW, {_ANALYSES[str(analysis)]}"
+        title += f", variant {plain(variant)}" * (len(space.variants) > 1)
+        title += f": the best {top} of {len(ranked):,} sites" * (len(ranked) > top)
+        lines += [title, *_table(space, ranked.head(top))]
+        if count := (ranked.kind == "cut_off").sum():
+            lines.append(f"  An outage cuts off {counted(count, 'site')}, which makes the firm MW 0.")
+    return lines + [line for note in caveats(sites) for line in textwrap.wrap(f"{note}.", 110)]
+
+
+def _table(space: ScenarioSpace, sites: pd.DataFrame) -> list[str]:
+    shown = [name for name in _FIGURES if name in sites and _adds_something(sites, name)]
+    rows = [["site", *(_FIGURES[name] for name in shown), "set by", "limit"]]
+    for site in sites.itertuples():
+        figures = [_mw(getattr(site, name)) for name in shown]
+        rows.append(
+            [_site(site), *figures, *(_cause(space, site) if pd.notna(site.firm_mw) else [ABSENT] * 2)]
+        )
+    return columns(rows, "<" + ">" * len(shown) + "<<")
+
+
+def _adds_something(sites: pd.DataFrame, name: str) -> bool:
+    if name == "connected_mw":
+        return bool((sites.kind == "cut_off").any())
+    return name == "firm_mw" or bool(sites[name].fillna(0).any())
+
+
+def _mw(value: float) -> str:
+    return ABSENT if pd.isna(value) else f"{round(value, 1) + 0.0:,.1f}"
+
+
+def _site(site: Any) -> str:
+    if pd.isna(site.site):
+        return "transfer"
+    return f"bus {site.site}" + ("" if pd.isna(site.name) else f" {site.name}")
+
+
+def _cause(space: ScenarioSpace, site: Any) -> list[str]:
+    when = space.contingency_label(site.contingency, site.variant)
+    when += f", {situation(site)}" * (space.n_points > 1)
+    if pd.isna(site.kind):
+        return [when, ABSENT]
+    kind = KINDS[KIND_CODES[site.kind]]
+    if kind.element == "site":
+        return [when, site.limit]
+    gain, unit = (site.gain / 100, "0.01 p.u.") if kind.unit == "p.u." else (site.gain, kind.unit)
+    return [when, f"{site.limit}, {number(gain)} MW per {unit}"]

@@ -24,6 +24,7 @@ from batchopf.study.batches import pieces, rows_of_batch
 from batchopf.study.scenario import Scenario
 from batchopf.study.space import ScenarioSpace
 from batchopf.sweep.anchors import Anchors, profiled_units
+from batchopf.sweep.capacity.sites import CapacitySweep
 from batchopf.sweep.dispatch import Dispatch
 from batchopf.sweep.intact import IntactPoint
 from batchopf.sweep.near_limits import near_limits
@@ -53,6 +54,7 @@ class Sweeper:
         self.progress = 0  # rises with every solve, so that another thread can tell slow from stuck
         self._variant: Variant | None = None
         self._intact = lru_cache(_POINTS_KEPT)(IntactPoint)
+        self._capacity = lru_cache(1)(CapacitySweep)
         self._began = 0.0  # the work that no batch has yet been charged for
         self._keeps_all = space.detail == "all"
         warm_up_flows(space)  # now, or compiling would pass for a scenario that hangs
@@ -131,6 +133,10 @@ class Sweeper:
         """The scenarios of one variant, site and operating point."""
         outages, positions = self.space.contingencies, self.space.locate(ids).contingency
         is_intact = (positions == 0) & outages.intact
+        if self.space.capacity is not None:
+            for rows, case, outcomes in self._capacity(intact.variant).solve(ids, intact):
+                yield self._finished(ids[rows], case, outcomes, None if is_intact[rows[0]] else intact)
+            return
         for single in ids[is_intact, None]:
             yield self._finished(single, intact.case, _own_copy(intact.dispatch.outcomes))
         ids, positions = ids[~is_intact], positions[~is_intact]

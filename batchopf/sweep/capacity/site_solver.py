@@ -1,0 +1,118 @@
+"""The OPF that finds the most new MW: the study's own problem, with one more control.
+
+Its objective is in MW, so every shadow price is MW of capacity. Costs stay in it with a token weight,
+which picks the cheapest of the many dispatches that carry the maximum.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from batchopf.cases.model import Bools, Case, Floats
+from batchopf.opf.answer.outcome import Bindings
+from batchopf.opf.answer.outcomes import Outcomes
+from batchopf.opf.options import OpfOptions
+from batchopf.opf.problem.formulation import Formulation
+from batchopf.opf.problem.topology import Topology
+from batchopf.opf.problem.writer import Band
+from batchopf.opf.solver import Anchor, Attempt, CaseSolver
+from batchopf.sweep.capacity.addition import Addition
+from batchopf.sweep.capacity.objective import add_new_mw
+from batchopf.sweep.capacity.rows import record, remark, site_limit
+from batchopf.sweep.capacity.terms import COMPARABLE_RAISE
+from newtonopf import Point, select
+
+# In MW for a comparable raise. A limit that gains less holds back only the cost.
+_LEAST_GAIN = 2e-3
+_ROUNDING_MW = 1e-4
+
+
+class SiteSolver(CaseSolver):
+    def __init__(self, case: Case, options: OpfOptions, addition: Addition) -> None:
+        self.addition = addition
+        self.dispatch: Floats | None = None  # each unit's MW with nothing added, which a transfer counts from
+        super().__init__(case, options)
+
+    def most(self, case: Case, start: Point | None, band: Band | None) -> Attempt:
+        if not self._formulation.serves(self.case, case):
+            own = SiteSolver(case, self.options, self.addition)
+            own.dispatch = self.dispatch
+            return replace(own.most(case, None, band), point=None)
+        attempt = self.attempt(case, start, band)
+        return Attempt(self._as_capacity(attempt.outcomes), attempt.point if attempt.is_strict else None)
+
+    def most_of_batch(self, case: Case, count: int, anchor: Anchor, tick: Callable[[], None]) -> Outcomes:
+        return self._as_capacity(self.solve_batch(case, count, anchor, tick))
+
+    def _formulate(self) -> Formulation:
+        formulation = super()._formulate()
+        self._new_mw = add_new_mw(formulation, self.case, self.addition)
+        return formulation
+
+    def _write(self, case: Case, count: int, band: Band | None) -> Topology:
+        self._topology = topology = super()._write(case, count, band)
+        addition, batch, base = self.addition, self._writer.batch, case.base_mva
+        lower, upper = batch.lower[:count, self._new_mw :], batch.upper[:count, self._new_mw :]
+        lower[:], upper[:, 0] = -np.inf if addition.is_transfer else 0.0, addition.max_mw / base
+        if addition.is_transfer and self.dispatch is not None:
+            # Losing a unit is not a transfer, so only those that are left count.
+            before = self.dispatch * topology.unit_live / base
+            upper[:, 1] = -(before * addition.senders).sum(axis=1)
+            upper[:, 2] = (before * addition.takers).sum(axis=1)
+        select(batch, 0, self._writer.problem)
+        if not hasattr(self, "engine"):
+            # The solver takes its scale from the costs of what is free to move. That must be the new MW.
+            controls = self._writer.problem.controls
+            controls.upper[: self._new_mw] = controls.lower[: self._new_mw]
+        return topology
+
+    def _as_capacity(self, outcomes: Outcomes) -> Outcomes:
+        """The reader knows nothing of the new control, and took its MW for losses."""
+        details, summary, addition = outcomes.details, outcomes.summary, self.addition
+        if details is None or outcomes.list_rows is None:
+            return outcomes
+        signed = self.engine.values.quantity[: len(outcomes), self._new_mw] * self.case.base_mva
+        is_capped = signed > addition.max_mw - _ROUNDING_MW / 100
+        mw = np.where(is_capped, addition.max_mw, np.maximum(signed, 0.0))
+        for row in np.flatnonzero((signed < -_ROUNDING_MW) & outcomes.is_solved):
+            remark(outcomes, row[None], f"the limits need {-signed[row]:,.1f} MW to be sent the other way")
+
+        pd, qd = addition.demand(mw)
+        buses = details.buses._replace(pd=details.buses.pd + pd, qd=details.buses.qd + qd)
+        outcomes.details = details._replace(buses=buses)
+        summary["losses_mw"] -= pd.sum(axis=1)
+        summary["load_mw"] += np.maximum(pd.sum(axis=1), 0.0)
+
+        held, owners = details.bindings, outcomes.list_rows["bindings"]
+        gains = (held.shadow_price * COMPARABLE_RAISE[held.kind] > _LEAST_GAIN) & ~is_capped[owners]
+        is_exhausted, gain = self._supply(len(outcomes))
+        return record(
+            outcomes,
+            mw,
+            np.zeros(len(outcomes), bool),
+            (owners[gains], Bindings._make(column[gains] for column in held)),
+            site_limit("max_mw", is_capped, mw, 1.0),
+            site_limit("supply", is_exhausted & ~is_capped, mw, gain),
+        )
+
+    def _supply(self, count: int) -> tuple[Bools, Floats]:
+        """Where a whole group of units can go no further, and what one more MW from the best would gain."""
+        addition, batch, values = self.addition, self._writer.batch, self.engine.values
+        units, base = self._formulation.unit_p, self.case.base_mva
+        if addition.is_transfer:
+            groups = [(addition.senders, 1), (addition.takers, -1)]
+        else:
+            island = self._topology.island
+            is_near = island[:, self._formulation.unit_bus] == island[:, addition.at_site]
+            groups = [(is_near, -1 if addition.is_generation else 1)]
+        gain = np.zeros(count)
+        for members, way in groups:
+            end = (batch.upper if way > 0 else batch.lower)[:count, units]
+            room = way * (end - values.quantity[:count, units]) * base
+            prices = way * values.multiplier[:count, units] / base
+            best = prices.max(axis=1, where=members & self._topology.unit_live, initial=0.0)
+            gain = np.maximum(gain, best * (room < _ROUNDING_MW).all(axis=1, where=members))
+        return gain > _LEAST_GAIN, gain

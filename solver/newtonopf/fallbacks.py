@@ -5,11 +5,10 @@ Every barrier run is finished by Algorithm III, which makes the binding set exac
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from newtonopf.model.data import ALL_SOFT, ELASTIC, P_PRICE, SOFT_VOLTAGES, STRICT, Model
+from newtonopf.model.data import ALL_SOFT, ELASTIC, P_PRICE, Q_PRICE, SOFT_VOLTAGES, STRICT, Model
 from newtonopf.model.relaxation import NEGLIGIBLE
 from newtonopf.problem import Problem
 from newtonopf.result import Minimum, Point, Result, Start
@@ -122,10 +121,14 @@ class Searches:
         elastic = _first_of(
             lambda: self._elastic_from_neighbour(start), lambda: self._elastic_from_cold(start)
         )
-        if elastic is None or self._rules_out_a_feasible_point(elastic):
-            return elastic
+        if elastic is None:
+            return None
+        # A surplus makes many local minima, so then no search near this one can speak for the others.
+        is_doubtful = start is not None and start.mode == STRICT and self._has_surplus(elastic.point)
         return _first_of(
-            lambda: None if has_tried_strictly else self._from_cold(),
+            lambda: self._from_cold() if is_doubtful and not has_tried_strictly else None,
+            lambda: elastic if self._rules_out_a_feasible_point(elastic) else None,
+            lambda: None if is_doubtful or has_tried_strictly else self._from_cold(),
             lambda: self._at_any_cost(elastic.point) if elastic.is_relaxed else self._made_strict(elastic),
             lambda: elastic,
         )
@@ -141,12 +144,12 @@ class Searches:
         if not elastic.is_relaxed:
             return False
         work, point, ceiling = self.work, elastic.point, cost_ceiling(self.problem, self.work.model)
-        if elastic.objective > ceiling or point.mode != ELASTIC or ceiling == math.inf:
-            return elastic.objective > ceiling
-        penalty = (
-            self.problem.elastic_price
-            * point.unknowns[4 * work.model.pattern.nodes + work.model.sources.controls :].sum()
-        )
+        if elastic.objective > ceiling:
+            return True
+        if point.mode != ELASTIC or self._has_surplus(point):
+            return False
+        elastics = point.unknowns[4 * work.model.pattern.nodes + work.model.sources.controls :]
+        penalty = self.problem.elastic_price * elastics.sum()
         rise = _PRICE_MARGIN * (1 + (ceiling - elastic.objective) / penalty)
         if rise > _HIGHEST_RISE:
             return False
@@ -243,9 +246,13 @@ class Searches:
             weight = min(weight, _SCALED_ELASTIC_PRICE / elastic_price)
         self.work.load(mode, weight, weight * elastic_price, start)
 
-    def _rewards_losses(self, point: Point) -> bool:
-        prices = point.unknowns[P_PRICE : 4 * self.work.model.pattern.nodes : 4]
+    def _rewards_losses(self, point: Point, slot: int = P_PRICE) -> bool:
+        prices = point.unknowns[slot : 4 * self.work.model.pattern.nodes : 4]
         return bool(prices.min() < -_SURPLUS_PRICE * point.weight * self.problem.elastic_price)
+
+    def _has_surplus(self, point: Point) -> bool:
+        """Of MW or of MVAr."""
+        return self._rewards_losses(point) or self._rewards_losses(point, Q_PRICE)
 
     def _explain(self, who: str) -> str:
         progress = self.work.progress

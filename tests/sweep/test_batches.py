@@ -11,6 +11,7 @@ import pytest
 
 from tests.opf.networks import METHODS, named
 from tests.reference.ipopt import IpoptOpf
+from tests.reference.physics import worst_error
 from tests.study.support import REPOSITORY, space_of
 from tests.sweep.comparing import in_batches, pairs, used_constant_factors_alone
 
@@ -108,3 +109,16 @@ def test_the_lanes_run_without_wide_vectors(tmp_path):
         assert (status, binding_set) == (wide[scenario_id].status, wide[scenario_id].binding_set)
         assert cost == pytest.approx(wide[scenario_id].cost, rel=1e-8)
     assert np.mean([row[-1] for row in narrow]) > 0.8
+
+
+def test_buses_that_reach_a_voltage_limit_together_share_its_price():
+    space = space_of(named("pglib:case588_sdet"), load={"samples": 64, "sigma": 0.05})
+    assert_agrees(space, 0.5)
+
+
+def test_a_feasible_outage_is_not_relaxed_for_a_local_surplus_of_mvar():
+    """From the intact point it looks infeasible, and both the elastic search and Ipopt agree."""
+    space = space_of(named("pglib:case300_ieee"), load={"scale": [0.9375]}, contingencies={"branches": [373]})
+    outcome = dict(in_batches(space))[1]
+    assert outcome.status == "optimal"
+    assert worst_error(space[1].case, outcome.details) < 1e-7

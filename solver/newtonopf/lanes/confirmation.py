@@ -6,7 +6,7 @@ from newtonopf.jit.compilation import inlined, kernel
 from newtonopf.jit.structs import Floats, Struct
 from newtonopf.jit.vectors import one_lane
 from newtonopf.lanes.data import ROUNDING, Anchor, Lane, LaneSet
-from newtonopf.model.data import STRICT, Model
+from newtonopf.model.data import STRICT, VOLTAGE, Model
 from newtonopf.model.packing import largest_excess, pack_limits, unpack_multipliers
 from newtonopf.model.refresh import refresh
 from newtonopf.model.relaxation import may_gain_by_shedding, objective
@@ -19,6 +19,7 @@ from newtonopf.search.penalties import ActiveSet
 from newtonopf.search.progress import (
     FEASIBILITY_TOLERANCE,
     GRADIENT_TOLERANCE,
+    PRICE_FLOOR,
     Progress,
     infeasibility,
     measure,
@@ -75,6 +76,8 @@ def confirm(anchor: Anchor, lanes: LaneSet, lane: Lane, referee: Referee) -> boo
         anchor.model.costs.elastic_price,
     )
     refresh(referee.problem, model, STRICT)
+    if _leaves_out_a_twin(model):
+        return False
     pack_limits(model, True)
     if not (measure(model, system, progress) and _is_stationary(model, progress)) or may_gain_by_shedding(
         model
@@ -96,3 +99,25 @@ def confirm(anchor: Anchor, lanes: LaneSet, lane: Lane, referee: Referee) -> boo
 def _is_stationary(model: Model, progress: Progress) -> bool:
     error = max(infeasibility(progress), complementarity_error(model), largest_excess(model))
     return error <= FEASIBILITY_TOLERANCE and progress.gradient <= GRADIENT_TOLERANCE
+
+
+@kernel
+def _leaves_out_a_twin(model: Model) -> bool:
+    """Where no current flows, two buses reach a voltage limit together, and must share its price.
+
+    Only unshifted penalties at the solution itself do that, so such a scenario is finished by those.
+    """
+    lines, multiplier = model.lines, model.ranges.multiplier
+    for line in range(len(lines.from_node)):
+        near, far = 4 * lines.from_node[line] + VOLTAGE, 4 * lines.to_node[line] + VOLTAGE
+        near_binds, far_binds = abs(multiplier[near]) > PRICE_FLOOR, abs(multiplier[far]) > PRICE_FLOOR
+        if near_binds != far_binds and _is_at_a_limit(model, far if near_binds else near):
+            return True
+    return False
+
+
+@inlined
+def _is_at_a_limit(model: Model, unknown: int) -> bool:
+    value, ranges = model.point[unknown], model.ranges
+    room = min(value - ranges.lower[unknown], ranges.upper[unknown] - value)
+    return model.free[unknown] and abs(room) < FEASIBILITY_TOLERANCE

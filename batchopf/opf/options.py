@@ -96,7 +96,7 @@ class Reserve(Section):
 class OpfOptions(Section):
     objective: Literal["cost", "losses"] = "cost"
     controls: tuple[Control, ...] = ("active", "reactive")
-    flow_limit: Literal["mva", "mw", "current", "none"] = "mva"
+    flow_limit: Literal["mva", "mw", "current", "line_current", "none"] = "mva"
     method: Literal["decoupled", "coupled"] = "decoupled"
     recouple: Annotated[bool, Field(strict=True)] = True
     algorithm: Literal["auto", "I", "II", "III"] = "auto"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 import newtonopf
-from batchopf.cases.model import Case, Floats, Ints
+from batchopf.cases.model import Case, Floats
 from batchopf.opf.answer.outcome import Outcome
 from batchopf.opf.answer.outcome_reader import OutcomeReader
 from batchopf.opf.answer.outcomes import Outcomes
@@ -56,6 +56,8 @@ class Anchor(NamedTuple):
 class CaseSolver:
     """Orders the network and allocates once. Not to be shared between threads."""
 
+    _engine_type = newtonopf.Solver
+
     def __init__(self, case: Case, options: OpfOptions) -> None:
         self.case, self.options = case, options
         self._formulation, self._wiring = self._formulate(), Wiring(case)
@@ -67,7 +69,7 @@ class CaseSolver:
             recouple=options.recouple,
             algorithm=newtonopf.Algorithm[options.algorithm.upper()],
         )
-        self.engine = newtonopf.Solver(writer.problem, self._formulation.layout, settings, writer.batch)
+        self.engine = self._engine_type(writer.problem, self._formulation.layout, settings, writer.batch)
         self.batch_size = len(writer.batch.lower)
         self._anchor: Anchor | None = None
         self._intact: tuple[Case, Topology] | None = None
@@ -142,7 +144,7 @@ class CaseSolver:
         lowest = units.p_min if band is None else np.clip(band[0], units.p_min, units.p_max)
         least = lowest if "active" in self.options.controls else units.pg
         in_service = np.broadcast_to(units.in_service, after.unit_on.shape).copy()
-        in_service[split] &= ~stranded_units(case, wiring, before, _rows_of(after, split), least, lowest)
+        in_service[split] &= ~stranded_units(case, wiring, before, after.take(split), least, lowest)
         in_service = in_service if units.in_service.ndim > 1 else in_service[0]
         return replace(case, generators=replace(units, in_service=in_service))
 
@@ -182,11 +184,6 @@ class CaseSolver:
                 controls.lower[rows][is_stepped] = controls.upper[rows][is_stepped] = settings[is_stepped]
                 rounded_any = True
         return rounded_any
-
-
-def _rows_of(topology: Topology, rows: Ints) -> Topology:
-    chosen, buses = Topology._make(column[rows] for column in topology), topology.island.shape[1]
-    return chosen._replace(island=chosen.island + buses * (np.arange(len(rows)) - rows)[:, None])
 
 
 def warm_up(notify: Callable[[str], None], batches: bool = True) -> None:

@@ -52,6 +52,7 @@ class Branches(Struct):
     angle_min: Floats
     angle_max: Floats
     measure: int  # a FlowMeasure
+    by_power: Flags  # the branches whose ratings limit apparent power even if the measure is current
     flow_price: float
     angle_price: float
 
@@ -133,3 +134,4 @@ class Layout:
     controls: list[Control] = field(default_factory=list)
     couplings: list[Coupling] = field(default_factory=list)
     sums: list[Sum] = field(default_factory=list)
+    dense_sums: int = 0  # how many of the last sums also have a row in the border; see `cuts`

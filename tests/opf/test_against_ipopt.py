@@ -84,6 +84,12 @@ FEATURES = {
     ),
     "MW limits": ("pglib:case118_ieee", {"flow_limit": "mw"}, {"flow_limit": "mw"}, "flow_"),
     "current limits": ("pglib:case118_ieee", {"flow_limit": "current"}, {"flow_limit": "current"}, "flow_"),
+    "lines by current": (
+        "pglib:case118_ieee__api",
+        {"flow_limit": "line_current"},
+        {"flow_limit": "line_current"},
+        "flow_",
+    ),
     "angle limits": ("pglib:case30_as__sad", {}, {}, "angle_"),
     "piecewise-linear costs": ("case30pwl", {}, {}, "flow_"),
 }

@@ -133,6 +133,8 @@ class IpoptOpf:
         rows["q_balance"] = gather(self.unit_bus, q) - gather(near, qf) - gather(far, qt) + v**2 * shunt
         for name, active, reactive, voltage in (("flow_from", pf, qf, v[near]), ("flow_to", pt, qt, v[far])):
             squared = active**2 if flow_limit == "mw" else active**2 + reactive**2
+            if flow_limit == "line_current":
+                squared = squared / ca.if_else(ca.DM(branches.is_transformer.astype(float)), 1, voltage**2)
             rows[name] = (squared / voltage**2 if flow_limit == "current" else squared)[rated, 0]
         rows["angle"] = (va[near] - va[far])[self.angled.tolist(), 0]
         rows["interface"] = ca.vertcat(

@@ -15,12 +15,13 @@ from tests.opf.networks import edited, named
 from tests.solver.dense import to_dense
 
 
-@pytest.fixture(params=["mva", "mw", "current"])
+@pytest.fixture(params=["mva", "mw", "current", "line_current"])
 def work(request):
     """A random point of a model with every kind of term, and flows on both sides of their ratings."""
     case = edited(
         named("t_case9_dcline"), "branches", g_from={2: 0.02}, b_to={2: 0.03}, tap={6: 1.04}, shift={6: 3}
     )
+    case = edited(case, "branches", is_transformer={1: True, 6: True})
     case = edited(case, "buses", gs={5: 4}, bs={5: 9, 7: 12})
     options = OpfOptions(
         flow_limit=request.param,

@@ -20,6 +20,7 @@ from batchopf.store.parts import Receipt, audit_chunk, read_part, write_chunk
 from batchopf.store.store import Store
 from batchopf.store.tabulate import Tabulator
 from batchopf.sweep.sweeper import Solved, Sweeper
+from batchopf.sweep.variant import warm_up_flows
 
 _this_thread = threading.local()
 
@@ -36,6 +37,7 @@ class _WorkerState:
         warm_up(lambda _message: None)
         self.ticket = ticket
         self.store = Store.open(ticket.location)
+        warm_up_flows(self.store.space(), partial(_report, ticket))
         self.sweeper = Sweeper(self.store.space(), self.store.manifest.trips_stranded_units)
         self.tabulator = Tabulator(self.store.space())
 

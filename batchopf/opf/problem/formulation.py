@@ -60,7 +60,7 @@ class Formulation:
                 return False
         return (
             shares("buses", "number")
-            and shares("branches", "from_bus to_bus")
+            and shares("branches", "from_bus to_bus is_transformer")
             and shares("generators", "bus p_cost q_cost pc1 pc2 qc1_min qc1_max qc2_min qc2_max")
             and shares("dc_lines", "from_bus to_bus loss1 cost")
         )

@@ -27,6 +27,11 @@ class Topology(NamedTuple):
     island: Ints  # for each bus, the flat position of its island's last bus; so no two scenarios share one
     islands: Ints
 
+    def take(self, rows: Ints) -> Topology:
+        """Some scenarios of a batch."""
+        chosen, buses = Topology._make(column[rows] for column in self), self.island.shape[1]
+        return chosen._replace(island=chosen.island + buses * (np.arange(len(rows)) - rows)[:, None])
+
 
 class Wiring:
     """The bus rows that each element is attached to."""

@@ -10,7 +10,7 @@ from batchopf.opf.problem.formulation import Formulation, capability_lines
 from batchopf.opf.problem.topology import Topology, Wiring
 from newtonopf import Bounds, Branches, Buses, FlowMeasure, Problem, new_batch, select, zeros
 
-_MEASURES = {"mva": FlowMeasure.APPARENT, "mw": FlowMeasure.ACTIVE, "current": FlowMeasure.CURRENT}
+_MEASURES = {"mw": FlowMeasure.ACTIVE, "current": FlowMeasure.CURRENT, "line_current": FlowMeasure.CURRENT}
 
 Band = tuple[Floats, Floats]  # the least and most MW that redispatch allows each unit
 
@@ -31,6 +31,7 @@ def blank_problem(case: Case, options: OpfOptions, formulation: Formulation, wir
             # A row that is out of service may join a bus to itself, which the solver's pattern cannot.
             to_bus=((wiring.to_bus + (wiring.to_bus == wiring.from_bus)) % buses),
             measure=_MEASURES.get(options.flow_limit, FlowMeasure.APPARENT),
+            by_power=case.branches.is_transformer & (options.flow_limit == "line_current"),
             flow_price=(soft.flow or np.inf) * base,
             angle_price=np.rad2deg(soft.angle or np.inf),
             **zeros(branches, "in_service r x g_from b_from g_to b_to tap shift rating angle_min angle_max"),

@@ -11,7 +11,7 @@ from newtonopf.lanes.data import ERROR, ROUNDING, Anchor, LaneSet
 from newtonopf.model.data import ANGLE, P_PRICE, Q_PRICE, VOLTAGE
 from newtonopf.model.flows import branch_flows
 from newtonopf.model.gradient import add_sources, add_terms
-from newtonopf.model.limits import ACTIVE, CURRENT
+from newtonopf.model.limits import ACTIVE
 from newtonopf.search.progress import FEASIBILITY_TOLERANCE, GRADIENT_TOLERANCE
 from newtonopf.sparse.indexing import signed
 
@@ -125,7 +125,7 @@ def _flow_prices(anchor: Anchor, lanes: LaneSet, row: int, at: int, p: Lanes, q:
     )
     if model.lines.measure == ACTIVE:
         q = in_every_lane(0.0)
-    volts = point[at + VOLTAGE] if model.lines.measure == CURRENT else in_every_lane(1.0)
+    volts = point[at + VOLTAGE] if model.lines.by_current[line] else in_every_lane(1.0)
     squared, most = p * p + q * q, rating * volts
     if lanes.is_tracked[row] or any_lane(squared > most * most):
         track(anchor, lanes, row)
@@ -135,7 +135,7 @@ def _flow_prices(anchor: Anchor, lanes: LaneSet, row: int, at: int, p: Lanes, q:
             max(size, most) * volts
         )  # as `model.limits` has it, on both sides of the rating
         p_price, q_price = p_price + share * p, q_price + share * q
-        if model.lines.measure == CURRENT:
+        if model.lines.by_current[line]:
             lanes.gradient[at + VOLTAGE] -= multiplier * size / (volts * volts)
     return p_price, q_price
 

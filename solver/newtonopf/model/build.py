@@ -14,6 +14,7 @@ from newtonopf.model.data import (
     P_PRICE,
     Q_PRICE,
     VOLTAGE,
+    Border,
     Costs,
     Limits,
     Lines,
@@ -93,7 +94,7 @@ def build_model(problem: Problem, layout: Layout, numbering: Numbering) -> Model
     lines = _lines(problem, layout, numbering)
     ranges = _ranges(layout, numbering, lines)
     per_node = zeros(numbering.pattern.nodes, "island p_demand q_demand g_shunt b_shunt cos sin")
-    sources = _sources(layout, numbering)
+    sources, terms = _sources(layout, numbering), _terms(layout, numbering)
     # Two sides to each range but a flow; prices have none.
     capacity = 2 * ranges.flows_at + len(lines.limit) - 4 * numbering.pattern.nodes
     return Model(
@@ -101,7 +102,8 @@ def build_model(problem: Problem, layout: Layout, numbering: Numbering) -> Model
         nodes=Nodes(of_bus=numbering.node_of_bus, **per_node),
         lines=lines,
         sources=sources,
-        terms=_terms(layout, numbering),
+        terms=terms,
+        border=_border(layout, numbering, terms),
         costs=_costs(layout, numbering),
         ranges=ranges,
         limits=Limits(
@@ -147,6 +149,7 @@ def _lines(problem: Problem, layout: Layout, numbering: Numbering) -> Lines:
         slope=np.zeros((count, 12)),
         price=np.zeros((count, 4)),
         limit=np.full(2 * count, -1),
+        by_current=np.zeros(count, bool),
         measure=0,
     )
 
@@ -191,17 +194,31 @@ def _terms(layout: Layout, numbering: Numbering) -> Terms:
     )
 
 
-def _costs(layout: Layout, numbering: Numbering) -> Costs:
-    priced = [index for index, control in enumerate(layout.controls) if any(control.cost)]
-    polynomial = np.zeros(
-        (len(priced), max((len(layout.controls[index].cost) for index in priced), default=1))
+def _border(layout: Layout, numbering: Numbering, terms: Terms) -> Border:
+    rows = layout.dense_sums
+    return Border(
+        equation=terms.sum_equation[len(layout.sums) - rows :],
+        offset=np.zeros(rows),
+        start=np.zeros(rows + 1),
+        **zeros(rows * (len(layout.controls) + len(numbering.node_of_bus)), "unknown slope"),
     )
-    for row, index in zip(polynomial, priced, strict=True):
+
+
+def _costs(layout: Layout, numbering: Numbering) -> Costs:
+    """With a border, every control and then every voltage has a quadratic, for a proximal term."""
+    priced = [
+        index for index, control in enumerate(layout.controls) if layout.dense_sums or any(control.cost)
+    ]
+    variable, terms = numbering.variable[priced], [len(layout.controls[index].cost) for index in priced]
+    if layout.dense_sums:
+        variable, terms = np.r_[variable, 4 * numbering.node_of_bus + VOLTAGE], [*terms, 3]
+    polynomial = np.zeros((len(variable), max(terms, default=1)))
+    for row, index in zip(polynomial, priced, strict=False):
         row[: len(layout.controls[index].cost)] = layout.controls[index].cost
     return Costs(
-        variable=numbering.variable[priced],
+        variable=variable,
         polynomial=polynomial,
-        curvature=np.zeros(len(priced)),
+        curvature=np.zeros(len(variable)),
         weight=1.0,
         elastic_price=0.0,
         **_columns(

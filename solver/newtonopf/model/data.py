@@ -53,6 +53,7 @@ class Lines(Struct):
     slope: Table  # of each flow in turn, by the three local variables (see `flows`)
     price: Table  # what multiplies each flow in the Lagrangian
     limit: Ints  # the limit at each end, two to a branch
+    by_current: Flags
     measure: int
 
 
@@ -75,6 +76,17 @@ class Terms(Struct):
     shunt_node: Indices
     shunt_variable: Indices
     sum_equation: Indices
+
+
+class Border(Struct):
+    """Dense terms of the equations of sums: for each row an offset, and slopes by some unknowns."""
+
+    equation: Indices
+    offset: Floats
+    start: Indices
+    unknown: Indices
+    slope: Floats
+    count: int = 0  # the rows in use
 
 
 class Costs(Struct):
@@ -140,6 +152,7 @@ class Model(Struct):
     lines: Lines
     sources: Sources
     terms: Terms
+    border: Border
     costs: Costs
     ranges: Ranges
     limits: Limits

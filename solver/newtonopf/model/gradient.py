@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from newtonopf.jit.compilation import kernel
 from newtonopf.jit.structs import Floats, LaneArray
+from newtonopf.model.border import add_border
 from newtonopf.model.data import ANGLE, P_PRICE, Q_PRICE, VOLTAGE, Model
 from newtonopf.model.flows import add_local, evaluate_flows, weighted_slope
 from newtonopf.model.limits import evaluate_limits
@@ -24,6 +25,8 @@ def evaluate(model: Model) -> None:
     add_terms(model, model.point, model.gradient)
     _add_lines(model)
     _add_costs(model)
+    if model.border.count:
+        add_border(model)
 
 
 @kernel

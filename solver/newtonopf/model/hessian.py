@@ -15,7 +15,7 @@ from newtonopf.model.flows import (
     weighted_curvature,
     weighted_slope,
 )
-from newtonopf.model.limits import ACTIVE, CURRENT, end_voltage, limit_slope, measured_flow
+from newtonopf.model.limits import ACTIVE, end_voltage, limit_slope, measured_flow
 from newtonopf.sparse.indexing import diagonal_entry, entry_at, signed
 from newtonopf.sparse.matrix import add_entry, clear
 
@@ -127,7 +127,7 @@ def _limit_hessian(
     slope, straightening = limit_slope(model, limit), -multiplier / size if limits.value[limit] > 0.0 else 0.0
     if straightening:
         total = plus_product(total, straightening, slope, slope)
-    if model.lines.measure == CURRENT:
+    if model.lines.by_current[line]:
         direct, voltage = limits.second_weight[limit], end_voltage(model, line, side)
         add_cross_terms(
             model, line, voltage, straightening * direct - 2 * multiplier * per_volt, slope, blocks

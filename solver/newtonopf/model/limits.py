@@ -27,7 +27,7 @@ def measured_flow(model: Model, line: int, side: int) -> tuple[float, float, flo
     """The p and q that count at one end, and the factor 1 / v or 1 that turns their size into f."""
     lines = model.lines
     q = 0.0 if lines.measure == ACTIVE else lines.flow[line, 2 * side + 1]
-    per_volt = 1.0 / model.point[end_voltage(model, line, side)] if lines.measure == CURRENT else 1.0
+    per_volt = 1.0 / model.point[end_voltage(model, line, side)] if lines.by_current[line] else 1.0
     return lines.flow[line, 2 * side], q, per_volt
 
 
@@ -74,7 +74,7 @@ def evaluate_limits(model: Model) -> None:
             p * of_p[1] + q * of_q[1],
             p * of_p[2] + q * of_q[2],
         )
-        if model.lines.measure == CURRENT:
+        if model.lines.by_current[line]:
             limits.second[limit] = end_voltage(model, line, side)
             limits.second_weight[limit] = -squared * scale * per_volt
 

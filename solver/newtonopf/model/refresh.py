@@ -21,6 +21,7 @@ from newtonopf.model.data import (
     Model,
 )
 from newtonopf.model.islands import label_components
+from newtonopf.model.limits import CURRENT
 from newtonopf.model.packing import pack_limits
 from newtonopf.problem import Problem
 
@@ -80,6 +81,7 @@ def _load_branches(problem: Problem, model: Model, last_resort: float) -> None:
     label_components(lines.from_node, lines.to_node, branches.in_service, model.nodes.island)
     for line in range(len(lines.block)):
         admittance, shift = lines.admittance[line], branches.shift[line]
+        lines.by_current[line] = branches.measure == CURRENT and not branches.by_power[line]
         lower, upper, rating = -math.inf, math.inf, math.inf
         if branches.in_service[line] and problem.buses.energised[branches.from_bus[line]]:
             r, x = branches.r[line], branches.x[line]

@@ -7,6 +7,7 @@ import math
 from newtonopf.jit.compilation import inlined, kernel
 from newtonopf.model.data import Model
 from newtonopf.model.limits import lagrangian_gradient, measure_changes
+from newtonopf.newton.bordering import begin_bordered_step, end_bordered_step, factorise_border
 from newtonopf.newton.sweeps import solve_by_sweeps
 from newtonopf.newton.system import System, eliminate_sources, recover_sources, weigh
 from newtonopf.sparse.factors import Rows, factorise, substitute
@@ -33,7 +34,10 @@ def has_minimum(model: Model, system: System, rows: Rows) -> bool:
     if system.decoupled:
         active = factorise(system.active, system.blocks, rows)
         return factorise(system.reactive, system.blocks, rows) == nodes and active == nodes
-    return factorise(system.whole, system.blocks, rows) == 2 * nodes
+    surplus = factorise(system.whole, system.blocks, rows) - 2 * nodes
+    if model.border.count:  # its rows may block directions of negative curvature
+        return 0 <= surplus <= factorise_border(model, system)
+    return surplus == 0
 
 
 @kernel
@@ -74,7 +78,12 @@ def solve_step(model: Model, system: System, tolerance: float, from_last: bool) 
 def refine_step(model: Model, system: System, tolerance: float, from_last: bool) -> bool:
     """As `solve_step`, with the factors as they are. True if the true residual meets the tolerance."""
     lagrangian_gradient(model, model.limits.estimate, -1.0, system.right_side)
-    is_accurate = solve_right_side(model, system, tolerance, from_last)
+    if model.border.count:
+        begin_bordered_step(model, system)
+    while True:
+        is_accurate = solve_right_side(model, system, tolerance, from_last)
+        if not model.border.count or end_bordered_step(model, system, tolerance):
+            break
     measure_changes(model, system.step)
     return is_accurate
 

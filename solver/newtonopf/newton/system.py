@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from newtonopf.jit.compilation import inlined, kernel
-from newtonopf.jit.structs import Floats, Struct, Table
+from newtonopf.jit.structs import Flags, Floats, Indices, Struct, Table, zeros
 from newtonopf.model.data import P_PRICE, Q_PRICE, VOLTAGE, Model
 from newtonopf.model.flows import plus_product
 from newtonopf.model.hessian import add_cross_terms, add_curvature
-from newtonopf.model.limits import CURRENT, limit_slope
+from newtonopf.model.limits import limit_slope
 from newtonopf.sparse.factors import Rows, new_rows
 from newtonopf.sparse.indexing import diagonal_entry, entry_at, signed
 from newtonopf.sparse.matrix import clear, copy
@@ -36,6 +36,19 @@ class Krylov(Struct):
     trial: Floats
 
 
+class Schur(Struct):
+    """Room for the complement of the border's weighted rows."""
+
+    is_weighted: Flags
+    rows: Indices
+    lower: Table  # L, with D on its diagonal
+    price_step: Floats
+    gap: Floats
+    vector: Floats  # over the unknowns
+    count: int = 0
+    passes: int = 0
+
+
 class System(Struct):
     unweighted: Floats  # W as `assemble` leaves it
     blocks: Floats
@@ -46,6 +59,7 @@ class System(Struct):
     reactive: HalfFactors
     all_rows: Rows
     krylov: Krylov
+    schur: Schur
     right_side: Floats
     residual: Floats
     correction: Floats
@@ -66,7 +80,7 @@ class System(Struct):
 def new_system(model: Model, may_recouple: bool) -> System:
     # With no coupled matrix to turn to, sweeps go on longer, and flow limits couple the halves less tightly.
     sweep_budget, stiffest_entry = (30, 1e12) if may_recouple else (200, 1e7)
-    pattern = model.pattern
+    pattern, rows = model.pattern, len(model.border.equation)
     matrix = np.zeros(16 * (pattern.nodes + len(pattern.edge_column)))
     unknowns, sources, sweeps = (
         np.zeros(len(model.point)),
@@ -90,6 +104,11 @@ def new_system(model: Model, may_recouple: bool) -> System:
             target=sweeps,
             trial=unknowns,
         ),
+        schur=Schur(
+            lower=np.zeros((rows, rows)),
+            vector=unknowns if rows else [],
+            **zeros(rows, "is_weighted rows price_step gap"),
+        ),
         right_side=unknowns,
         residual=unknowns,
         correction=unknowns,
@@ -100,12 +119,17 @@ def new_system(model: Model, may_recouple: bool) -> System:
     )
 
 
+@inlined
+def diagonal_damping(system: System) -> float:
+    return LEAST_DAMPING + _DIAGONAL_DAMPING * system.damping + system.regularisation
+
+
 @kernel
 def weigh(model: Model, system: System) -> None:
     """Build `blocks` afresh from the present weights: subtracting a hard one would lose digits."""
     limits, blocks, sources = model.limits, system.blocks, model.sources
     copy(system.unweighted, blocks, len(blocks))
-    damping = LEAST_DAMPING + _DIAGONAL_DAMPING * system.damping + system.regularisation
+    damping = diagonal_damping(system)
     if system.damping:
         _damp_flows(model, system)
     for unknown in range(0, 4 * model.pattern.nodes, 2):
@@ -155,7 +179,7 @@ def _weigh_flows(model: Model, blocks: Floats) -> None:
             if limit >= 0 and limits.weight[limit]:
                 weight, slope, is_weighted = limits.weight[limit], limit_slope(model, limit), True
                 total = plus_product(total, weight, slope, slope)
-                if model.lines.measure == CURRENT:
+                if model.lines.by_current[line]:
                     voltage, direct = signed(limits.second[limit]), limits.second_weight[limit]
                     add_cross_terms(model, line, voltage, weight * direct, slope, blocks)
                     blocks[diagonal_entry(voltage)] += weight * direct * direct

@@ -53,7 +53,8 @@ def run_trials(model: Model, system: System, active: ActiveSet, progress: Progre
         if switches > ZIGZAG:
             spread, tolerance = max(1.0, 0.3 * spread), max(0.1 * tolerance, 1e-10)
         mark_changes(model, active)
-        if is_coupled and update_watched(model, system, active) and _watched_offend(model, active):
+        is_sparse = is_coupled and not model.border.count
+        if is_sparse and update_watched(model, system, active) and _watched_offend(model, active):
             continue
         # Solve in full and look at every limit. Sweeps have no cheaper way that is accurate enough.
         if not refactorise(model, system, active) and not factorise_step(model, system):

@@ -9,7 +9,7 @@ from newtonopf.jit.vectors import one_lane
 from newtonopf.lanes.data import SLOPE_ENTRIES, Anchor, LaneSet, Part
 from newtonopf.model.data import ANGLE, VOLTAGE
 from newtonopf.model.flows import branch_flows
-from newtonopf.model.limits import ACTIVE, CURRENT
+from newtonopf.model.limits import ACTIVE
 from newtonopf.sparse.indexing import signed
 
 
@@ -58,7 +58,7 @@ def _write_flow_slope(anchor: Anchor, lanes: LaneSet, lane: int, quantity: int, 
     )
     flows, slopes = branch_flows(model, line, a, b, math.cos(d), math.sin(d))
     p, q = flows[2 * side], 0.0 if lines.measure == ACTIVE else flows[2 * side + 1]
-    per_volt = 1.0 / point[(far if side else near) + VOLTAGE] if lines.measure == CURRENT else 1.0
+    per_volt = 1.0 / point[(far if side else near) + VOLTAGE] if lines.by_current[line] else 1.0
     size = max(math.sqrt(p * p + q * q), 1e-12)
     by_p, by_q = (-q, p) if is_across else (p, q)
     by_p, by_q = by_p * per_volt / size, by_q * per_volt / size
@@ -80,5 +80,5 @@ def _write_flow_slope(anchor: Anchor, lanes: LaneSet, lane: int, quantity: int, 
     if control >= 0:
         unknowns[4], unknowns[5] = control + ANGLE, control + VOLTAGE
         rates[4], rates[5] = -by_d, -by_a * a * per_tap
-    if lines.measure == CURRENT and not is_across:
+    if lines.by_current[line] and not is_across:
         rates[1 + 2 * side] -= size * per_volt * per_volt

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from batchopf.cases.model import Bools, Floats
+from batchopf.cases.model import Bools, Floats, Ints
 from batchopf.opf.answer.outcome import LIMITS, Violations
 from batchopf.opf.answer.outcomes import Listed
 from batchopf.opf.answer.shortfalls import shortfalls_at
@@ -51,13 +51,21 @@ class Flows:
     @cached_property
     def delta(self) -> Floats:
         """Of each bus's island: the MW that a unit moves for each unit of its share."""
-        return self.solutions.delta.take(self.posed.topology.island) * self.posed.case.base_mva
+        return self._by_bus(self.solutions.delta, np.arange(self.posed.count)) * self.posed.case.base_mva
+
+    def _by_bus(self, by_source: Floats, rows: Ints) -> Floats:
+        """For each bus in these rows, what the running sources of its island have."""
+        given = self.posed.scenarios
+        island, by_label = given.island[rows], np.zeros((len(rows), given.island.shape[1]))
+        at, sources = np.nonzero(given.running[rows])
+        by_label[at, island[at, self.solver.engine.source_bus[sources]]] = by_source[rows[at], sources]
+        return np.take_along_axis(by_label, island, 1)
 
     @cached_property
     def is_clipped(self) -> Bools:
         """The responding units that a P limit holds back."""
         given, units = self.posed.scenarios, slice(self.pg.shape[1])
-        moved = self.posed.share * self.delta[:, self.solver.wiring.unit_bus] / self.posed.case.base_mva
+        moved = self.posed.share * self.solutions.delta[:, units]
         wanted = given.p_before[:, units] + moved
         is_outside = (wanted < given.p_min[:, units]) | (wanted > given.p_max[:, units])
         return is_outside & (self.posed.share > 0) & self.posed.topology.unit_live
@@ -79,7 +87,7 @@ class Flows:
         for row in np.flatnonzero(found.overflow.any(axis=1) & self.is_solved).tolist():
             given, relief = self.posed.scenarios.take([row]), np.zeros((KINDS_OF_RELIEF, found.vm.shape[1]))
             given, island = relieved(given, self.rescues.get(row, relief)[None]), given.island[0]
-            share = found.overflow[row, island] * given.energised[0]
+            share = self._by_bus(found.overflow, np.array([row]))[0]
             supply = np.bincount(self.solver.engine.source_bus, found.p[row], len(share)) + given.p_fixed[0]
             relief[SHED] = np.maximum(share, 0.0) * given.p_load[0]
             relief[SPILT] = np.maximum(-share, 0.0) * np.maximum(supply, 0.0)

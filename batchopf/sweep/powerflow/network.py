@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from batchopf.cases.model import Case, Floats, Ints
 from batchopf.opf.problem.topology import Wiring
-from newtonopf.powerflow.engine import Engine
-from newtonopf.powerflow.scenarios import Voltages
+from newtonopf.powerflow.scenarios import Admittances, Voltages
 
 Phasors = NDArray[np.complex128]
 FROM_END, TO_END = 0, 1
@@ -35,15 +34,10 @@ class Network:
         at_from = (series + lines.g_from + 1j * (lines.b_from + lines.b / 2)) / tap**2
         at_to = series + lines.g_to + 1j * (lines.b_to + lines.b / 2)
         self._admittance = np.column_stack((at_from, -series / ratio.conj(), -series / ratio, at_to))
-        self._shunts = case.buses.gs / case.base_mva, case.buses.bs / case.base_mva
+        shunts = (case.buses.gs + 1j * case.buses.bs) / case.base_mva
         self.reactive_weight = float(flow_limit != "mw")
         self.by_current = (flow_limit == "current") | ((flow_limit == "line_current") & ~lines.is_transformer)
-
-    def write(self, engine: Engine) -> None:
-        posed = engine.network
-        posed.admittance.view(complex)[:], posed.by_current[:] = self._admittance, self.by_current
-        posed.g_shunt[:], posed.b_shunt[:] = self._shunts
-        posed.reactive_weight = self.reactive_weight
+        self.admittances = Admittances(self._admittance, shunts, self.by_current, self.reactive_weight)
 
     def end_flows(self, voltages: Voltages, rows: Ints, branches: Ints, end: Ints | int) -> EndFlows:
         """As if each branch were closed. The last three arguments are broadcast against each other."""

@@ -38,7 +38,7 @@ class Posed:
         return self.scenarios.share[:, : len(self.case.generators.bus)]
 
     def take(self, rows: Ints) -> Posed:
-        case, topology = rows_of_batch(self.case, rows), rows_of_topology(self.topology, rows)
+        case, topology = rows_of_batch(self.case, rows), self.topology.take(rows)
         return replace(self, case=case, topology=topology, scenarios=self.scenarios.take(rows))
 
     def with_load(self, mw: Floats, mvar: Floats) -> Posed:
@@ -121,10 +121,11 @@ def pose(
 def without_stranded_units(before: State, case: Case, count: int, wiring: Wiring) -> tuple[Case, Topology]:
     topology = wiring.topologies(case, count)
     split = np.flatnonzero(topology.islands > before.topology.islands)
+    split = split[~_loses_only_load(case, topology, split, wiring)]
     if not len(split):
         return case, topology
     least = case.generators.p_min
-    stranded = stranded_units(case, wiring, before.topology, rows_of_topology(topology, split), least, least)
+    stranded = stranded_units(case, wiring, before.topology, topology.take(split), least, least)
     changed = split[stranded.any(axis=1)]
     if len(changed):
         in_service = np.broadcast_to(case.generators.in_service, topology.unit_on.shape).copy()
@@ -136,9 +137,12 @@ def without_stranded_units(before: State, case: Case, count: int, wiring: Wiring
     return case, topology
 
 
-def rows_of_topology(topology: Topology, rows: Ints) -> Topology:
-    chosen, buses = Topology._make(column[rows] for column in topology), topology.island.shape[1]
-    return chosen._replace(island=chosen.island + buses * (np.arange(len(rows)) - rows)[:, None])
+def _loses_only_load(case: Case, topology: Topology, rows: Ints, wiring: Wiring) -> Bools:
+    """Whether every running unit is still in one island, with most of the load. Most splits are such."""
+    island, is_live = topology.island[rows[:, None], wiring.unit_bus], topology.unit_live[rows]
+    is_whole = ((island == (island * is_live).max(axis=1, keepdims=True, initial=0)) | ~is_live).all(axis=1)
+    load = np.maximum(case.buses.pd, 0.0)
+    return is_whole & (topology.bus_live[rows] @ load > load.sum() / 2) & ~topology.dc_live[rows].any(axis=1)
 
 
 def dc_q_limits(case: Case) -> tuple[Floats, Floats]:

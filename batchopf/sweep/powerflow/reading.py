@@ -25,7 +25,6 @@ from batchopf.sweep.near_limits import NEAR_LOADING
 from batchopf.sweep.powerflow.flows import Flows
 from batchopf.sweep.powerflow.limits import Limits, exceeded, interface_flows
 from batchopf.sweep.powerflow.messages import messages
-from batchopf.sweep.powerflow.posing import rows_of_topology
 
 _OF_BUS, _OF_BRANCH = (np.array([kind.element == name for kind in KINDS]) for name in ("bus", "branch"))
 
@@ -110,9 +109,13 @@ def _angles(flows: Flows) -> Floats:
     angles = va - va[:, [first]]
     angles *= np.rad2deg(1.0)
     angles += case.buses.va[first]
-    others = np.flatnonzero((topology.islands > 1) | ~is_marked.any() | ~topology.bus_live.all(axis=1))
+    angles *= topology.bus_live
+    island, is_live = topology.island.take(flows.solver.engine.source_bus, 1), flows.posed.scenarios.running
+    others = np.flatnonzero(
+        (is_live & (island != topology.island[:, [first]])).any(axis=1) | ~is_marked.any()
+    )
     if len(others):
-        own = rows_of_topology(topology, others)
+        own = topology.take(others)
         reference = flows.solver.wiring.angle_references(rows_of_batch(case, others), own)
         from_reference = np.rad2deg(va[others] - va[others[:, None], reference])
         angles[others] = (from_reference + case.buses.va[reference]) * own.bus_live

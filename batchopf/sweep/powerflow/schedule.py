@@ -106,7 +106,7 @@ def _balanced(
     scheduled = given.p_before + np.r_[output - case.generators.pg, ends] / case.base_mva
     flows = solver.solve(posed.responding(scheduled, slack_share), start, "continuation", tick)
     if flows.is_solved[0] and flows.is_collapsed[0]:
-        is_short = flows.solutions.overflow[0, given.island[0, solver.engine.source_bus]] != 0
+        is_short = flows.solutions.overflow[0] != 0
         p_before = np.where(is_short & ~is_slack, given.p_before, flows.solutions.p)
         share = np.where(is_short, given.share * ~is_slack, slack_share)
         flows = solver.solve(posed.responding(p_before, share), flows.voltages, "continuation", tick)

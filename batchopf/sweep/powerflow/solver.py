@@ -115,7 +115,7 @@ class FlowSolver:
 
     def engine_for(self, posed: Posed) -> Engine:
         if posed.network is not self._written:
-            posed.network.write(self.engine)
+            self.engine.use(posed.network.admittances)
             self._written = posed.network
         return self.engine
 

@@ -1,12 +1,28 @@
 """What the power flow's kernels read and write, in per unit.
 
-A node is a bus in the order of elimination. A source is a unit, or one end of a DC line.
+A node is a bus, and an edge is a branch, in the order of elimination. A source is a unit, or one end of a
+DC line. A plant is all the sources of one node.
 """
 
 from __future__ import annotations
 
-from newtonopf.jit.structs import FlagTable, Floats, IndexTable, Indices, Ints, LaneArray, Struct, Table
-from newtonopf.sparse.ordering import Pattern
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numba.np.numpy_support import as_dtype
+
+from newtonopf.jit.structs import (
+    FlagTable,
+    Floats,
+    IndexTable,
+    Indices,
+    Ints,
+    LaneArray,
+    ShortLaneTable,
+    Struct,
+    Table,
+)
 
 MISMATCH_TOLERANCE = 1e-8
 # A voltage this close to its set-point is held there.
@@ -14,29 +30,56 @@ AT_SET_POINT = 1e-12
 # Added to the Jacobian's diagonal, to hold a voltage.
 STIFF = 1e18
 
+# `Work.vectors` has a 2x2 block for each node, whose columns are two right-hand sides: the mismatch, and
+# where more supply to its island would go. Solving turns the first into the step of the angle and voltage.
+P_SHORT, P_COLUMN, Q_SHORT, Q_COLUMN = range(4)
+
 
 class Network(Struct):
     """The Jacobian has 2x2 blocks. Each node's row is stored in one piece: its diagonal block, and then
     for each entry of the pattern the block above the diagonal and its mirror image below."""
 
-    pattern: Pattern
+    row_start: Indices
+    column: Indices
+    diagonal: Indices  # the block at which each node's row is stored
     updated: Indices  # the block that each product of the elimination changes, in the order of their use
-    bus: Indices  # of each node
+    node: Indices  # of each bus
+    bus: Indices
     unordered: Indices  # empty: the order of a table that is taken as it stands
-    from_node: Indices
-    to_node: Indices
-    forth_block: Indices  # a branch's block in the row of its from node
-    back_block: Indices
-    source_node: Indices
-    supplied: Indices  # the nodes that have sources
-    admittance: Table  # real and imaginary parts of Yff, Yft, Ytf and Ytt
-    g_shunt: Floats  # by bus
-    b_shunt: Floats
-    by_current: Floats  # 1 for a branch whose flow is measured over its voltage, and otherwise 0
+    edge: Indices  # of each branch
+    edge_start: Indices  # an edge belongs to the earlier of its nodes, its near end
+    far_node: Indices
+    edge_block: Indices  # above the diagonal
+    admittance: Table  # real and imaginary parts: near and near, near and far, far and near, far and far
+    by_current: Floats  # 1 for an edge whose flow is measured over its voltage, and otherwise 0
     reactive_weight: float  # 0 where flows are measured in MW alone, and otherwise 1
+    g_shunt: Floats
+    b_shunt: Floats
+    source_plant: Indices
+    plant_node: Indices
+    plant_bus: Indices
+    node_plant: Ints
 
 
-class Given(Struct):
+class Borrower(Struct):
+    """For arrays that change with every call, and are too many to copy."""
+
+    def borrow(self, **arrays: Any) -> None:
+        layout = _layout(type(self))
+        for name, value in arrays.items():
+            offset, dtype = layout[name]
+            array = vars(self)[name] = np.ascontiguousarray(value, dtype)
+            self._words[offset : offset + 1 + array.ndim] = (array.ctypes.data, *array.shape)
+
+
+@cache
+def _layout(kind: type[Struct]) -> dict[str, tuple[int, np.dtype[Any]]]:
+    struct: Any = kind._numba_type_
+    arrays = {name: field for name, field in struct.fields.items() if hasattr(field, "ndim")}
+    return {name: (struct.offset(name), as_dtype(field.dtype)) for name, field in arrays.items()}
+
+
+class Given(Borrower):
     """A row for each scenario, or one for them all. See `Scenarios`."""
 
     count: int
@@ -48,13 +91,12 @@ class Given(Struct):
     running: FlagTable
     p_load: Table
     q_load: Table
-    p_fixed: Table
-    q_fixed: Table
+    p_demand: Table  # the load less the fixed injection
+    q_demand: Table
     set_point: Table
-    vm: Table
+    real: Table  # the voltages to start from
+    imaginary: Table
     va: Table
-    cos: Table
-    sin: Table
     p_before: Table
     share: Table
     p_min: Table
@@ -64,7 +106,7 @@ class Given(Struct):
     q_max: Table
 
 
-class Found(Struct):
+class Found(Borrower):
     """A row for each scenario. See `Solutions`."""
 
     mismatch: Floats
@@ -79,7 +121,7 @@ class Found(Struct):
     largest_flow: Table
 
 
-class Slopes(Struct):
+class Slopes(Borrower):
     """A function of each scenario's voltages: its partial derivatives, and then its total ones."""
 
     by_angle: Table
@@ -91,32 +133,30 @@ class Slopes(Struct):
 
 class NodeLanes(Struct):
     island: LaneArray  # numbered from 1 in each lane; 0 without supply
-    g_self: LaneArray
-    b_self: LaneArray
     p_load: LaneArray
     q_load: LaneArray
-    p_fixed: LaneArray
-    q_fixed: LaneArray
+    p_demand: LaneArray
+    q_demand: LaneArray
+    real: LaneArray
+    imaginary: LaneArray
+    va: LaneArray
+    first_spare: LaneArray
+    second_spare: LaneArray
+
+
+class PlantLanes(Struct):
     set_point: LaneArray
-    q_before: LaneArray  # this and the next two are sums over the node's sources
+    p: LaneArray  # this and the next three are sums over its sources
+    q_before: LaneArray
     q_min: LaneArray
     q_max: LaneArray
+    q_needed: LaneArray
     vm: LaneArray
-    va: LaneArray
-    cos: LaneArray
-    sin: LaneArray
     side: LaneArray  # 0 while it holds its voltage, 1 at Qmax, -1 at Qmin
-    p_out: LaneArray  # into the branches and the shunt
-    q_out: LaneArray
-    p_short: LaneArray  # the mismatch
-    q_needed: LaneArray  # from the sources
-    p_column: LaneArray  # where more supply to its island would go
-    q_column: LaneArray
 
 
 class SourceLanes(Struct):
-    island: LaneArray
-    running: LaneArray
+    island: LaneArray  # 0 unless it is running
     p_before: LaneArray
     share: LaneArray
     p_min: LaneArray
@@ -133,18 +173,21 @@ class IslandLanes(Struct):
 
     count: int = 0  # the most in any lane
     number_of: Indices  # by label, while one lane is loaded
-    reference: LaneArray  # its last node, whose angle stays
+    reference: LaneArray  # its last node, whose angle stays; -1 in a lane without this island
     delta: LaneArray
     overflow: LaneArray
+    multiple: LaneArray  # of the second right-hand side, to be added to the first
 
 
 class Work(Struct):
     nodes: NodeLanes
+    plants: PlantLanes
     sources: SourceLanes
     islands: IslandLanes
     closed: LaneArray
     largest_flow: LaneArray
-    blocks: LaneArray  # four numbers for each, by rows; zero off the diagonal between solves
-    vectors: LaneArray  # a block for each node, whose columns are two right-hand sides
+    blocks: LaneArray  # four numbers for each, by rows; zero between solves
+    upper: ShortLaneTable  # the factor that back substitution needs. Its rounding only slows convergence
+    vectors: LaneArray
     ending: LaneArray  # the mismatch, the iterations and the orientation
-    picked: LaneArray  # room for one number
+    picked: LaneArray  # room for two numbers

@@ -1,19 +1,22 @@
 """Each lane's own Jacobian, by angles and relative voltages, and its block LU factors.
 
-Every lane has the same pattern: an outage is a zero, a held voltage is a stiff diagonal entry, and so
-is an island's reference angle. The island's delta is a further unknown, with the second right-hand side
-as its column.
+Every lane has the same pattern: an outage is a zero, and a held voltage is a stiff diagonal entry. The
+island's delta is a further unknown, with the second right-hand side as its column. Each row is assembled
+just before it is eliminated.
 """
 
 from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from newtonopf.jit.compilation import inlined, kernel
 from newtonopf.jit.structs import LaneArray
-from newtonopf.jit.vectors import WIDTH, Lanes, in_every_lane, one_lane, where
-from newtonopf.powerflow.data import STIFF, Network, Work
-from newtonopf.powerflow.flows import mutual_flows
+from newtonopf.jit.vectors import Lanes, in_every_lane, where
+from newtonopf.powerflow.data import P_SHORT, Q_SHORT, STIFF, Network, Work
+from newtonopf.powerflow.flows import edge_flows, squared_voltage
+from newtonopf.powerflow.response import of_island
 from newtonopf.sparse.indexing import signed
 
 Block = Any  # four Lanes, by rows
@@ -40,74 +43,102 @@ def _times(a: Block, b: Block) -> Block:
 
 
 @inlined
-def _subtract(array: LaneArray, block: int, b: Block) -> None:
-    a = _get(array, block)
-    _put(array, block, (a[0] - b[0], a[1] - b[1], a[2] - b[2], a[3] - b[3]))
+def _subtract_product(array: LaneArray, block: int, a: Block, b: Block) -> None:
+    c = _get(array, block)
+    first_row = c[0] - a[0] * b[0] - a[1] * b[2], c[1] - a[0] * b[1] - a[1] * b[3]
+    second_row = c[2] - a[2] * b[0] - a[3] * b[2], c[3] - a[2] * b[1] - a[3] * b[3]
+    _put(array, block, first_row + second_row)
 
 
 @inlined
-def _diagonal(network: Network, node: int) -> int:
-    return node + 2 * signed(network.pattern.row_start[node])
+def _take(array: LaneArray, block: int) -> Block:
+    value, zero = _get(array, block), in_every_lane(0.0)
+    _put(array, block, (zero, zero, zero, zero))
+    return value
 
 
-@kernel
-def assemble(network: Network, work: Work) -> None:
-    nodes, blocks = work.nodes, work.blocks
+@inlined
+def _add(array: LaneArray, block: int, b: Block, is_transposed: bool) -> None:
+    a, upper, lower = _get(array, block), b[2] if is_transposed else b[1], b[1] if is_transposed else b[2]
+    _put(array, block, (a[0] + b[0], a[1] + upper, a[2] + lower, a[3] + b[3]))
+
+
+@inlined
+def _assemble(network: Network, work: Work, node: int, is_transposed: bool) -> Block:
+    """Add the node's edges. Returns its diagonal block, which is then complete."""
+    blocks, island, plant = work.blocks, work.nodes.island[node], network.node_plant[node]
+    # Any addition will do for a reference angle, as delta is chosen to leave that angle alone.
+    a = where(island, abs(of_island(work, work.islands.reference, island) - node) < 0.5, 1.0)
+    twice, c = 2 * squared_voltage(work, node), in_every_lane(0.0)
+    b, d = twice * network.g_shunt[node], (island < 0.5) - twice * network.b_shunt[node]
+    if plant >= 0:
+        d += where(work.plants.side[plant], 0.0, STIFF)
+    for edge in range(signed(network.edge_start[node]), signed(network.edge_start[node + 1])):
+        own, (p, q, far_p, far_q) = edge_flows(network, work, node, edge)
+        far, above = signed(network.diagonal[network.far_node[edge]]), signed(network.edge_block[edge])
+        a, b, c, d = a - q, b + (2 * own[0] + p), c + p, d + (2 * own[1] + q)
+        _add(blocks, far, (-far_q, 2 * own[2] + far_p, far_p, 2 * own[3] + far_q), is_transposed)
+        _add(blocks, above + is_transposed, (q, p, -p, q), is_transposed)
+        _add(blocks, above + 1 - is_transposed, (far_q, far_p, -far_p, far_q), is_transposed)
+    if is_transposed:
+        b, c = c, b
+    earlier = _take(blocks, signed(network.diagonal[node]))
+    return earlier[0] + a, earlier[1] + b, earlier[2] + c, earlier[3] + d
+
+
+@inlined
+def _eliminate(network: Network, work: Work, is_transposed: bool) -> Lanes:
+    blocks, vectors, sign, product = work.blocks, work.vectors, in_every_lane(1.0), 0
     for node in range(len(network.bus)):
-        squared, is_dead = nodes.vm[node] * nodes.vm[node], nodes.island[node] < 0.5
-        p_self, q_self = squared * nodes.g_self[node], -squared * nodes.b_self[node]
-        p, q = nodes.p_out[node], nodes.q_out[node]
-        by_voltage = q + q_self + where(nodes.side[node], is_dead, STIFF)
-        _put(blocks, _diagonal(network, node), (q_self - q + is_dead, p + p_self, p - p_self, by_voltage))
-    for branch in range(len(work.closed)):
-        pf, qf, pt, qt = mutual_flows(network, work, branch)
-        _subtract(blocks, signed(network.forth_block[branch]), (-qf, -pf, pf, -qf))
-        _subtract(blocks, signed(network.back_block[branch]), (-qt, -pt, pt, -qt))
-    for lane in range(WIDTH):
-        for number in range(1, work.islands.count + 1):
-            reference = int(one_lane(work.islands.reference, lane)[number])
-            if reference >= 0:  # any addition will do, as delta is chosen to leave this angle alone
-                one_lane(blocks, lane)[4 * _diagonal(network, reference)] += 1.0
-
-
-@kernel
-def transpose(network: Network, work: Work) -> None:
-    blocks, starts = work.blocks, network.pattern.row_start
-    for node in range(len(network.bus)):
-        own = _get(blocks, _diagonal(network, node))
-        _put(blocks, _diagonal(network, node), (own[0], own[2], own[1], own[3]))
-        for entry in range(signed(starts[node]), signed(starts[node + 1])):
-            at = node + 1 + 2 * entry
-            upper, lower = _get(blocks, at), _get(blocks, at + 1)
-            _put(blocks, at, (lower[0], lower[2], lower[1], lower[3]))
-            _put(blocks, at + 1, (upper[0], upper[2], upper[1], upper[3]))
+        start, stop = signed(network.row_start[node]), signed(network.row_start[node + 1])
+        above = signed(network.diagonal[node]) + 1 - 2 * start
+        a, b, c, d = _assemble(network, work, node, is_transposed)
+        scale = 1.0 / (a * d - b * c)
+        inverse, sign = (d * scale, -b * scale, -c * scale, a * scale), where(scale < 0.0, -sign, sign)
+        for entry in range(start, stop):
+            upper, kept = _times(inverse, _take(blocks, above + 2 * entry)), work.upper[entry]
+            kept[0], kept[1], kept[2], kept[3] = upper
+            for other in range(start, stop):
+                _subtract_product(
+                    blocks, signed(network.updated[product]), _get(blocks, above + 2 * other + 1), upper
+                )
+                product += 1
+        known = _times(inverse, _get(vectors, node))
+        _put(vectors, node, known)
+        for entry in range(start, stop):
+            _subtract_product(
+                vectors, signed(network.column[entry]), _take(blocks, above + 2 * entry + 1), known
+            )
+    return sign
 
 
 @kernel
 def eliminate(network: Network, work: Work) -> Lanes:
-    """Solve for both right-hand sides in place, and clear the blocks. Returns the determinant's sign."""
-    blocks, vectors, pattern = work.blocks, work.vectors, network.pattern
-    sign, product, zero = in_every_lane(1.0), 0, in_every_lane(0.0)
-    for node in range(len(network.bus)):
-        start, stop = signed(pattern.row_start[node]), signed(pattern.row_start[node + 1])
-        a, b, c, d = _get(blocks, node + 2 * start)
-        scale = 1.0 / (a * d - b * c)
-        inverse, sign = (d * scale, -b * scale, -c * scale, a * scale), where(scale < 0.0, -sign, sign)
-        known = _times(inverse, _get(vectors, node))
-        _put(vectors, node, known)
-        for entry in range(start, stop):
-            _put(blocks, node + 1 + 2 * entry, _times(inverse, _get(blocks, node + 1 + 2 * entry)))
-        for entry in range(start, stop):
-            lower = _get(blocks, node + 2 + 2 * entry)
-            _put(blocks, node + 2 + 2 * entry, (zero, zero, zero, zero))
-            _subtract(vectors, signed(pattern.column[entry]), _times(lower, known))
-            for other in range(start, stop):
-                change = _times(lower, _get(blocks, node + 1 + 2 * other))
-                _subtract(blocks, signed(network.updated[product]), change)
-                product += 1
+    """Factorise, and substitute forwards in both right-hand sides. Returns the determinant's sign."""
+    return _eliminate(network, work, np.bool_(False))
+
+
+@kernel
+def eliminate_transposed(network: Network, work: Work) -> None:
+    _eliminate(network, work, np.bool_(True))
+
+
+@kernel
+def substitute(network: Network, work: Work, column: int) -> tuple[Lanes, Lanes]:
+    """Backwards, in one right-hand side plus each island's multiple of the other.
+
+    Returns the largest change of an angle, and of a voltage.
+    """
+    vectors, most_turn, most_rise = work.vectors, in_every_lane(0.0), in_every_lane(0.0)
+    angle, voltage, other = P_SHORT + column, Q_SHORT + column, 1 - 2 * column
     for node in range(len(network.bus) - 1, -1, -1):
-        for entry in range(signed(pattern.row_start[node]), signed(pattern.row_start[node + 1])):
-            later = _get(vectors, signed(pattern.column[entry]))
-            _subtract(vectors, node, _times(_get(blocks, node + 1 + 2 * entry), later))
-            _put(blocks, node + 1 + 2 * entry, (zero, zero, zero, zero))
-    return sign
+        multiple = of_island(work, work.islands.multiple, work.nodes.island[node])
+        turn = vectors[4 * node + angle] + multiple * vectors[4 * node + angle + other]
+        rise = vectors[4 * node + voltage] + multiple * vectors[4 * node + voltage + other]
+        for entry in range(signed(network.row_start[node]), signed(network.row_start[node + 1])):
+            later, upper = 4 * signed(network.column[entry]), work.upper[entry]
+            turn -= upper[0] * vectors[later + angle] + upper[1] * vectors[later + voltage]
+            rise -= upper[2] * vectors[later + angle] + upper[3] * vectors[later + voltage]
+        vectors[4 * node + angle], vectors[4 * node + voltage] = turn, rise
+        most_turn, most_rise = max(abs(turn), most_turn), max(abs(rise), most_rise)
+    return most_turn, most_rise

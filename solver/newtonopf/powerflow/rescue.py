@@ -190,10 +190,10 @@ class Rescue:
 
 def _mismatch(engine: Engine, given: Scenarios, start: Voltages) -> np.ndarray:
     """The complex power that each bus lacks at these voltages, before any unit responds."""
-    network, closed, (vm,), (va,) = engine.network, np.flatnonzero(given.closed[0]), *start
-    near, far, y = engine.from_bus[closed], engine.to_bus[closed], network.admittance.view(complex)[closed]
+    network, closed, (vm,), (va,) = engine.admittances, np.flatnonzero(given.closed[0]), *start
+    near, far, y = engine.from_bus[closed], engine.to_bus[closed], network.branches[closed]
     voltage = vm * np.exp(1j * va)
-    current = (network.g_shunt + 1j * network.b_shunt) * voltage
+    current = network.shunts * voltage
     np.add.at(current, near, y[:, 0] * voltage[near] + y[:, 1] * voltage[far])
     np.add.at(current, far, y[:, 2] * voltage[near] + y[:, 3] * voltage[far])
     lacking = voltage * current.conj()

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
 from newtonopf.jit.compilation import inlined, kernel
+from newtonopf.jit.structs import LaneArray
 from newtonopf.jit.vectors import Lanes, any_lane, in_every_lane, where
-from newtonopf.powerflow.data import MISMATCH_TOLERANCE, Network, Work
+from newtonopf.powerflow.data import MISMATCH_TOLERANCE, P_COLUMN, P_SHORT, Q_COLUMN, Q_SHORT, Network, Work
+from newtonopf.powerflow.flows import squared_voltage
+from newtonopf.sparse.indexing import signed
 
 _BALANCED = 1e-11
 _MOST_PASSES = 200
@@ -17,22 +22,33 @@ def is_island(numbers: Lanes, number: int) -> Lanes:
     return abs(numbers - number) < 0.5
 
 
+@inlined
+def of_island(work: Work, values: LaneArray, numbers: Lanes) -> Lanes:
+    """In each lane, the value of the island with that lane's number; 0 for none."""
+    chosen = in_every_lane(0.0)
+    for number in range(1, work.islands.count + 1):
+        chosen = where(is_island(numbers, number), values[number], chosen)
+    return chosen
+
+
 @kernel
 def balance(network: Network, work: Work) -> None:
-    """Meet each island's load and present losses, and leave each node's mismatch and needs."""
-    nodes = work.nodes
-    for node in range(len(network.bus)):
-        nodes.p_short[node] = nodes.p_out[node] + nodes.p_load[node] - nodes.p_fixed[node]
-        nodes.q_needed[node] = nodes.q_out[node] + nodes.q_load[node] - nodes.q_fixed[node]
-        nodes.p_column[node] = nodes.q_column[node] = 0.0
+    """Meet each island's load and present losses, and leave what each plant must give."""
+    nodes, plants, vectors = work.nodes, work.plants, work.vectors
     for number in range(1, work.islands.count + 1):
         needed = in_every_lane(0.0)
         for node in range(len(network.bus)):
-            needed += where(is_island(nodes.island[node], number), nodes.p_short[node], 0.0)
+            needed += where(is_island(nodes.island[node], number), vectors[4 * node + P_SHORT], 0.0)
         left, is_exhausted = _share_out(network, work, number, needed)
         work.islands.overflow[number] = 0.0
         if any_lane(is_exhausted):
-            _overflow(work, number, left, is_exhausted)
+            _overflow(network, work, number, left, is_exhausted)
+    for plant in range(len(plants.vm)):
+        node = signed(network.plant_node[plant])
+        plants.q_needed[plant], plants.vm[plant] = (
+            vectors[4 * node + Q_SHORT],
+            math.sqrt(squared_voltage(work, node)),
+        )
 
 
 @inlined
@@ -50,7 +66,7 @@ def _share_out(network: Network, work: Work, number: int, needed: Lanes) -> tupl
 
     Units only drop out as delta leaves zero, so Newton's method never overshoots from there.
     """
-    nodes, sources = work.nodes, work.sources
+    sources, vectors = work.sources, work.vectors
     delta, slope, left, is_rising = in_every_lane(0.0), in_every_lane(0.0), needed, in_every_lane(1.0)
     for turn in range(_MOST_PASSES):
         left, slope = needed, in_every_lane(0.0)
@@ -67,73 +83,91 @@ def _share_out(network: Network, work: Work, number: int, needed: Lanes) -> tupl
         delta = where(moves, delta + left / slope, delta)
     for source in range(len(sources.p)):
         p, share = _output(work, source, delta, is_rising)
-        is_member, node = is_island(sources.island[source], number), network.source_node[source]
+        is_member = is_island(sources.island[source], number)
+        node = signed(network.plant_node[network.source_plant[source]])
         sources.p[source] = where(is_member, p, sources.p[source])
-        nodes.p_short[node] -= where(is_member, p, 0.0)
-        nodes.p_column[node] += where(is_member, share, 0.0)
+        vectors[4 * node + P_SHORT] -= where(is_member, p, 0.0)
+        vectors[4 * node + P_COLUMN] += where(is_member, share, 0.0)
     work.islands.delta[number] = delta
     return left, (1.0 - (slope > 0.0)) * (work.islands.reference[number] > -0.5)
 
 
 @inlined
-def _overflow(work: Work, number: int, left: Lanes, is_exhausted: Lanes) -> None:
+def _overflow(network: Network, work: Work, number: int, left: Lanes, is_exhausted: Lanes) -> None:
     """A deficit is taken from all loads alike, and an excess from all supplies."""
-    nodes, is_short, total = work.nodes, left > 0.0, in_every_lane(0.0)
-    for node in range(len(nodes.vm)):
+    nodes, plants, vectors, is_short, total = (
+        work.nodes,
+        work.plants,
+        work.vectors,
+        left > 0.0,
+        in_every_lane(0.0),
+    )
+    for plant in range(len(plants.p)):
+        plants.p[plant] = 0.0
+    for source in range(len(work.sources.p)):
+        plants.p[network.source_plant[source]] += work.sources.p[source]
+    for node in range(len(network.bus)):
         is_member = is_exhausted * is_island(nodes.island[node], number)
-        supply = nodes.p_out[node] + nodes.p_load[node] - nodes.p_short[node]
-        weight = where(is_short, nodes.p_load[node], max(supply, 0.0))
-        nodes.p_column[node] = where(is_member, weight, nodes.p_column[node])
-        nodes.q_column[node] = where(is_member * is_short, nodes.q_load[node], nodes.q_column[node])
-        total += where(is_member, weight, 0.0)
+        supply = nodes.p_load[node] - nodes.p_demand[node]
+        if network.node_plant[node] >= 0:
+            supply += plants.p[network.node_plant[node]]
+        weight = where(is_member, where(is_short, nodes.p_load[node], max(supply, 0.0)), 0.0)
+        vectors[4 * node + P_COLUMN] += weight
+        vectors[4 * node + Q_COLUMN] += where(is_member * is_short, nodes.q_load[node], 0.0)
+        total += weight
     work.islands.overflow[number] = share = where(total > 0.0, min(max(left / total, -1.0), 1.0), 0.0)
-    for node in range(len(nodes.vm)):
+    for node in range(len(network.bus)):
         is_member = is_exhausted * is_island(nodes.island[node], number)
-        nodes.p_short[node] -= where(is_member, share * nodes.p_column[node], 0.0)
-        nodes.q_needed[node] -= where(is_member, share * nodes.q_column[node], 0.0)
-
-
-@inlined
-def q_short(work: Work, node: int) -> Lanes:
-    """The reactive mismatch; at a node that holds its voltage, how far that is from the set-point."""
-    nodes, side = work.nodes, work.nodes.side[node]
-    limit = where(side > 0.0, nodes.q_max[node], nodes.q_min[node])
-    return where(side, nodes.q_needed[node] - limit, nodes.vm[node] - nodes.set_point[node])
+        vectors[4 * node + P_SHORT] -= where(is_member, share * vectors[4 * node + P_COLUMN], 0.0)
+        vectors[4 * node + Q_SHORT] -= where(is_member, share * vectors[4 * node + Q_COLUMN], 0.0)
 
 
 @kernel
-def largest_mismatch(work: Work) -> Lanes:
+def supply_reactive_power(network: Network, work: Work, stiffness: float) -> None:
+    """Leave each plant's reactive mismatch. If it holds its voltage, that is its error times `stiffness`."""
+    plants = work.plants
+    for plant in range(len(plants.vm)):
+        side, vm = plants.side[plant], plants.vm[plant]
+        short = plants.q_needed[plant] - where(side > 0.0, plants.q_max[plant], plants.q_min[plant])
+        error = stiffness * (vm - plants.set_point[plant]) / vm
+        work.vectors[4 * signed(network.plant_node[plant]) + Q_SHORT] = where(side, short, error)
+
+
+@kernel
+def largest_mismatch(network: Network, work: Work) -> Lanes:
     """NaN if any is."""
     largest, total = in_every_lane(0.0), in_every_lane(0.0)
-    for node in range(len(work.nodes.vm)):
-        p, q = abs(work.nodes.p_short[node]), abs(q_short(work, node))
+    for node in range(len(network.bus)):
+        p, q = abs(work.vectors[4 * node + P_SHORT]), abs(work.vectors[4 * node + Q_SHORT])
         largest, total = max(max(p, q), largest), total + (p + q)
     return largest + 0.0 * total
 
 
 @kernel
-def switch_sides(network: Network, work: Work, may_switch: Lanes) -> Lanes:
-    """Put each bus in the mode that its Q and voltage call for. Returns the lanes in which any changed."""
-    nodes, changed = work.nodes, in_every_lane(0.0)
-    for node in network.supplied:
-        side, needed = nodes.side[node], nodes.q_needed[node]
-        low, high = nodes.q_min[node], nodes.q_max[node]
+def switch_sides(work: Work, may_switch: Lanes) -> Lanes:
+    """Put each plant in the mode that its Q and voltage call for. Returns the lanes in which any changed."""
+    plants, changed = work.plants, in_every_lane(0.0)
+    for plant in range(len(plants.vm)):
+        side, needed = plants.side[plant], plants.q_needed[plant]
+        low, high = plants.q_min[plant], plants.q_max[plant]
         passed = (needed > high + MISMATCH_TOLERANCE) - (needed < low - MISMATCH_TOLERANCE)
-        returns = (side * (nodes.vm[node] - nodes.set_point[node]) > _PAST_SET_POINT) * (high > low)
+        returns = (side * (plants.vm[plant] - plants.set_point[plant]) > _PAST_SET_POINT) * (high > low)
         wanted = where(may_switch, where(side, side * (1.0 - returns), passed), side)
-        nodes.side[node], changed = wanted, max(changed, abs(wanted - side))
+        plants.side[plant], changed = wanted, max(changed, abs(wanted - side))
     return changed
 
 
 @kernel
 def share_reactive_power(network: Network, work: Work) -> None:
-    """The sources of a bus move from their earlier Q in proportion to the room that each has left."""
-    nodes, sources = work.nodes, work.sources
+    """The sources of a plant move from their earlier Q in proportion to the room that each has left."""
+    plants, sources = work.plants, work.sources
     for source in range(len(sources.q)):
-        node, own = network.source_node[source], sources.q_before[source]
-        side, change = nodes.side[node], nodes.q_needed[node] - nodes.q_before[node]
+        plant, own = network.source_plant[source], sources.q_before[source]
+        side, change = plants.side[plant], plants.q_needed[plant] - plants.q_before[plant]
         is_up = where(side, side, change) > 0.0
-        room = where(is_up, nodes.q_max[node], nodes.q_min[node]) - nodes.q_before[node]
+        room = where(is_up, plants.q_max[plant], plants.q_min[plant]) - plants.q_before[plant]
         used = where(side, 1.0, where(room, min(change / room, 1.0), 0.0))
         limit = where(is_up, sources.q_max[source], sources.q_min[source])
-        sources.q[source] = sources.running[source] * where(used < 1.0, own + used * (limit - own), limit)
+        sources.q[source] = where(
+            sources.island[source], where(used < 1.0, own + used * (limit - own), limit), 0.0
+        )

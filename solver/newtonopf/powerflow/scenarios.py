@@ -13,6 +13,13 @@ Reals = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 
+class Admittances(NamedTuple):
+    branches: NDArray[np.complex128]  # Yff, Yft, Ytf and Ytt
+    shunts: NDArray[np.complex128]  # by bus
+    by_current: Mask  # the branches whose flow is measured over their voltage
+    reactive_weight: float  # 0 where flows are measured in MW alone, and otherwise 1
+
+
 class Scenarios(NamedTuple):
     """Each table has a row for each scenario, or one row for them all."""
 
@@ -52,9 +59,9 @@ class Solutions(NamedTuple):
     orientation: Reals  # the sign of the Jacobian's determinant, which changes at the nose of a PV curve
     vm: Reals
     va: Reals
-    delta: Reals  # like the next, at the bus that labels each island
+    delta: Reals  # like the next, that of each running source's island
     overflow: Reals  # once no unit can move: the share of each load shed, or minus that of each supply spilt
-    p: Reals  # by source
+    p: Reals
     q: Reals
     largest_flow: Reals  # by branch
 

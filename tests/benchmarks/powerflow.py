@@ -66,7 +66,9 @@ def power_flows(targets):
         failed += (rows.status == "failed").sum()
         ours = f"{1e3 * seconds / len(rows):.3f} ({ratios[-1]:.1f}×)"
         counts = f"{len(rows):,}", f"{(rows.status == 'collapsed').sum():,}"
-        row(name, *counts, f"{seconds:.1f}", ours, f"{1e3 * theirs:.3f}", f"{solved * levels / len(rows):.0%}")
+        row(
+            name, *counts, f"{seconds:.1f}", ours, f"{1e3 * theirs:.3f}", f"{solved * levels / len(rows):.0%}"
+        )
     print()
     targets.at_most("Failed power flows", failed, 0)
     targets.at_least("Power flows against lightsim2grid", geometric_mean(ratios), 3)

@@ -5,7 +5,7 @@ LOWEST ?= .venv/lowest
 # Every timing is of one thread.
 MEASURE := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks
 
-.PHONY: demo test test-slow test-lowest check fuzz pglib stress stress-quick bench bench-paper bench-scale bench-year compare-batches
+.PHONY: demo test test-slow test-lowest check fuzz pglib stress stress-quick stress-powerflow bench bench-paper bench-scale bench-year compare-batches
 
 .venv/.demo: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
@@ -54,6 +54,9 @@ stress: .venv/.dev
 
 stress-quick: .venv/.dev
 	$(MEASURE).stress --quick
+
+stress-powerflow: .venv/.dev
+	$(MEASURE).powerflow_stress
 
 bench: .venv/.dev
 	$(MEASURE).speed

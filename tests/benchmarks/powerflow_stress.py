@@ -70,10 +70,10 @@ def stress(name, folder):
     checked = verify(folder)
     needless = needless_collapses(folder, results, rows.scenario_id[rows.status == "collapsed"].tolist())
     counts = [int((rows.status == status).sum()) for status in STATUSES]
-    row(name, *(f"{count:,}" for count in (len(rows), *counts)), checked.ok, needless or "none")
-    if not checked.ok:
-        print(checked)
-    return len(rows), counts[-1], not checked.ok, len(needless)
+    row(name, *(f"{count:,}" for count in (len(rows), *counts)), checked.passed, needless or "none")
+    if not checked.passed:
+        print(checked.findings)
+    return len(rows), counts[-1], not checked.passed, len(needless)
 
 
 def main():

@@ -38,8 +38,9 @@ def test_with_one_slack_bus_and_no_limits_every_outage_agrees_with_pypower(name,
         if converged:
             expected = theirs["bus"][:, 7] * np.exp(1j * np.deg2rad(theirs["bus"][:, 8]))
             assert np.abs(phasors(outcome) - expected).max() < AGREEMENT
-            assert np.array(outcome.details.branches[1:5]).T == pytest.approx(
-                theirs["branch"][:, 13:17], abs=1e-4
+            assert (
+                pytest.approx(theirs["branch"][:, 13:17], abs=1e-4)
+                == np.array(outcome.details.branches[1:5]).T
             )
             compared += 1
     assert compared >= 6

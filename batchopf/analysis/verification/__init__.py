@@ -6,7 +6,7 @@ import os
 
 import numpy as np
 
-from batchopf.analysis.verification.block import Block
+from batchopf.analysis.verification.block import Block, points_of
 from batchopf.analysis.verification.blocks import Blocks
 from batchopf.analysis.verification.checks import controls, given, limits, listings, network, totals, units
 from batchopf.analysis.verification.checks.indicators import check_indicators
@@ -53,7 +53,10 @@ def verify(path: str | os.PathLike[str]) -> Verification:
         n_scenarios, n_failed = n_scenarios + len(failed), n_failed + int(failed.sum())
         given.check_statuses(rows, is_recent, tally)
         given.check_identities(rows, space, contingencies, is_recent, tally)
-        points, positions = np.divmod(rows["scenario_id"], space.n_contingencies)
+        points, positions = (
+            points_of(space, rows["scenario_id"]),
+            space.locate(rows["scenario_id"]).contingency,
+        )
         memory.begin_chunk(points[0], points[failed & (positions == 0) & space.has_intact])
         for block in blocks.of(tables, ~failed):
             with np.errstate(all="ignore"):  # a damaged value gives NaN, which every check refuses

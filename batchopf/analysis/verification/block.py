@@ -19,10 +19,15 @@ Columns = dict[str, np.ndarray]
 ELEMENT_OF = {"buses": "bus", "generators": "generator", "branches": "branch"}  # `near_limits` thins these
 
 
+def points_of(space: ScenarioSpace, ids: Ints) -> Ints:
+    """Operating points, counted on across sites and variants."""
+    return ids // (space.n_contingencies * len(space.analyses))
+
+
 class Block(Networks):
     """`buses` and its like are what the study gives; `stored` is what the run wrote.
 
-    The scenarios are all intact, or none is.
+    The scenarios have the same analysis. They are all intact, or all sequential pairs, or all neither.
     """
 
     def __init__(
@@ -38,8 +43,10 @@ class Block(Networks):
         self.before = Networks(intact_cases, len(self.ids))
         self.space, self.options, self.base = space, space.options, self.case.base_mva
         self.stored, self.tally = stored, tally
-        self.points, contingencies = np.divmod(self.ids, space.n_contingencies)  # counted across variants
-        self.is_intact = bool(space.has_intact and contingencies[0] == 0)
+        self.positions, self.points = space.locate(self.ids), points_of(space, self.ids)
+        self.variant = list(space.variants)[self.positions.variant[0]]
+        self.analysis = space.analyses[self.positions.analysis[0]]
+        self.is_intact = bool(space.has_intact and self.positions.contingency[0] == 0)
         self.kept: dict[str, Bools] = {}  # by type of element, which have a row, unless they all do
         self._listed: dict[tuple[str, str], Columns] = {}
         # These depend on other scenarios, and a PointMemory fills them in before any check.

@@ -21,13 +21,13 @@ class Blocks:
         self._space, self._contingencies, self._tally = space, contingencies, tally
 
     def of(self, tables: dict[str, Columns], solved: Bools) -> Iterator[Block]:
-        """None if some table has the wrong rows. A variant's intact scenarios come before its others."""
+        """None if some table has the wrong rows. A scenario comes after the one that it starts from."""
         space = self._space
         tables = tables | {
             "scenarios": {name: column[solved] for name, column in tables["scenarios"].items()}
         }
         ids = tables["scenarios"]["scenario_id"]
-        variants, positions = ids // (space.n_points * space.n_contingencies), ids % space.n_contingencies
+        variants, _, _, positions, analyses = space.locate(ids)
         is_intact = space.has_intact & (positions == 0)
         is_outage = self._contingencies.columns(positions).is_outage
         is_thinned = ~is_intact & (space.detail == "near_limits")
@@ -35,19 +35,20 @@ class Blocks:
         if not all([has_rows(self._tally, table, tables[table], ids, counts[table]) for table in tables]):  # noqa: C419
             return
         starts = {table: np.cumsum(count) - count for table, count in counts.items()}
-        for number in np.unique(variants).tolist():
-            variant = list(space.variants)[number]
+        is_pair = space.sequential & (positions >= space.contingencies.first_pair)
+        order = np.column_stack([variants, ~is_intact, is_pair, ~is_outage, analyses])
+        kinds, kind_of = np.unique(order, axis=0, return_inverse=True)
+        for number, kind in enumerate(kinds):
+            variant, alike = list(space.variants)[kind[0]], np.flatnonzero(kind_of == number)
             step = max(_VALUES_PER_BLOCK // _size(space.variants[variant], "buses"), 1)
-            for is_alike in (is_intact, is_outage, ~is_intact & ~is_outage):
-                alike = np.flatnonzero(is_alike & (variants == number))
-                for members in np.array_split(alike, -(-len(alike) // step)) if len(alike) else []:
-                    stored = {
-                        table: _take(rows, starts[table][members], counts[table][members])
-                        for table, rows in tables.items()
-                    }
-                    first = members[0]
-                    cases = self._cases(variant, ids[members], is_intact[first], is_outage[first])
-                    yield _arranged(Block(space, *cases, stored, self._tally), is_thinned[first])
+            for members in np.array_split(alike, -(-len(alike) // step)):
+                stored = {
+                    table: _take(rows, starts[table][members], counts[table][members])
+                    for table, rows in tables.items()
+                }
+                first = members[0]
+                cases = self._cases(variant, ids[members], is_intact[first], is_outage[first])
+                yield _arranged(Block(space, *cases, stored, self._tally), is_thinned[first])
 
     def _counts(self, table: str, rows: Columns, ids: Ints, variants: Ints, is_thinned: Bools) -> Ints:
         """How many rows the table should have for each scenario."""
@@ -67,8 +68,8 @@ class Blocks:
     ) -> tuple[list[Case], list[Case]]:
         """The scenarios' networks, and the same before their contingencies."""
         space = self._space
-        points, positions = np.divmod(ids, space.n_contingencies)
-        distinct, rows = np.unique(points % space.n_points, return_inverse=True)
+        _, _, points, positions, _ = space.locate(ids)
+        distinct, rows = np.unique(points, return_inverse=True)
         batch = space.intact_batch(variant, distinct) if is_intact or is_outage else None
         if batch is None:
             scenarios = [space[scenario_id] for scenario_id in ids.tolist()]

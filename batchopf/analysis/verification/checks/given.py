@@ -49,18 +49,20 @@ def check_statuses(rows: Columns, has_indicators: bool, tally: Tally) -> None:
 
 
 def check_identities(
-    rows: Columns, space: ScenarioSpace, contingencies: ContingencyBatches, has_names: bool, tally: Tally
+    rows: Columns, space: ScenarioSpace, contingencies: ContingencyBatches, is_recent: bool, tally: Tally
 ) -> None:
     ids = rows["scenario_id"]
-    points, positions = np.divmod(ids, space.n_contingencies)
-    variants, points = np.divmod(points, space.n_points)
+    variants, sites, points, positions, analyses = space.locate(ids)
     labels, outages = space.point_labels(points), contingencies.columns(positions)
     labels |= {
         "variant": np.array(list(space.variants), object)[variants],
         "contingency": outages.name,
         "weight": labels["weight"] * outages.share,
     }
-    if not has_names:
+    if is_recent:
+        labels["analysis"] = np.array(space.analyses, object)[analyses]
+        labels["site"] = np.array(space.sites, float)[sites]
+    else:
         del labels["point_name"]
     for name, expected in labels.items():
         _check_label(tally, ids, name, rows[name], expected)

@@ -56,19 +56,25 @@ def measured_flows(block: Block, flows: Flows) -> tuple[Floats, Floats] | None:
     """What the rating limits at each end, as `flow_limit` says."""
     if block.options.flow_limit == "mw":
         return np.abs(flows.at_from.real), np.abs(flows.at_to.real)
-    if block.options.flow_limit != "current":
+    by_current = _is_by_current(block)
+    if not np.any(by_current):
         return np.abs(flows.at_from), np.abs(flows.at_to)
     if not block.has("buses"):
         return None
     vm = np.where(block.live, block.stored["buses"]["vm"], 1.0)
-    return np.abs(flows.at_from) / block.at(vm, block.from_bus), np.abs(flows.at_to) / block.at(
-        vm, block.to_bus
-    )
+    at_from, at_to = (np.where(by_current, block.at(vm, end), 1.0) for end in (block.from_bus, block.to_bus))
+    return np.abs(flows.at_from) / at_from, np.abs(flows.at_to) / at_to
+
+
+def _is_by_current(block: Block) -> Bools | bool:
+    if block.options.flow_limit == "line_current":
+        return ~block.branches.is_transformer
+    return block.options.flow_limit == "current"
 
 
 def is_measured(block: Block) -> Bools | bool:
     """Where `measured_flows` is known. A current needs the voltages too."""
-    return block.is_kept("branch") & (block.options.flow_limit != "current" or block.ends_kept)
+    return block.is_kept("branch") & (np.logical_not(_is_by_current(block)) | block.ends_kept)
 
 
 def checked_loading(block: Block, measured: tuple[Floats, Floats] | None) -> Floats | None:

@@ -6,14 +6,14 @@ import os
 
 import numpy as np
 
-from batchopf.analysis.verification.block import Block, points_of
+from batchopf.analysis.verification.block import points_of
 from batchopf.analysis.verification.blocks import Blocks
-from batchopf.analysis.verification.checks import controls, given, limits, listings, network, totals, units
-from batchopf.analysis.verification.checks.indicators import check_indicators
-from batchopf.analysis.verification.checks.kept_rows import check_kept_rows
+from batchopf.analysis.verification.checks import given
 from batchopf.analysis.verification.checks.summaries import SetNames, check_summaries
 from batchopf.analysis.verification.findings import TOLERANCE, Tally, Verification
+from batchopf.analysis.verification.order import check_block
 from batchopf.analysis.verification.points import PointMemory
+from batchopf.analysis.verification.secure import Claims
 from batchopf.analysis.verification.stored_chunk import read_chunk
 from batchopf.store.store import REPAIR_HINT, Store
 from batchopf.store.strays import folder_faults
@@ -39,7 +39,7 @@ def verify(path: str | os.PathLike[str]) -> Verification:
     space, tally, is_recent = store.space(), Tally(), store.manifest.format_version > 1
     contingencies = ContingencyBatches(space)
     blocks, set_names = Blocks(space, contingencies, tally), SetNames()
-    memory = PointMemory(store.manifest.trips_stranded_units)
+    memory, claims = PointMemory(store.manifest.trips_stranded_units), Claims(space, contingencies)
     for table, checks in _NEEDS.items():
         if table not in store.manifest.tables:
             tally.skip(f"{checks}, since [output] tables leaves out {table}")
@@ -51,18 +51,22 @@ def verify(path: str | os.PathLike[str]) -> Verification:
         rows = tables["scenarios"]
         failed = rows["status"] == "failed"
         n_scenarios, n_failed = n_scenarios + len(failed), n_failed + int(failed.sum())
-        given.check_statuses(rows, is_recent, tally)
+        given.check_statuses(rows, space, is_recent, tally)
         given.check_identities(rows, space, contingencies, is_recent, tally)
         points, positions = (
             points_of(space, rows["scenario_id"]),
             space.locate(rows["scenario_id"]).contingency,
         )
         memory.begin_chunk(points[0], points[failed & (positions == 0) & space.has_intact])
+        claims.begin_chunk(points[0])
         for block in blocks.of(tables, ~failed):
             with np.errstate(all="ignore"):  # a damaged value gives NaN, which every check refuses
+                given.keep_known_limits(block)
                 memory.inform(block)
-                _check_block(block, is_recent)
-            set_names.check(block)
+                claims.take(block)
+                claims.check(block, check_block(block, is_recent))
+            if not block.is_flow:
+                set_names.check(block)
             n_thinned += len(block.ids) * bool(block.kept)
     for what in _THINNED if n_thinned else ():
         tally.skip(what.format(counted(n_thinned, "contingency", "contingencies")))
@@ -82,43 +86,3 @@ def _check_extent(store: Store, tally: Tally) -> None:
     first = next(start for start in store.manifest.chunk_starts if start not in present)
     problem = f"it is the first of {store.total - store.done():,} scenarios that have no row"
     tally.fail("rows", f"{problem}; if the run is not still going, {REPAIR_HINT}", first)
-
-
-def _check_block(block: Block, is_recent: bool) -> None:
-    """Format 1 is not recent: it lacks some columns."""
-    given.keep_known_limits(block)
-    given.check_elements(block)
-    check_kept_rows(block)
-    listings.check_listed_values(block)
-    totals.check_counts(block)
-    totals.check_power(block)
-    totals.check_penalty(block)
-    network.check_idle(block)
-
-    flows = network.branch_flows(block)
-    measured = network.measured_flows(block, flows) if flows else None
-    loading = network.checked_loading(block, measured)
-    in_force = [*limits.dc_line_limits(block), *controls.control_limits(block)]
-    in_force += limits.interface_limits(block, flows)
-    if not flows:
-        block.tally.skip("power balance, as the stored tables do not give the flows")
-    if measured:
-        in_force += limits.flow_limits(block, measured)
-    if not measured or np.any(network.is_measured(block) != block.is_kept("branch")):
-        block.tally.skip("flow limits, where the stored tables do not give what they limit")
-    if loading is None:
-        block.tally.skip("max_loading, as the stored tables do not give the loadings")
-    if block.has("buses"):
-        network.check_supply(block)
-        in_force += limits.voltage_limits(block, units.voltage_set_points(block))
-    if block.has("generators"):
-        in_force += [*units.active_limits(block), *units.reactive_limits(block), *units.reserve_limits(block)]
-    if block.has_whole("generators"):
-        totals.check_cost(block)
-    if flows and block.has_whole("buses", "generators"):
-        network.check_balance(block, flows)
-    for limit in in_force:
-        listings.check_limit(block, limit, is_recent)
-    if is_recent:
-        listings.check_exceeded_values(block)
-        check_indicators(block, loading)

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from batchopf.analysis.verification.findings import Tally
 from batchopf.analysis.verification.networks import Networks
+from batchopf.analysis.verification.states import State
 from batchopf.cases.model import Bools, Case, Floats, Ints
 from batchopf.opf.kinds import KIND_CODES, KINDS
+from batchopf.study.scenario import Scenario
 from batchopf.study.space import ScenarioSpace
 
 Columns = dict[str, np.ndarray]
@@ -24,36 +26,65 @@ def points_of(space: ScenarioSpace, ids: Ints) -> Ints:
     return ids // (space.n_contingencies * len(space.analyses))
 
 
+def are_flows(space: ScenarioSpace, ids: Ints) -> Bools:
+    """Which scenarios are power flows. An intact one holds the dispatch, whatever its analysis."""
+    at = space.locate(ids)
+    is_dispatch = (at.contingency == 0) & (space.has_intact and space.capacity is None)
+    return np.where(is_dispatch, space.dispatch == "case", np.equal(space.analyses, "powerflow")[at.analysis])
+
+
+def redispatch_band(before: Networks, is_on: Bools, pg: Floats, share: float | None) -> tuple[Floats, Floats]:
+    p_max = before.generators.p_max
+    is_bound = before.available & is_on & (p_max > 0) & np.isfinite(p_max) & (share is not None)
+    low, high = (np.where(is_bound, pg + side * (share or 0.0) * p_max, side * np.inf) for side in (-1, 1))
+    return low, high
+
+
+class Stages(NamedTuple):
+    """The scenarios' networks. Each list has one for each scenario, or a single one with a row for each."""
+
+    intact: Sequence[Case]
+    after: Sequence[Case]
+    between: Sequence[Case] = ()  # after the first outage of a sequential pair
+    firsts: Ints | None = None  # the positions of those outages
+    scenarios: Sequence[Scenario] = ()  # these two only where the networks are built one at a time
+    first_outages: Sequence[Scenario] = ()
+
+
 class Block(Networks):
     """`buses` and its like are what the study gives; `stored` is what the run wrote.
 
     The scenarios have the same analysis. They are all intact, or all sequential pairs, or all neither.
     """
 
-    def __init__(
-        self,
-        space: ScenarioSpace,
-        cases: Sequence[Case],
-        intact_cases: Sequence[Case],
-        stored: dict[str, Columns],
-        tally: Tally,
-    ) -> None:
+    def __init__(self, space: ScenarioSpace, cases: Stages, stored: dict[str, Columns], tally: Tally) -> None:
         self.ids: Ints = stored["scenarios"]["scenario_id"]
-        super().__init__(cases, len(self.ids))
-        self.before = Networks(intact_cases, len(self.ids))
+        super().__init__(cases.after, len(self.ids))
+        self.intact = Networks(cases.intact, len(self.ids))
+        self.is_pair = bool(cases.between)
+        self.before = Networks(cases.between, len(self.ids)) if self.is_pair else self.intact
         self.space, self.options, self.base = space, space.options, self.case.base_mva
-        self.stored, self.tally = stored, tally
+        self.stored, self.tally, self.stages, self.firsts = stored, tally, cases, cases.firsts
+        self.after: dict[str, Columns] = {}  # the entries of the lists that are about a contingency
         self.positions, self.points = space.locate(self.ids), points_of(space, self.ids)
         self.variant = list(space.variants)[self.positions.variant[0]]
         self.analysis = space.analyses[self.positions.analysis[0]]
         self.is_intact = bool(space.has_intact and self.positions.contingency[0] == 0)
+        self.is_dispatch = self.is_intact and space.capacity is None  # with nothing added
+        self.is_flow = bool(are_flows(space, self.ids[:1])[0])
+        self.has_prices = not self.is_flow and space.capacity is None
         self.kept: dict[str, Bools] = {}  # by type of element, which have a row, unless they all do
         self._listed: dict[tuple[str, str], Columns] = {}
         # These depend on other scenarios, and a PointMemory fills them in before any check.
         self.units_on: Bools = np.broadcast_to(self.available, (len(self.ids), self.available.shape[1]))
+        self.on_before: Bools = self.before.available
         self.in_doubt: Bools = np.zeros_like(self.units_on)  # on, for all that the tables show
-        self.intact_pg: Floats = np.full(self.units_on.shape, np.nan)
+        self.doubt_before = self.in_doubt  # likewise, with those that the contingency removed
+        self.start = State.unknown(self.case)  # the intact dispatch, or the adjustment before a second outage
+        self.basis = self.start  # the same, or else a stand-in from which units respond alike
+        self.intact_pg: Floats = self.start.pg
         self.intact_failed: Bools = np.zeros(len(self.ids), bool)
+        self.penalty_after: Floats | float = 0.0  # what a secure dispatch pays for limits after contingencies
 
     def has(self, *tables: str) -> bool:
         return all(table in self.stored for table in tables)
@@ -72,14 +103,24 @@ class Block(Networks):
 
     @cached_property
     def band(self) -> tuple[Floats, Floats]:
-        """Each unit's least and most MW under redispatch; NaN where its intact output is not stored."""
-        share, p_max = self.space.redispatch, self.before.generators.p_max
-        is_free = self.is_intact or share is None
-        bound = self.before.available & (p_max > 0) & np.isfinite(p_max) & (not is_free)
-        low, high = (
-            np.where(bound, self.intact_pg + side * (share or 0.0) * p_max, side * np.inf) for side in (-1, 1)
-        )
-        return low, high
+        """Each unit's least and most MW under redispatch; NaN where its output before is not stored."""
+        share = None if self.is_flow or self.is_dispatch else self.space.redispatch
+        return redispatch_band(self.before, self.on_before, self.start.pg, share)
+
+    @cached_property
+    def has_moves(self) -> Bools:
+        """A column: whether the contingency changes the output of units."""
+        return np.array([[each.has_moves] for each in self.stages.scenarios] or [[False]])
+
+    @cached_property
+    def shed_for_limits(self) -> Floats:
+        """MW by bus, apart from load that is cut off."""
+        return np.where(self.gave_way("load_shed", "is_disconnected"), 0.0, self.gave_way("load_shed"))
+
+    @cached_property
+    def demand(self) -> NDArray[np.complex128]:
+        """MW and MVAr asked for at each bus."""
+        return (self.buses.pd + 1j * self.buses.qd) * self.exists
 
     @cached_property
     def supply(self) -> tuple[Bools, Bools]:
@@ -93,11 +134,23 @@ class Block(Networks):
         if self.has("buses"):
             return self.stored["buses"]["vm"] != 0
         must, may = self.supply
-        if must is may:
+        may_be_dark = self._is_collapsed
+        if must is may and not may_be_dark.any():
             return may
-        shed = self.gave_way("load_shed")
-        all_shed = self.island_sum(np.abs(np.maximum(self.buses.pd, 0) - shed)) == 0
-        return must | (may & ~all_shed)
+        all_shed = self.island_sum(np.abs(np.maximum(self.buses.pd, 0) - self.gave_way("load_shed"))) == 0
+        if self.has("generators"):
+            output = np.nan_to_num(np.hypot(*map(self.stored["generators"].get, ("pg", "qg"))), nan=1.0)
+            may_be_dark = may_be_dark & (self.island_sum(self.bus_sum(output, self.unit_bus)) == 0)
+        return (must & ~may_be_dark) | (may & ~all_shed)
+
+    @cached_property
+    def dark(self) -> Bools:
+        """Buses with no voltage after a collapse, though their island has generation."""
+        return self._is_collapsed & self.supply[0] & ~self.live
+
+    @property
+    def _is_collapsed(self) -> Bools:
+        return (self.stored["scenarios"]["status"] == "collapsed")[:, np.newaxis]
 
     @cached_property
     def running(self) -> Bools:
@@ -130,15 +183,20 @@ class Block(Networks):
     def listed(self, table: str, kind: str) -> Columns:
         """The rows of one kind in `bindings` or `violations`, with their `row` and `column` in the block."""
         if (table, kind) not in self._listed:
-            rows = self.stored[table]
-            chosen = np.flatnonzero(rows["kind"] == KIND_CODES[kind])
-            found = {name: column[chosen] for name, column in rows.items()}
-            element = found["element"]
-            is_bus = KINDS[KIND_CODES[kind]].element == "bus"
-            column = self.case.bus_rows(element) if is_bus and len(chosen) else element - 1
-            row = np.searchsorted(self.ids, found["scenario_id"])
-            self._listed[table, kind] = found | {"entry": chosen, "row": row, "column": column}
+            self._listed[table, kind] = self.located(self.stored[table], kind)
         return self._listed[table, kind]
+
+    def located(self, rows: Columns, kind: str) -> Columns:
+        chosen = np.flatnonzero(rows["kind"] == KIND_CODES[kind])
+        found = {name: column[chosen] for name, column in rows.items()}
+        element = found["element"]
+        is_bus = KINDS[KIND_CODES[kind]].element == "bus"
+        column = self.case.bus_rows(element) if is_bus and len(chosen) else element - 1
+        return found | {
+            "entry": chosen,
+            "row": np.searchsorted(self.ids, found["scenario_id"]),
+            "column": column,
+        }
 
     def gave_way(self, kind: str, column: str = "amount") -> Floats:
         """A column of `violations` for each element of a kind; zero where none is listed."""

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from batchopf.analysis.verification.block import ELEMENT_OF, Block, Columns
+from batchopf.analysis.verification.block import ELEMENT_OF, Block, Columns, Stages
 from batchopf.analysis.verification.findings import Tally
+from batchopf.analysis.verification.states import size_of
 from batchopf.analysis.verification.stored_chunk import LISTS, has_rows
-from batchopf.cases.model import Bools, Case, Ints
+from batchopf.cases.model import Bools, Ints
 from batchopf.study.batches import ContingencyBatches, rows_of_batch
 from batchopf.study.space import ScenarioSpace
 
@@ -40,7 +41,7 @@ class Blocks:
         kinds, kind_of = np.unique(order, axis=0, return_inverse=True)
         for number, kind in enumerate(kinds):
             variant, alike = list(space.variants)[kind[0]], np.flatnonzero(kind_of == number)
-            step = max(_VALUES_PER_BLOCK // _size(space.variants[variant], "buses"), 1)
+            step = max(_VALUES_PER_BLOCK // size_of(space.variants[variant], "buses"), 1)
             for members in np.array_split(alike, -(-len(alike) // step)):
                 stored = {
                     table: _take(rows, starts[table][members], counts[table][members])
@@ -48,7 +49,7 @@ class Blocks:
                 }
                 first = members[0]
                 cases = self._cases(variant, ids[members], is_intact[first], is_outage[first])
-                yield _arranged(Block(space, *cases, stored, self._tally), is_thinned[first])
+                yield _arranged(Block(space, cases, stored, self._tally), is_thinned[first])
 
     def _counts(self, table: str, rows: Columns, ids: Ints, variants: Ints, is_thinned: Bools) -> Ints:
         """How many rows the table should have for each scenario."""
@@ -56,33 +57,31 @@ class Blocks:
             return np.full(len(ids), 1 if table == "scenarios" else len(self._space.options.interfaces))
         if table in LISTS:
             return _found(rows, ids)
-        whole = np.array([_size(case, table) for case in self._space.variants.values()])[variants]
+        whole = np.array([size_of(case, table) for case in self._space.variants.values()])[variants]
         return (
             np.where(is_thinned, _found(rows, ids), whole)
             if table in ELEMENT_OF and is_thinned.any()
             else whole
         )
 
-    def _cases(
-        self, variant: str, ids: Ints, is_intact: bool, is_outage: bool
-    ) -> tuple[list[Case], list[Case]]:
-        """The scenarios' networks, and the same before their contingencies."""
-        space = self._space
-        _, _, points, positions, _ = space.locate(ids)
-        distinct, rows = np.unique(points, return_inverse=True)
+    def _cases(self, variant: str, ids: Ints, is_intact: bool, is_outage: bool) -> Stages:
+        space, take_out = self._space, self._contingencies.take_out
+        at = space.locate(ids)
+        firsts = space.contingencies.first_outages(at.contingency)
+        pairs = firsts if firsts[0] >= 0 else None
+        distinct, rows = np.unique(at.point, return_inverse=True)
         batch = space.intact_batch(variant, distinct) if is_intact or is_outage else None
         if batch is None:
-            scenarios = [space[scenario_id] for scenario_id in ids.tolist()]
-            return [each.case for each in scenarios], [each.intact_case for each in scenarios]
-        intact = rows_of_batch(batch, rows)
+            first_ids = ids[:0] if pairs is None else space.ids(*at._replace(contingency=pairs))
+            scenarios, earlier = ([space[each] for each in chosen.tolist()] for chosen in (ids, first_ids))
+            after, between = ([each.case for each in chosen] for chosen in (scenarios, earlier))
+            return Stages([each.intact_case for each in scenarios], after, between, pairs, scenarios, earlier)
+        points = rows_of_batch(batch, rows)
         if is_intact:
-            return [intact], [intact]
-        limited = space.with_emergency_limits(intact, variant)
-        return [self._contingencies.take_out(limited, variant, positions)], [intact]
-
-
-def _size(case: Case, table: str) -> int:
-    return len(case.buses.number if table == "buses" else getattr(case, table).in_service)
+            return Stages([points], [points])
+        limited = space.with_emergency_limits(points, variant)
+        between = [] if pairs is None else [take_out(limited, variant, pairs)]
+        return Stages([points], [take_out(limited, variant, at.contingency)], between, pairs)
 
 
 def _found(rows: Columns, ids: Ints) -> Ints:

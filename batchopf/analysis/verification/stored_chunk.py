@@ -46,7 +46,9 @@ def _columns(store: Store, table: str, start: int) -> Columns:
     columns = dict(zip(rows.column_names, rows.columns, strict=True))
     if table in LISTS:
         columns["kind"] = pc.index_in(columns["kind"], _KIND_NAMES).fill_null(-1)
+        columns["is_after"] = columns["contingency"].is_valid()
     if table == "violations":
+        columns["is_disconnected"] = pc.equal(columns["cause"], "disconnected").fill_null(False)
         columns["cause"] = pc.index_in(columns["cause"], pa.array(CAUSES)).fill_null(-1)
     if table != "scenarios":  # a missing key matches nothing, and must not turn its column into floats
         columns |= {

@@ -4,36 +4,41 @@ from __future__ import annotations
 
 import numpy as np
 
-from batchopf.analysis.verification.block import Block
+from batchopf.analysis.verification.networks import Networks
 from batchopf.cases.model import Bools, Floats
 
 
-def split_off(block: Block) -> Bools:
-    """Buses outside the main part of their intact island: most load, most buses, then the first to end."""
-    labels = block.island.ravel()
+def split_off(now: Networks, before: Networks) -> Bools:
+    """Units outside the main part of their earlier island: most load, most buses, then the first to end."""
+    labels = now.island.ravel()
     sizes = np.bincount(labels)
-    if len(sizes) == len(block.ids):
-        return np.zeros(block.shape, bool)
-    loads = np.bincount(labels, (np.maximum(block.buses.pd, 0) * block.exists).ravel())
+    if len(sizes) == now.shape[0]:
+        return np.zeros((now.shape[0], now.unit_bus.shape[1]), bool)
+    loads = np.bincount(labels, (np.maximum(now.buses.pd, 0) * now.exists).ravel())
     last_bus = np.zeros(len(sizes), int)
     np.maximum.at(last_bus, labels, np.arange(len(labels)))
-    origin = block.before.island.ravel()[last_bus]
+    origin = before.island.ravel()[last_bus]
     best_first = np.lexsort((last_bus, -sizes, -loads))
     is_minor = np.ones(len(sizes), bool)
     is_minor[best_first[np.unique(origin[best_first], return_index=True)[1]]] = False
-    return is_minor[block.island]
+    return is_minor[now.at_units(now.island)]
 
 
-def trip_stranded_units(block: Block) -> None:
-    """Take them out of `units_on`. Where the rule needs what is not stored, they are left `in_doubt`."""
-    given, shape = block.generators, block.units_on.shape
-    exposed = block.units_on & (given.p_max > 0) & block.at_units(split_off(block))
+def stranded_units(
+    now: Networks, before: Networks, is_on: Bools, in_doubt: Bools, floor: Floats, is_free: bool
+) -> tuple[Bools, Bools]:
+    """Those that trip, and those for which the rule needs what is not stored.
+
+    `floor` is the redispatch band's. Unless units are free to move, all but one must keep their Pg.
+    """
+    given, shape = now.generators, is_on.shape
+    exposed = is_on & (given.p_max > 0) & split_off(now, before)
     if not exposed.any():
-        return
-    island, load = block.at_units(block.island), block.at_units(_island_load(block))
-    lowest = np.clip(block.band[0], given.p_min, given.p_max)
-    least = lowest if "active" in block.options.controls else np.broadcast_to(given.pg, shape)
-    unknown = block.in_doubt | (exposed & np.isnan(lowest))
+        return exposed, exposed
+    island, load = now.at_units(now.island), now.at_units(_island_load(now, is_on))
+    lowest = np.broadcast_to(np.clip(floor, given.p_min, given.p_max), shape)
+    least = lowest if is_free else np.broadcast_to(given.pg, shape)
+    unknown = in_doubt | (exposed & np.isnan(lowest + least))
     doubtful = exposed & (load > 0) & np.isin(island, island[unknown])
 
     stays, room = doubtful.copy(), dict[int, float]()
@@ -44,17 +49,16 @@ def trip_stranded_units(block: Block) -> None:
         left = room.get(island[unit], load[unit]) - max((lowest if balances else least)[unit], 0.0)
         if left >= 0:
             stays[unit], room[island[unit]] = True, left
-    block.units_on = block.units_on & (stays | ~exposed)
-    block.in_doubt = (block.in_doubt | doubtful) & block.units_on
+    return exposed & ~stays, doubtful
 
 
-def _island_load(block: Block) -> Floats:
+def _island_load(now: Networks, is_on: Bools) -> Floats:
     """At each bus, the most MW that its island can take."""
-    units, links = block.generators, block.dc_lines
+    units, links = now.generators, now.dc_lines
     takers = (
-        block.buses.pd * block.exists,
-        block.bus_sum(np.where(block.units_on & (units.p_max <= 0), -units.p_min, 0.0), block.unit_bus),
-        block.bus_sum(np.where(block.dc_closed, np.maximum(links.p_max, 0), 0.0), block.dc_from),
-        block.bus_sum(np.where(block.dc_closed, np.maximum(-links.p_min, 0), 0.0), block.dc_to),
+        now.buses.pd * now.exists,
+        now.bus_sum(np.where(is_on & (units.p_max <= 0), -units.p_min, 0.0), now.unit_bus),
+        now.bus_sum(np.where(now.dc_closed, np.maximum(links.p_max, 0), 0.0), now.dc_from),
+        now.bus_sum(np.where(now.dc_closed, np.maximum(-links.p_min, 0), 0.0), now.dc_to),
     )
-    return np.sum([block.island_sum(mw) for mw in takers], axis=0)
+    return np.sum([now.island_sum(mw) for mw in takers], axis=0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from batchopf.analysis.verification.block import Block, Columns
+from batchopf.analysis.verification.block import Block, Columns, are_flows
 from batchopf.analysis.verification.findings import Tally
 from batchopf.analysis.verification.stored_chunk import LISTS
 from batchopf.cases.model import Bools, Ints
@@ -12,9 +12,10 @@ from batchopf.opf.kinds import KINDS
 from batchopf.study.batches import ContingencyBatches
 from batchopf.study.space import ScenarioSpace
 
-_RESULTS = ("penalty_cost", "load_mw", "losses_mw", "shed_mw", "islands", "n_binding", "binding_set")
-_RESULTS_SINCE_FORMAT_2 = ("disconnected_mw", "curtailed_mw", "congestion_rent")
+_RESULTS = ("load_mw", "losses_mw", "shed_mw", "islands", "n_binding")
+_RESULTS_SINCE_FORMAT_2 = ("disconnected_mw", "curtailed_mw")
 _NULL_IF_FAILED = ("cost", "lost_generation_mw", "max_loading")  # and sometimes otherwise
+_STATUSES = {False: ("optimal", "relaxed"), True: ("secure", "violated", "collapsed")}  # of a power flow?
 _ELEMENTS, _ELEMENT_TYPES = np.unique([kind.element for kind in KINDS], return_inverse=True)
 
 
@@ -22,21 +23,29 @@ def _is_null(column: np.ndarray) -> Bools:
     return np.equal(column, np.array(None)) if column.dtype == object else np.isnan(column)
 
 
-def check_statuses(rows: Columns, has_indicators: bool, tally: Tally) -> None:
+def check_statuses(rows: Columns, space: ScenarioSpace, has_indicators: bool, tally: Tally) -> None:
     ids, status = rows["scenario_id"], rows["status"]
-    failed = status == "failed"
-    known = failed | (status == "optimal") | (status == "relaxed")
-    tally.require("status", known, lambda at: (ids[at], f"{status[at]!r} is not a status"))
-    explained = ~failed | (rows["message"].astype(bool))
-    tally.require("status", explained, lambda at: (ids[at], "it failed, but has no message"))
-    results = _RESULTS + _RESULTS_SINCE_FORMAT_2 * has_indicators
-    names = results + _NULL_IF_FAILED
-    nulls = np.column_stack([_is_null(rows[name]) for name in names])
+    failed, is_flow = status == "failed", are_flows(space, ids)
+    known = failed | np.where(is_flow, *(np.isin(status, _STATUSES[each]) for each in (True, False)))
+    problem = "{!r} is not a status of {}"
     tally.require(
         "status",
-        nulls == failed[:, np.newaxis],
+        known,
+        lambda at: (ids[at], problem.format(status[at], "a power flow" if is_flow[at] else "an OPF")),
+    )
+    explained = ~failed | (rows["message"].astype(bool))
+    tally.require("status", explained, lambda at: (ids[at], "it failed, but has no message"))
+    absent = dict.fromkeys(_RESULTS + _RESULTS_SINCE_FORMAT_2 * has_indicators + _NULL_IF_FAILED, failed)
+    if space.capacity is None:
+        absent |= dict.fromkeys(("penalty_cost", "binding_set"), failed | is_flow)
+    if has_indicators:
+        absent["congestion_rent"] = failed | is_flow | (space.capacity is not None)
+    names = list(absent)
+    tally.require(
+        "status",
+        np.column_stack([_is_null(rows[name]) == absent[name] for name in names]),
         lambda at, n: (ids[at], f"it is {status[at]}, but {names[n]} is {rows[names[n]][at]}"),
-        where=failed[:, np.newaxis] | np.isin(names, results),
+        where=failed[:, np.newaxis] | ~np.isin(names, _NULL_IF_FAILED),
     )
     if has_indicators:
         constant, total = (
@@ -79,7 +88,7 @@ def check_elements(block: Block) -> None:
     """Row numbers, bus numbers, statuses and demand."""
     units, branches, links = block.generators, block.branches, block.dc_lines
     given = {
-        ("buses", "bus"): {"pd": block.buses.pd * block.exists, "qd": block.buses.qd * block.exists},
+        ("buses", "bus"): {"pd": block.demand.real, "qd": block.demand.imag},
         ("generators", "generator"): {
             "bus": units.bus,
             "in_service": block.units_on,
@@ -107,14 +116,20 @@ def check_elements(block: Block) -> None:
 
 
 def keep_known_limits(block: Block) -> None:
-    """Report the listed limits that the network lacks or that come twice, and leave them out from here on."""
+    """Report the listed limits that the network lacks or that come twice, and leave them out from here on.
+
+    Those that are about a contingency go to `block.after`.
+    """
     for table in LISTS:
         rows = block.stored[table]
         known, elements = np.zeros(len(rows["kind"]), bool), rows["element"]
         types = np.append(_ELEMENT_TYPES, -1)[rows["kind"]]
         for code, element in enumerate(_ELEMENTS):
             known |= (types == code) & np.isin(elements, block.numbers(element))
-        limits = np.searchsorted(block.ids, rows["scenario_id"]) * (len(KINDS) + 1) + rows["kind"]
+        outages, is_after = np.zeros(len(known), int), rows["is_after"]
+        outages[is_after] = 1 + np.unique(rows["contingency"][is_after], return_inverse=True)[1]
+        owners = np.searchsorted(block.ids, rows["scenario_id"]) + len(block.ids) * outages
+        limits = owners * (len(KINDS) + 1) + rows["kind"]
         keys = limits * (elements.max(where=known, initial=0) + 1) + elements * known
         order = np.argsort(keys, kind="stable")
         known[order[1:][np.diff(keys[order]) == 0]] = False
@@ -126,5 +141,6 @@ def keep_known_limits(block: Block) -> None:
                 f"the row for element {rows['element'][at]} is a repeat, or has an unknown kind or element",
             ),
         )
-        if not known.all():
-            block.stored[table] = {name: column[known] for name, column in rows.items()}
+        block.after[table] = {name: column[known & is_after] for name, column in rows.items()}
+        if not known.all() or is_after.any():
+            block.stored[table] = {name: column[known & ~is_after] for name, column in rows.items()}

@@ -19,7 +19,8 @@ def check_indicators(block: Block, loading: Floats | None) -> None:
     _check_causes(block)
     _check_lost_generation(block)
     _check_curtailment(block)
-    _check_rent(block)
+    if block.has_prices:
+        _check_rent(block)
     if loading is not None:
         _check_max_loading(block, loading)
 
@@ -30,8 +31,9 @@ def _check_causes(block: Block) -> None:
     for kind in BUS_KINDS:
         at_buses = block.listed("violations", kind)
         with_supply = CAUSES.index("limits" if kind == "load_shed" else None)
-        is_live = block.live[at_buses["row"], at_buses["column"]]
-        expected[at_buses["entry"]] = np.where(is_live, with_supply, CAUSES.index("disconnected"))
+        is_live, is_dark = (each[at_buses["row"], at_buses["column"]] for each in (block.live, block.dark))
+        without = np.where(is_dark, CAUSES.index("limits"), CAUSES.index("disconnected"))
+        expected[at_buses["entry"]] = np.where(is_live, with_supply, without)
 
     def describe(at: int) -> tuple[int, str]:
         subject = f"{KINDS[rows['kind'][at]].name}:{rows['element'][at]}"
@@ -40,7 +42,7 @@ def _check_causes(block: Block) -> None:
     block.tally.require("violations", rows["cause"] == expected, describe)
     cut_off = np.maximum(block.buses.pd, 0) * (block.exists & ~block.live)
     found = block.stored["scenarios"]["disconnected_mw"]
-    block.agree("totals", None, "disconnected_mw", found, cut_off.sum(axis=1), block.base)
+    block.agree("totals", None, "disconnected_mw", found, (cut_off * ~block.dark).sum(axis=1), block.base)
     shed, what = block.gave_way("load_shed"), "the load shed for lack of supply"
     block.agree("violations", "bus", what, shed, cut_off, block.base, where=~block.live)
 
@@ -49,7 +51,7 @@ def _check_lost_generation(block: Block) -> None:
     found = block.stored["scenarios"]["lost_generation_mw"]
     problem = "it has lost_generation_mw, though its intact case failed"
     block.require("totals", None, np.isnan(found), problem, where=block.intact_failed)
-    lost = block.before.available & ~block.running & (not block.is_intact)
+    lost = block.intact.available & ~block.running & (not block.is_intact)
     expected = np.where(lost, np.maximum(block.intact_pg, 0), 0).sum(axis=1)
     # A unit in doubt may have been lost; and where no intact row is stored, that case may have failed.
     known = ~np.isnan(expected) & ~(block.in_doubt & (block.intact_pg != 0)).any(axis=1)
@@ -87,11 +89,12 @@ def _check_max_loading(block: Block, loading: Floats) -> None:
 
 def _check_rent(block: Block) -> None:
     """A soft limit that is exceeded is priced at its penalty. A hard one's price is not stored."""
-    held, over = block.stored["bindings"], block.stored["violations"]
+    held, over, later = block.stored["bindings"], block.stored["violations"], block.after["bindings"]
     soft_prices, count = penalty_prices(block.options)[over["kind"]], len(block.ids)
     rent, scale = np.zeros(count), np.ones(count)
     for rows, flow, price in (
         (held, held["limit"], held["shadow_price"]),
+        (later, later["limit"], later["shadow_price"]),
         (over, over["value"], soft_prices),
     ):
         earns = _LIMITS_TRANSFER[rows["kind"]]

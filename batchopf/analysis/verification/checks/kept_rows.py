@@ -12,7 +12,7 @@ from batchopf.opf.kinds import KINDS
 
 HIGH_LOADING = 0.9
 _VOLTAGE_MARGIN = 0.002  # p.u.
-_OUTPUT_MARGIN = 0.01  # of the range
+OUTPUT_MARGIN = 0.01  # of the range
 
 
 def check_kept_rows(block: Block) -> None:
@@ -46,7 +46,7 @@ def _near_limits(block: Block, table: str) -> tuple[Bools, Bools | bool]:
         return room <= _VOLTAGE_MARGIN + TOLERANCE, ~block.supply[1]
     units, is_near, is_fixed = block.generators, np.zeros_like(block.units_on), np.zeros_like(block.units_on)
     for output, low, high in (("pg", units.p_min, units.p_max), ("qg", units.q_min, units.q_max)):
-        margin = _OUTPUT_MARGIN * np.where(np.isfinite(high - low), high - low, 0)
+        margin = OUTPUT_MARGIN * np.where(np.isfinite(high - low), high - low, 0)
         is_near |= _room(stored[output], low, high) <= margin + TOLERANCE * block.base
         is_fixed |= low == high
     return is_near & block.units_on, is_fixed & block.units_on & ~block.in_doubt

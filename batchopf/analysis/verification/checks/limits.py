@@ -40,18 +40,22 @@ def between(
 
 
 def voltage_limits(block: Block, set_points: Floats) -> Iterator[Limit]:
-    buses, branches = block.stored["buses"], block.branches
     low, high = (
         np.where(np.isnan(set_points), end, set_points) for end in (block.buses.v_min, block.buses.v_max)
     )
-    yield from between("v", buses["vm"], low, high, block.live, 1.0)
-    across = block.at(buses["va"], block.from_bus) - block.at(buses["va"], block.to_bus)
-    low, high = branches.angle_min, branches.angle_max
-    yield from between("angle", across, low, high, block.energised, DEGREES, block.ends_kept)
+    yield from between("v", block.stored["buses"]["vm"], low, high, block.live, 1.0)
 
 
-def flow_limits(block: Block, measured: tuple[Floats, Floats]) -> Iterator[Limit]:
-    rating = np.where(block.options.flow_limit == "none", np.inf, block.branches.rate_a)
+def angle_limits(block: Block, applies: Bools | bool = True) -> Iterator[Limit]:
+    va, low, high = block.stored["buses"]["va"], block.branches.angle_min, block.branches.angle_max
+    across = block.at(va, block.from_bus) - block.at(va, block.to_bus)
+    yield from between("angle", across, low, high, block.energised & applies, DEGREES, block.ends_kept)
+
+
+def flow_limits(
+    block: Block, measured: tuple[Floats, Floats], applies: Bools | bool = True
+) -> Iterator[Limit]:
+    rating = np.where(applies & (block.options.flow_limit != "none"), block.branches.rate_a, np.inf)
     for kind, flow in zip(("flow_from", "flow_to"), measured, strict=True):
         yield Limit(kind, flow, rating, 1, block.base, is_measured(block))
 
@@ -67,21 +71,25 @@ def dc_line_limits(block: Block) -> Iterator[Limit]:
 
 
 def interface_limits(block: Block, flows: Flows | None) -> Iterator[Limit]:
-    """The stored flow across each is rechecked wherever the flows of all its branches are known."""
-    totals, known = _interface_flows(block, flows)
-    if not known.all():
-        block.tally.skip("the flows across interfaces, where those of their branches are not stored")
-    if block.has("interfaces"):
-        stored = block.stored["interfaces"]["mw"]
-        block.agree("flows", "interface", "mw", stored, totals, block.base, known)
-        totals, known = np.where(known, totals, stored), np.ones_like(known)
-    interfaces = block.options.interfaces
+    (totals, known), interfaces = interface_flows(block, flows), block.options.interfaces
     low = [-np.inf if interface.min is None else interface.min for interface in interfaces]
     high = [np.inf if interface.max is None else interface.max for interface in interfaces]
     yield from between("interface", totals, low, high, True, block.base, known)
 
 
-def _interface_flows(block: Block, flows: Flows | None) -> tuple[Floats, Bools]:
+def interface_flows(block: Block, flows: Flows | None) -> tuple[Floats, Bools]:
+    """The stored flow across each is rechecked wherever the flows of all its branches are known."""
+    totals, known = _summed_flows(block, flows)
+    if not known.all():
+        block.tally.skip("the flows across interfaces, where those of their branches are not stored")
+    if block.has("interfaces"):
+        stored = block.stored["interfaces"]["mw"]
+        block.agree("flows", "interface", "mw", stored, totals, block.base, known)
+        return np.where(known, totals, stored), np.ones_like(known)
+    return totals, known
+
+
+def _summed_flows(block: Block, flows: Flows | None) -> tuple[Floats, Bools]:
     interfaces = block.options.interfaces
     totals = np.zeros((len(block.ids), len(interfaces)))
     known = np.zeros(totals.shape, bool)

@@ -12,7 +12,7 @@ from batchopf.opf.kinds import KIND_CODES, KINDS
 from batchopf.opf.options import OpfOptions
 
 SIDES = np.array([-1 if kind.name.endswith(("_min", "reserve")) else 1 for kind in KINDS])
-_AT_BUSES = np.array([kind.name in BUS_KINDS for kind in KINDS])
+AT_BUSES = np.array([kind.name in BUS_KINDS for kind in KINDS])
 _SOFT_CLASSES = {
     "v": "voltage",
     "flow": "flow",
@@ -26,7 +26,7 @@ def penalty_prices(options: OpfOptions) -> Floats:
     """By kind, the price of giving way; zero for a hard limit."""
     soft = options.soft.model_dump()
     prices = [soft.get(_SOFT_CLASSES.get(kind.name.split("_")[0], "")) or 0.0 for kind in KINDS]
-    return np.where(_AT_BUSES, options.shed_price, prices)
+    return np.where(AT_BUSES, options.shed_price, prices)
 
 
 def check_limit(block: Block, limit: Limit, has_values: bool) -> None:
@@ -59,7 +59,7 @@ def check_limit(block: Block, limit: Limit, has_values: bool) -> None:
 def check_exceeded_values(block: Block) -> None:
     """An amount is the distance from `limit` to `value`. What gives way at a bus has neither."""
     rows = block.stored["violations"]
-    at_bus, distance = _AT_BUSES[rows["kind"]], SIDES[rows["kind"]] * (rows["value"] - rows["limit"])
+    at_bus, distance = AT_BUSES[rows["kind"]], SIDES[rows["kind"]] * (rows["value"] - rows["limit"])
     block.agree_listed("violations", rows, "value beyond limit", distance, rows["amount"], 1.0, ~at_bus)
     for name in ("value", "limit"):
         block.agree_listed("violations", rows, name, rows[name], np.nan, 1.0, at_bus & ~np.isnan(rows[name]))

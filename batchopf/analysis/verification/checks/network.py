@@ -109,7 +109,7 @@ def check_balance(block: Block, flows: Flows) -> None:
         + injections(block)
     )
     use = (
-        (block.buses.pd + 1j * block.buses.qd) * block.exists
+        block.demand
         + buses["vm"] ** 2 * (block.buses.gs - 1j * buses["bs"])
         + block.bus_sum(flows.at_from, block.from_bus)
         + block.bus_sum(flows.at_to, block.to_bus)
@@ -122,11 +122,17 @@ def check_supply(block: Block) -> None:
     """An island has supply at all of its buses or at none, and only live buses have prices."""
     live, buses = block.live, block.stored["buses"]
     must, may = block.supply
-    whole = live | ((block.island_sum(live) == 0) & ~must)
+    whole = live | ((block.island_sum(live) == 0) & (~must | block.dark))
     block.require("islands", "bus", whole, "it has no voltage, though its island has supply")
     block.require("islands", "bus", may | ~live, "it has a voltage, though its island has no supply")
-    priced = np.isfinite(buses["price_p"] + buses["price_q"])
-    block.require("islands", "bus", priced == live, "it should have prices if, and only if, it has supply")
+    if block.has_prices:
+        priced = np.isfinite(buses["price_p"] + buses["price_q"])
+        block.require(
+            "islands", "bus", priced == live, "it should have prices if, and only if, it has supply"
+        )
+    else:
+        unpriced = np.isnan(buses["price_p"]) & np.isnan(buses["price_q"])
+        block.require("islands", "bus", unpriced, "it has a price, though this analysis gives none")
 
 
 def check_idle(block: Block) -> None:

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
-from batchopf.analysis.verification.block import Block
+from batchopf.analysis.verification.block import Block, Columns
 from batchopf.analysis.verification.findings import Tally
 from batchopf.errors import BatchOpfError
 from batchopf.opf.kinds import KINDS
@@ -26,16 +26,29 @@ class SetNames:
         self._members: dict[str, bytes] = {}
 
     def check(self, block: Block) -> None:
-        rows = block.stored["bindings"]
-        members = memoryview((rows["element"] * len(KINDS) + rows["kind"]).astype(np.int64))
-        edges = [*np.searchsorted(rows["scenario_id"], block.ids).tolist(), len(members)]
-        digests = [blake2b(members[start:stop], digest_size=12).digest() for start, stop in pairwise(edges)]
+        digests = [
+            blake2b(b"|".join(parts), digest_size=12).digest()
+            for parts in zip(
+                *(_members(block, each["bindings"]) for each in (block.stored, block.after)), strict=True
+            )
+        ]
         consistent = [
             (self._names.setdefault(digest, name), self._members.setdefault(name, digest)) == (name, digest)
             for name, digest in zip(block.stored["scenarios"]["binding_set"], digests, strict=True)
         ]
         problem = "its binding_set and its bindings disagree with those of another scenario"
         block.require("bindings", None, np.array(consistent), problem)
+
+
+def _members(block: Block, rows: Columns) -> list[bytes]:
+    """For each scenario, its limits in these rows."""
+    members = (rows["element"] * len(KINDS) + rows["kind"]).astype(np.int64)
+    if rows["is_after"].any():
+        members = np.strings.add(members.astype("S20"), np.strings.encode(rows["contingency"].astype(str)))
+    edges = [*np.searchsorted(rows["scenario_id"], block.ids).tolist(), len(members)]
+    # Text is padded to the longest in the block.
+    joined = (lambda part: b" ".join(part)) if members.dtype.kind == "S" else np.ndarray.tobytes
+    return [joined(members[start:stop]) for start, stop in pairwise(edges)]
 
 
 def check_summaries(store: Store, tally: Tally) -> None:

@@ -16,14 +16,18 @@ from batchopf.cases.model import Bools, CostCurve, Floats
 def check_counts(block: Block) -> None:
     rows = block.stored["scenarios"]
     counts = {
-        table: np.bincount(
-            np.searchsorted(block.ids, block.stored[table]["scenario_id"]), None, len(block.ids)
+        table: sum(
+            np.bincount(np.searchsorted(block.ids, each[table]["scenario_id"]), None, len(block.ids))
+            for each in (block.stored, block.after)
         )
         for table in ("bindings", "violations")
     }
     block.agree("bindings", None, "n_binding", rows["n_binding"], counts["bindings"])
-    consistent = (rows["status"] == "relaxed") == (counts["violations"] > 0)
-    block.require("status", None, consistent, "it should be relaxed if, and only if, it has violations")
+    clean = "secure" if block.is_flow else "optimal"
+    consistent = (rows["status"] == clean) == (counts["violations"] == 0)
+    block.require("status", None, consistent, f"it should be {clean} if, and only if, it has no violations")
+    if block.is_flow and block.space.capacity is None:
+        block.require("bindings", None, counts["bindings"] == 0, "it has bindings, though it is a power flow")
     sizes = np.where(block.exists, 1 / block.island_sum(np.ones(block.shape)), 0)
     block.agree("islands", None, "islands", rows["islands"], sizes.sum(axis=1).round())
 
@@ -48,6 +52,7 @@ def check_penalty(block: Block) -> None:
     priced, unpriced = (
         np.bincount(owners, each, len(found)) for each in (prices * violations["amount"], prices == 0)
     )
+    priced = priced + block.penalty_after
     expected = np.where(unpriced > 0, np.maximum(found, priced), priced)
     block.agree("cost", None, "penalty_cost", found, expected, np.maximum(np.abs(expected), 1))
 

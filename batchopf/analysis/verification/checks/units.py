@@ -11,7 +11,7 @@ from batchopf.analysis.verification.checks.limits import Limit, between
 from batchopf.analysis.verification.findings import TOLERANCE
 from batchopf.cases.model import REFERENCE_BUS, Bools, Floats
 
-_LOAD_BUS = 1
+LOAD_BUS = 1
 
 
 def _bands(block: Block) -> Iterator[Floats]:
@@ -37,7 +37,7 @@ def active_limits(block: Block) -> Iterator[Limit]:
     given, pg = block.generators, block.stored["generators"]["pg"]
     free, bands = block.running, list(_bands(block))
     if "active" not in block.options.controls:
-        free = _balancing(block) | (block.running & block.in_doubt.any(axis=1, keepdims=True))
+        free = balancing_units(block) | (block.running & block.in_doubt.any(axis=1, keepdims=True))
         block.agree(
             "controls", "generator", "pg", pg, np.where(block.running & ~free, given.pg, pg), block.base
         )
@@ -50,7 +50,7 @@ def active_limits(block: Block) -> Iterator[Limit]:
         )
 
 
-def _balancing(block: Block) -> Bools:
+def balancing_units(block: Block) -> Bools:
     """The units at reference buses; in an island that has none, those at its largest unit's bus."""
     producing = block.running & (block.generators.p_max > 0)
     at_reference = producing & block.at_units(block.buses.kind == REFERENCE_BUS)
@@ -90,7 +90,7 @@ def _is_tied_load(block: Block) -> Bools:
 
 def _regulates(block: Block) -> Bools:
     has_range = (block.generators.q_max > block.generators.q_min) & ~_is_tied_load(block)
-    return block.running & has_range & block.at_units(block.buses.kind != _LOAD_BUS)
+    return block.running & has_range & block.at_units(block.buses.kind != LOAD_BUS)
 
 
 def voltage_set_points(block: Block) -> Floats:

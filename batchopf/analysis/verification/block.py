@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from batchopf.analysis.verification.findings import Tally
 from batchopf.analysis.verification.networks import Networks
@@ -73,6 +73,7 @@ class Block(Networks):
         self.is_dispatch = self.is_intact and space.capacity is None  # with nothing added
         self.is_flow = bool(are_flows(space, self.ids[:1])[0])
         self.has_prices = not self.is_flow and space.capacity is None
+        self.demand = (self.buses.pd + 1j * self.buses.qd) * self.exists  # with a capacity study's new MW
         self.kept: dict[str, Bools] = {}  # by type of element, which have a row, unless they all do
         self._listed: dict[tuple[str, str], Columns] = {}
         # These depend on other scenarios, and a PointMemory fills them in before any check.
@@ -116,11 +117,6 @@ class Block(Networks):
     def shed_for_limits(self) -> Floats:
         """MW by bus, apart from load that is cut off."""
         return np.where(self.gave_way("load_shed", "is_disconnected"), 0.0, self.gave_way("load_shed"))
-
-    @cached_property
-    def demand(self) -> NDArray[np.complex128]:
-        """MW and MVAr asked for at each bus."""
-        return (self.buses.pd + 1j * self.buses.qd) * self.exists
 
     @cached_property
     def supply(self) -> tuple[Bools, Bools]:

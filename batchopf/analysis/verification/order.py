@@ -8,6 +8,7 @@ import numpy as np
 
 from batchopf.analysis.verification.block import Block
 from batchopf.analysis.verification.checks import controls, given, limits, listings, network, totals, units
+from batchopf.analysis.verification.checks.capacity import check_capacity, new_demand
 from batchopf.analysis.verification.checks.indicators import check_indicators
 from batchopf.analysis.verification.checks.kept_rows import check_kept_rows
 from batchopf.analysis.verification.checks.limits import Limit
@@ -19,6 +20,8 @@ from batchopf.cases.model import Floats
 
 def check_block(block: Block, is_recent: bool) -> list[Limit]:
     """Returns the limits that were in force. Format 1 is not recent: it lacks some columns."""
+    if block.space.capacity:
+        block.demand = block.demand + new_demand(block)
     given.check_elements(block)
     check_kept_rows(block)
     listings.check_listed_values(block)
@@ -51,6 +54,7 @@ def check_block(block: Block, is_recent: bool) -> list[Limit]:
     if is_recent:
         listings.check_exceeded_values(block)
         check_indicators(block, loading)
+        check_capacity(block, in_force)
     return in_force
 
 

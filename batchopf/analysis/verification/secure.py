@@ -134,7 +134,7 @@ def _check_binding(block: Block, claimed: Columns, limits: Sequence[Limit]) -> N
 
 
 def _penalty(block: Block, rows: Columns, positions: Ints, contingencies: ContingencyBatches) -> Floats:
-    """Soft limits by their steps and the contingency's probability, and all else at the price of load shed."""
+    """Soft limits by their steps and the contingency's probability, and all else at the shed price."""
     kind, amount, soft = rows["kind"], rows["amount"], block.space.soft_after_contingency
     owners = np.searchsorted(block.ids, rows["scenario_id"])
     in_mw = np.select([_IS_VOLTAGE[kind], _IS_ANGLE[kind]], [1.0, np.radians(1.0)], 0.0) * _HARD_VOLTAGE

@@ -42,7 +42,7 @@ def check_limit(block: Block, limit: Limit, has_values: bool) -> None:
 
     for table in LISTS if has_values else ("bindings",):
         rows = block.listed(table, limit.kind)
-        if not len(rows["row"]):
+        if not len(rows["row"]) or (table == "bindings" and block.is_flow):  # those are a capacity's
             continue
         value, bound, is_known = (
             np.broadcast_to(each, beyond.shape)[rows["row"], rows["column"]]
@@ -75,10 +75,8 @@ def check_listed_values(block: Block) -> None:
     amount = rows["amount"]
     is_shed, is_surplus, is_support = (rows["kind"] == KIND_CODES[kind] for kind in BUS_KINDS)
     shed = block.listed("violations", "load_shed")
-    pd, qd = (
-        np.broadcast_to(demand, block.shape)[shed["row"], shed["column"]]
-        for demand in (block.buses.pd, block.buses.qd)
-    )
+    demand = block.demand[shed["row"], shed["column"]]
+    pd, qd = demand.real, demand.imag
     mvar = np.where(is_support, np.copysign(amount, rows["injection_mvar"]), 0.0)
     mvar[is_shed] = shed["amount"] * qd / pd  # at constant power factor
     mw = amount * is_shed - amount * is_surplus

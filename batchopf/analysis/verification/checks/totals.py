@@ -34,12 +34,13 @@ def check_counts(block: Block) -> None:
 
 def check_power(block: Block) -> None:
     rows = block.stored["scenarios"]
-    load = (block.buses.pd * block.exists).sum(axis=1)
+    demand = block.demand.real
+    load = np.maximum(demand, block.buses.pd * block.exists).sum(axis=1)  # new generation is not less load
     shed = block.gave_way("load_shed").sum(axis=1)
     block.agree("totals", None, "load_mw", rows["load_mw"], load, block.base)
     block.agree("totals", None, "shed_mw", rows["shed_mw"], shed, block.base)
     if block.has_whole("generators"):
-        served = load - injections(block).real.sum(axis=1)
+        served = demand.sum(axis=1) - injections(block).real.sum(axis=1)
         losses = block.stored["generators"]["pg"].sum(axis=1) - served
         block.agree("totals", None, "losses_mw", rows["losses_mw"], losses, block.base)
 

@@ -29,7 +29,7 @@ class Sources(NamedTuple):
 
 
 def sources(block: Block, units_regulate: Bools, ends_may: Bools, held: tuple[Floats, ...]) -> list[Sources]:
-    """`ends_may` is the buses whose voltage a DC line may hold. `held` has the units' MVAr, then each end's."""
+    """`ends_may` has the buses that a DC line may regulate; `held` the units' MVAr, then each end's."""
     units, links, qg = block.generators, block.dc_lines, block.stored["generators"]["qg"]
     fixed = np.where(is_flexible_load(block), held[0], np.clip(held[0], units.q_min, units.q_max))
     limits = units.q_min, units.q_max

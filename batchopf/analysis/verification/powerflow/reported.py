@@ -48,7 +48,7 @@ def monitored_limits(
 
 
 def check_status(block: Block) -> None:
-    """Load that was shed before the contingency stays shed. Whatever else gives way at a bus is a collapse."""
+    """Load shed before the contingency stays shed. Whatever else gives way at a bus is a collapse."""
     rows, status = block.stored["violations"], block.stored["scenarios"]["status"]
     problem = "it has a violation of {}, which a power flow does not report"
     block.tally.require(

@@ -10,7 +10,7 @@ from scipy.io import savemat
 from batchopf.analysis import verification
 from batchopf.analysis.results import open_results
 from batchopf.analysis.verification import verify
-from batchopf.opf.kinds import KIND_CODES
+from batchopf.opf.kinds import KINDS
 from batchopf.study.space import ScenarioSpace
 from tests.analysis.solved import STUDIES, fail_every_scenario, five_bus, on_five_buses, rewrite, solved_run
 
@@ -40,7 +40,8 @@ def test_those_studies_reach_every_kind_of_limit(solved):
     tables = [
         pd.read_parquet(solved(name) / table) for name in STUDIES for table in ("bindings", "violations")
     ]
-    assert set(KIND_CODES) - set(pd.concat(tables).kind) <= {"shift_min", "shunt_min"}
+    of_an_opf = {kind.name for kind in KINDS if kind.element != "site"} - {"v_drop", "v_rise"}
+    assert of_an_opf - set(pd.concat(tables).kind) <= {"shift_min", "shunt_min"}
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Run one random study and say what is wrong with it. `python -m tests.combinations.trial 0 500` runs many."""
+"""What is wrong with one random study. `python -m tests.combinations.trial 0 500` tries those seeds."""
 
 import sys
 import tempfile

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import re
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +15,18 @@ from batchopf.opf.kinds import KIND_CODES, KINDS
 from batchopf.wording import plain
 
 ABSENT = "-"
+WIDTH = 80
+_LONGEST_CELL = 200
+# Not broken over lines: an element with its name, and a number with its unit.
+_ONE_PHRASE = re.compile(
+    r"\b(?:branch|bus|gen|ids|load x|scenario) [\d.]+(?:, \d+\)| \([^()]{1,56}\))?|\d (?:MW|MVA|p\.u\.|\$/h)"
+)
+_SITE_WORDS = {
+    "max_mw": "the study's max_mw",
+    "collapse": "voltage collapse",
+    "supply": "the units can go no further",
+    "cut_off": "no supply at the site",
+}
 POINT_COLUMNS = ["point_name", "load_scale", "time", "sample"]  # what `situation` reads
 CAUSE_WORDS = {
     DISCONNECTED: "cut off by the outage",
@@ -53,10 +67,27 @@ def limit_names(rows: pd.DataFrame) -> pd.Series:
     return pd.Series(list(map(limit_name, rows.kind, rows.label)), rows.index, object)
 
 
-def violation_remark(violation: Any) -> str:
-    """Why a row of `violations` gave way, or which way."""
+def short_name(kind: str, label: str) -> str:
+    """For a table that also gives the limit's unit: a branch's rating is named by the branch alone."""
+    return label if kind.startswith("flow_") else _SITE_WORDS.get(kind) or limit_name(kind, label)
+
+
+def violation_value(kind: str, value: float, limit: float) -> str:
+    """A flow as a share of its rating; with the digits that it takes to see a small excess."""
+    if kind.startswith("flow_"):
+        share = 100 * value / limit
+        return f"{share:,.{2 if 0.005 < share - 100 < 0.1 else 1}f}%"
+    if kind.startswith("v_"):
+        return f"{value:.{6 if 5e-7 < abs(value - limit) < 1e-4 else 4}f}"
+    return number(value)
+
+
+def violation_remark(violation: Any, status: str = "relaxed") -> str:
+    """Why a row of `violations` is there, or which way it acts."""
     if violation.kind == "reactive_support" and violation.cause != DISCONNECTED:
         return "supplies" if violation.injection_mvar > 0 else "absorbs"
+    if status == "collapsed" and violation.cause == LIMITS:
+        return "to restore a solution"
     return CAUSE_WORDS.get(violation.cause, "")
 
 
@@ -72,13 +103,36 @@ def situation(scenario: Any) -> str:
     return ", ".join(parts)
 
 
-def columns(rows: Sequence[Sequence[str]], align: str) -> list[str]:
-    """Indented lines of a table; `align` has a `<` or `>` for each column."""
-    cells = [[plain(cell, 90) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return [
-        "".join(
-            f"  {cell:{side}{width}}" for cell, side, width in zip(row, align, widths, strict=True)
-        ).rstrip()
-        for row in cells
-    ]
+def wrapped(text: str, indent: int = 2) -> list[str]:
+    """Lines that fit a terminal, those after the first indented further. None for no text."""
+    glued = _ONE_PHRASE.sub(lambda found: found[0].replace(" ", "\0"), plain(text, 1_000_000))
+    first, later = " " * indent, " " * (indent + 2)
+    lines = textwrap.wrap(glued, WIDTH, initial_indent=first, subsequent_indent=later, break_on_hyphens=False)
+    return [line.replace("\0", " ") for line in lines]
+
+
+def columns(rows: Sequence[Sequence[str]], align: str, heading: Sequence[str] = ()) -> list[str]:
+    """An indented table that fits a terminal, or nothing without rows. `align` has a `<` or `>` a column.
+
+    A name too long for the first column gets a line of its own. A row of one cell is a remark on the last.
+    """
+    if not rows:
+        return []
+    table = [[plain(cell, _LONGEST_CELL) for cell in row] for row in (heading, *rows) if row]
+    for row in table[bool(heading) :]:
+        row[0] = f"  {row[0]}"
+    full = [row for row in table if len(row) > 1]
+    widths = [max((len(row[at]) for row in full if at < len(row)), default=0) for at in range(len(align))]
+    room = WIDTH - sum(width + 2 for width in widths[1:] if width)
+    first = max(min(widths[0], room), 0)
+    lines = []
+    for name, *cells in table:
+        indent = len(name) - len(name.lstrip())
+        rest = "".join(
+            f"  {c:{side}{w}}" for c, side, w in zip(cells, align[1:], widths[1:], strict=False) if w
+        )
+        if not cells or len(name) > first:
+            lines += wrapped(name.lstrip(), indent + 2 * bool(indent and not cells))
+            name = ""
+        lines += [f"{name:{first}}{rest}".rstrip()] if rest.strip() or name else []
+    return lines

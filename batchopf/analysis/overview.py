@@ -9,9 +9,8 @@ from batchopf.brief import Brief
 from batchopf.opf.answer.outcome import Status
 from batchopf.store.parts import read_receipt
 from batchopf.store.store import Store
-from batchopf.study.description import axes
 from batchopf.study.space import ScenarioSpace
-from batchopf.wording import some_of
+from batchopf.wording import counted, some_of
 
 _DISPATCHES = {
     "optimal": "an OPF",
@@ -22,15 +21,10 @@ _ANALYSES = {"opf": "an OPF (redispatch)", "powerflow": "a power flow (no operat
 _ADDED = {"load": "new load at each site", "generation": "new generation at each site"}
 
 
-def shape_of(space: ScenarioSpace) -> str:
-    lengths = axes(space.shape)
-    return f"{' x '.join(lengths)}: {' x '.join(f'{count:,}' for count in lengths.values())}"
-
-
 def what_is_solved(space: ScenarioSpace) -> dict[str, str]:
     facts = {"intact": _DISPATCHES[space.dispatch]}
     if space.n_contingencies > space.has_intact:
-        facts["contingencies"] = " and ".join(_ANALYSES[name] for name in space.analyses)
+        facts["outages"] = " and ".join(_ANALYSES[name] for name in space.analyses)
     if space.sequential:
         facts["pairs"] = "N-1-1, with an OPF between the two outages"
     if space.capacity:
@@ -44,7 +38,9 @@ def results_brief(store: Store) -> Brief:
     for receipt in filter(None, (read_receipt(store, start) for start in store.committed)):
         counts.update(receipt.counts)
     statuses = ", ".join(f"{counts[name]:,} {name}" for name in get_args(Status) if counts[name])
-    facts = {"folder": store.folder.location, "scenarios": shape_of(space)}
+    nouns = ("variant", ""), ("site", ""), ("point", ""), ("network state", ""), ("analysis", "analyses")
+    factors = [counted(count, *noun) for count, noun in zip(space.shape, nouns, strict=True) if count > 1]
+    facts = {"folder": store.folder.location, "scenarios": " x ".join(factors) or "1"}
     if len(space.variants) > 1:
         facts["variants"] = some_of(list(space.variants))
     facts |= what_is_solved(space) | {"statuses": statuses or "nothing is solved yet"}

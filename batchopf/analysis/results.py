@@ -212,6 +212,12 @@ class Results:
             caution(self._store, f"{LEFT_OUT}, so these voltages {VOLTAGES_LEFT}")
         return self._answer(found, selection)
 
+    def capacity(self, **where: Any) -> pd.DataFrame:
+        """The sites of a `[capacity]` study by firm MW, with the contingency, point and limit that set it."""
+        from batchopf.analysis.queries.capacity import capacity
+
+        return self._marked(capacity(self._select(where, None)))
+
     def compare(
         self, other: Results | str | os.PathLike[str] | None = None, variants: tuple[str, str] | None = None
     ) -> Comparison:

@@ -67,7 +67,7 @@ def test_the_command_reports_cost_status_and_limits(solved, command, tmp_path):
     text = " ".join(command("compare", solved("plain"), stronger).split())
     assert "18 scenarios matched" in text
     assert (
-        "Status changed in 2 scenarios relaxed -> optimal 2 such as gen 1 at bus 1 (North), load x 1.1"
+        "Status changed in 2 scenarios relaxed -> optimal: 2, such as gen 1 at bus 1 (North), load x 1.1"
         in text
     )
     n_binding = len(open_results(solved("plain")).bindings.query("kind == 'flow_from' and element == 1"))

@@ -5,8 +5,8 @@ import warnings
 import pandas as pd
 import pytest
 
-from batchopf.analysis.queries.worst import closing_lines
 from batchopf.analysis.results import open_results
+from batchopf.analysis.summary import closing_lines
 from batchopf.errors import InputWarning
 from batchopf.store.store import Store
 from tests.analysis.solved import MATPOWER, five_bus, on_five_buses, solved_run
@@ -92,10 +92,13 @@ def test_show_tells_them_apart(planning, command):
     radial, stranding, real = (
         words(command("show", planning.path, ids[name])) for name in ("1", "25", "594")
     )
-    assert "relaxed, but only for what the outage cuts off" in radial and "load cut off 42.80 MW" in radial
+    assert (
+        "relaxed, but only for what the outage cuts off" in radial
+        and "load cut off (MW) 0.00 42.80" in radial
+    )
     assert "gen 2 at bus 16 (SENECA 3 2): stranded by the outage, and tripped" in stranding
-    assert "generation lost 444.45 MW" in stranding
-    assert "load shed to keep limits 80.33 MW" in real and "cut" not in real
+    assert "generation lost (MW) 0.00 444.45" in stranding
+    assert "80.33 MW to keep limits" in real and "cut" not in real
 
 
 def test_severity_against_sql(made_up, sql):
@@ -159,7 +162,7 @@ def test_compare_tells_them_apart(tmp_path, command):
     )
     assert change.shed_for_limits_mw_change == 0
     text = words(command("compare", tmp_path))
-    assert "optimal -> cut off 1 such as branch 6" in text and "load cut off by outages" in text
+    assert "optimal -> cut off: 1, such as branch 6" in text and "load cut off by outages" in text
 
 
 def test_interface_flows_are_shown(tmp_path, command):
@@ -170,7 +173,7 @@ def test_interface_flows_are_shown(tmp_path, command):
     )
     flows = results.branches.query("branch <= 2").groupby("scenario_id").pf.sum()
     assert results.interfaces.mw.tolist() == pytest.approx(flows.tolist())
-    assert f"Interfaces north {flows[1]:.2f} MW monitored" in words(command("show", tmp_path, 1))
+    assert f"north (monitored) {flows[0]:.2f} {flows[1]:.2f}" in words(command("show", tmp_path, 1))
     change = results.compare().interfaces.change.item()
     assert change == pytest.approx(flows[2:].mean() - flows[:2].mean()) and change < -10
     assert "weighted mean MW a b change north" in words(command("compare", tmp_path))

@@ -8,8 +8,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from batchopf.analysis.queries.worst import closing_lines
 from batchopf.analysis.results import open_results
+from batchopf.analysis.summary import closing_lines
 from batchopf.cases.case_file import load_case
 from batchopf.errors import InputWarning
 from batchopf.opf.solution import solve
@@ -89,7 +89,7 @@ def test_reading_a_thinned_table_warns(thinned):
 def test_show_says_what_is_missing_and_can_solve_for_it(solved, thinned, command):
     scenario_id = first_id(thinned, "branch:3")
     whole, stored = (command("show", folder, scenario_id) for folder in (solved("islands"), thinned))
-    assert "--solve finds the rest" in stored and "prices (" not in stored
+    assert "--solve finds the rest" in stored and "LMP (" in whole and "LMP (" not in stored
     assert re.search("heaviest loading.*", whole)[0] in stored
     assert command("show", thinned, scenario_id, "--solve").splitlines()[:-1] == whole.splitlines()[:-1]
 
@@ -174,7 +174,7 @@ def test_every_command_works_on_format_1(solved, older, command, tmp_path):
             r">[^<]*\b(nan|None)\b", (tmp_path / "page.html").read_text().split("</main>")[0]
         )
     assert "4 scenarios matched" in command("compare", RELEASED)
-    assert "load cut off 72.00 MW" in " ".join(
+    assert "load cut off (MW) 0.00 72.00" in " ".join(
         command("show", older, first_id(older, "branch:4+branch:6")).split()
     )
     assert "relaxed" in command("compare", older, solved("islands"))

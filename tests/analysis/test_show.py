@@ -1,3 +1,4 @@
+import re
 import shutil
 import warnings
 
@@ -24,33 +25,44 @@ def test_an_outage_is_explained_against_the_intact_case(solved, command):
     price = open_results(folder).read("bindings", scenarios=row.scenario_id).query("kind == 'flow_from'")
     lines = [" ".join(line.split()) for line in command("show", folder, row.scenario_id).splitlines()]
     assert "branch 3 (2 Junction - 3 South): out of service" in lines
-    assert f"generation cost {row.cost:,.2f} $/h {row.cost - intact.cost:+,.2f} on intact scenario 9" in lines
-    limit = "flow_from of branch 1 (1 North - 2 Junction) 120.0 MVA"
-    assert f"{limit} {price.shadow_price.item():.2f} $/h per MVA" in lines
-    assert "What gave way" not in lines
+    assert f"generation cost ($/h) {intact.cost:,.2f} {row.cost:,.2f} {row.cost - intact.cost:+,.2f}" in lines
+    price = price.shadow_price.item()
+    assert f"branch 1 (1 North - 2 Junction) 120.0 MVA {price:.2f} {1.2 * price:.2f}" in lines
+    assert "Load not served" not in lines
 
 
 def test_a_dead_island_is_explained(solved, command):
     row = first(solved("islands"), "contingency == 'branch:4+branch:6' and load_scale == 1.2")
     text = " ".join(command("show", solved("islands"), row.scenario_id).split())
-    assert "What gave way load_shed at bus 4 (Town) 72.00 MW" in text
-    assert "islands 2" in text
+    assert "Load not served bus 4 (Town) 72.00 MW" in text
+    assert "islands 1 2" in text
 
 
 def test_it_fits_a_screen_unless_asked_for_all(tmp_path, command):
     solved_run(tmp_path, case="pglib:case118_ieee", load={"scale": 1.1}, contingencies={"branches": [7]})
     lines = command("show", tmp_path, 1).splitlines()
-    assert len(lines) <= 45 and max(map(len, lines)) <= 110
-    assert (
-        command("show", tmp_path, 1, "--all").count(" per ") == first(tmp_path, "scenario_id == 1").n_binding
+    assert len(lines) <= 55 and max(map(len, lines)) <= 80
+    whole = command("show", tmp_path, 1, "--all").partition("What binds")[2]
+    assert all(label in whole for label in open_results(tmp_path).read("bindings", scenarios=1).label)
+
+
+def test_limits_are_ordered_by_worth_and_not_by_price(tmp_path, command):
+    bindings = open_results(solved_run(tmp_path, case="pglib:case118_ieee")).bindings
+    bindings = bindings[~bindings.label.str.startswith("gen")].assign(
+        worth=lambda b: b.limit * b.shadow_price
     )
+    best, dearest = (bindings.loc[bindings[column].idxmax()] for column in ("worth", "shadow_price"))
+    assert best.kind.startswith("flow") and dearest.kind == "v_max"
+    assert best.label in command("show", tmp_path, 0).partition("What binds")[2].splitlines()[1]
 
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_every_kind_of_study_is_explained(solved, command, name):
     worst = next(open_results(solved(name)).scenarios.nlargest(1, "penalty_cost").itertuples())
     text = command("show", solved(name), worst.scenario_id)
-    assert ("What gave way" in text) == (worst.status == "relaxed")
+    titles = r"^(Load not served|Surplus|Missing reactive|Overloads|Voltage violations|Other limits exceeded)"
+    assert bool(re.search(titles, text, re.M)) == (worst.status == "relaxed")
+    assert max(map(len, text.splitlines())) <= 80
     assert "nan" not in text.split()
 
 
@@ -61,7 +73,7 @@ def test_scenarios_that_are_not_there(solved, command, tmp_path):
     (folder / "scenarios/part-000000000007.parquet").unlink()
     with pytest.raises(BatchOpfError, match="scenario 8 has not been solved yet"):
         command("show", folder, 8)
-    assert "on intact" not in command("show", folder, 15)
+    assert "intact" not in command("show", folder, 15)
 
 
 def pypower_cost(path, flow_limit="mva"):

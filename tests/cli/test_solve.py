@@ -11,7 +11,7 @@ from tests.cases.samples import FIVE_BUS, MATPOWER
 def test_json_is_one_object_with_the_result_columns_even_with_a_log(batchopf):
     printed = batchopf("solve", "pglib:case14_ieee", "--json", "--log", "--method", "coupled")
     result, columns = json.loads(printed.out), SCHEMAS["scenarios"].names
-    assert result.keys() == set(columns[columns.index("status") :]) - {"point_name"}
+    assert result.keys() == set(columns[columns.index("status") :]) - {"point_name", "analysis", "site"}
     assert result["cost"] == pytest.approx(2.1781e03, rel=1e-4)
     assert len(printed.err.strip().splitlines()) == 1 + result["iterations_coupled"]
 

@@ -2,32 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
-import numpy as np
 import pandas as pd
 
-from batchopf.analysis.comparison.matching import SAME_SCENARIO, Identities, limit_identities, scenario_keys
-from batchopf.analysis.queries import by_interface
-from batchopf.analysis.queries.binding_limits import limit_keys, named_limits
-from batchopf.analysis.reading.caveats import warn_of_stranded
+from batchopf.analysis.comparison.matching import SAME_SCENARIO, Identities
+from batchopf.analysis.comparison.side import AMOUNTS, AMOUNTS_TOO, SIDES, WHAT, WHAT_TOO, Side
+from batchopf.analysis.comparison.variants import (
+    capacity_changes,
+    of_main_analysis,
+    side_totals,
+    with_intact_once,
+)
+from batchopf.analysis.comparison.violations import violation_changes
+from batchopf.analysis.reading.filters import FLOW_STATUSES
 from batchopf.analysis.reading.selection import Selection
-from batchopf.analysis.reading.streaming import fold, join, ratio, with_usual_text
-from batchopf.cases.model import Ints
+from batchopf.analysis.reading.streaming import concat, join, ratio, with_usual_text
 from batchopf.errors import InputError
 from batchopf.store.store import Store
-
-_WHAT = ["load_scale", "time", "sample", "contingency"]
-_AMOUNTS = ["cost", "penalty_cost", "losses_mw", "shed_mw"]
-_AMOUNTS_TOO = [
-    "shed_for_limits_mw",
-    "disconnected_mw",
-    "lost_generation_mw",
-    "curtailed_mw",
-    "congestion_rent",
-]
-_SIDES = ("_a", "_b")
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,6 +31,9 @@ class Comparison:
     only_a: pd.DataFrame  # the scenarios without a match
     only_b: pd.DataFrame
     interfaces: pd.DataFrame = field(default_factory=pd.DataFrame)  # weighted mean MW over the matched
+    variants: pd.DataFrame = field(default_factory=pd.DataFrame)  # each side's totals over the matched
+    violations: pd.DataFrame = field(default_factory=pd.DataFrame)  # new, worse, gone or better
+    capacity: pd.DataFrame = field(default_factory=pd.DataFrame)  # each site's firm MW
 
     def __repr__(self) -> str:
         matched, only_a, only_b = map(len, (self.scenarios, self.only_a, self.only_b))
@@ -64,15 +59,16 @@ def compare(store_a: Store, other: Store | None, variants: tuple[str, str] | Non
     by_name = all(store.space().points.profile.names for store in (store_a, store_b))
     compared = [
         _compare(
-            _Side(store_a, a, identities, one_run, by_name), _Side(store_b, b, identities, one_run, by_name)
+            Side(store_a, a, identities, one_run, by_name), Side(store_b, b, identities, one_run, by_name)
         )
         for a, b in pairs
     ]
-    only_a = [each.only_a for each in compared] + _of_variants(store_a, set(names_a) - set(names_b))
-    only_b = [each.only_b for each in compared] + _of_variants(store_b, set(names_b) - set(names_a))
-    tables = [each.scenarios for each in compared], [each.limits for each in compared], only_a, only_b
-    flows = [each.interfaces for each in compared]
-    return Comparison(*(with_usual_text(pd.concat(pieces, ignore_index=True)) for pieces in (*tables, flows)))
+    pieces = {table.name: [getattr(each, table.name) for each in compared] for table in fields(Comparison)}
+    pieces["only_a"] += _of_variants(store_a, set(names_a) - set(names_b))
+    pieces["only_b"] += _of_variants(store_b, set(names_b) - set(names_a))
+    tables = {name: with_usual_text(concat(some)) for name, some in pieces.items()}
+    tables["variants"] = tables["variants"].drop_duplicates(["side", "variant"], ignore_index=True)
+    return Comparison(**tables)
 
 
 def _checked(variants: tuple[str, str], *stores: Store) -> tuple[str, str]:
@@ -86,101 +82,55 @@ def _checked(variants: tuple[str, str], *stores: Store) -> tuple[str, str]:
 
 
 def _of_variants(store: Store, names: set[str]) -> list[pd.DataFrame]:
-    return list(Selection(store, variant=names).scenarios("variant", *_WHAT, "point_name")) if names else []
+    return list(Selection(store, variant=names).scenarios("variant", *WHAT, *WHAT_TOO)) if names else []
 
 
-class _Side:
-    """One variant of one run."""
-
-    def __init__(
-        self, store: Store, variant: str, identities: Identities, one_run: bool, by_name: bool
-    ) -> None:
-        self.space = space = store.space()
-        self.variant = variant
-        self._selection = Selection(store, variant=variant)
-        self._numbers = identities.by_row(space.variants[variant], space.options)
-        if (
-            one_run
-        ):  # the study's own rows are the same in every variant, whatever a variant's file calls them
-            for element, own in identities.by_row(next(iter(space.variants.values())), space.options).items():
-                self._numbers[element][: len(own)] = own
-        columns = (
-            "variant",
-            "point",
-            "point_name",
-            *_WHAT,
-            "weight",
-            "status",
-            "beyond_limits",
-            "left_stranded",
-        )
-        scenarios = pd.concat(
-            self._selection.scenarios(*columns, *_AMOUNTS, *_AMOUNTS_TOO), ignore_index=True
-        )
-        warn_of_stranded(store, scenarios.left_stranded.sum())
-        # All variants of a run have the same contingencies, even those of elements that only some have.
-        self.scenarios = scenario_keys(scenarios, space, {} if one_run else self._numbers, by_name)
-
-    def bindings(self, ids: Ints) -> tuple[pd.DataFrame, np.ndarray]:
-        """How each limit binds in these scenarios, and a fingerprint of each one's binding set."""
-        index = pd.Index(ids)
-        fingerprints = np.zeros(len(ids), np.uint64)
-
-        def pieces() -> Iterator[pd.DataFrame]:
-            yield pd.DataFrame({"key": 0, "n": 0, "total": 0.0}, [])
-            for block in self._selection.blocks("bindings", ["kind", "element", "shadow_price"], []):
-                at = block.by_row(index.get_indexer(block.scenarios["scenario_id"].to_numpy()))
-                group, keys = pd.factorize(limit_keys(block.rows, at >= 0))
-                hashes = pd.util.hash_array(limit_identities(keys, self._numbers))
-                np.add.at(fingerprints, at[at >= 0], hashes[group])
-                total = np.bincount(group, block.rows["shadow_price"].to_numpy()[at >= 0])
-                yield pd.DataFrame({"key": keys, "n": np.bincount(group), "total": total})
-
-        limits = fold(pieces(), ["key"], n=("n", "sum"), total=("total", "sum")).assign(variant=self.variant)
-        limits["identity"] = limit_identities(limits.key.to_numpy(), self._numbers)
-        return named_limits(self._selection, limits), fingerprints
-
-    def interfaces(self, ids: Ints) -> pd.DataFrame:
-        """The weighted mean flow across each in these scenarios."""
-        flows = by_interface(self._selection.among(scenario_id=ids))
-        return flows[["name", "mean"]].rename(columns={"mean": "mw"})
-
-
-def _compare(a: _Side, b: _Side) -> Comparison:
-    both = join(a.scenarios, b.scenarios, "inner", [*SAME_SCENARIO, "repeat"], suffixes=_SIDES)
-    both = both.rename(columns={f"{name}_a": name for name in ("load_scale", "contingency", "weight")})
-    paired = [f"{name}{side}" for name in ("scenario_id", "status", "cost") for side in _SIDES]
-    scenarios = both[["variant_a", "variant_b", *_WHAT, "weight", *paired]].assign(
-        **{f"{name}_change": both[f"{name}_b"] - both[f"{name}_a"] for name in _AMOUNTS}
+def _compare(a: Side, b: Side) -> Comparison:
+    both = join(a.scenarios, b.scenarios, "inner", [*SAME_SCENARIO, "repeat"], suffixes=SIDES)
+    both = both.rename(
+        columns={f"{name}_a": name for name in ("load_scale", "contingency", "weight", "point_name")}
     )
     labels = {name: a.space.contingency_label(name, a.variant) for name in both.contingency.unique()}
-    solved = (both.status_a != "failed") & (both.status_b != "failed")
-    ids_a, ids_b = both.scenario_id_a[solved].to_numpy(), both.scenario_id_b[solved].to_numpy()
-    (limits_a, sets_a), (limits_b, sets_b) = a.bindings(ids_a), b.bindings(ids_b)
-    scenarios["binding_set_changed"] = pd.Series(sets_a != sets_b, both.index[solved], "boolean")
-    scenarios = scenarios.assign(
+    both = both.assign(
+        **{f"{name}_change": both[f"{name}_b"] - both[f"{name}_a"] for name in AMOUNTS + AMOUNTS_TOO},
         label=both.contingency.map(labels),
-        point_name=both.point_name_a,
-        **{name: both[name] for name in ("beyond_limits_a", "beyond_limits_b")},
-        **{f"{name}_change": both[f"{name}_b"] - both[f"{name}_a"] for name in _AMOUNTS_TOO},
     )
+    main = of_main_analysis(both)
+    solved = main[(main.status_a != "failed") & (main.status_b != "failed")]
+    is_flow = solved.status_a.isin(FLOW_STATUSES) | solved.status_b.isin(FLOW_STATUSES)
+    priced = solved if a.space.capacity else solved[~is_flow]
+    limits_a, sets_a = a.bindings(priced.scenario_id_a.to_numpy())
+    limits_b, sets_b = b.bindings(priced.scenario_id_b.to_numpy())
+    both["binding_set_changed"] = pd.Series(sets_a != sets_b, priced.index, "boolean")
+    columns = [
+        *("variant_a", "variant_b", *WHAT, "weight"),
+        *(f"{name}{side}" for name in ("scenario_id", "status", "cost") for side in SIDES),
+        *(f"{name}_change" for name in AMOUNTS),
+        *("binding_set_changed", "label", *WHAT_TOO, "beyond_limits_a", "beyond_limits_b"),
+        *(f"{name}_change" for name in AMOUNTS_TOO),
+    ]
     only_a, only_b = (
         side.scenarios.loc[
-            ~side.scenarios.scenario_id.isin(matched), ["scenario_id", "variant", *_WHAT, "point_name"]
+            ~side.scenarios.scenario_id.isin(ids), ["scenario_id", "variant", *WHAT, *WHAT_TOO]
         ]
-        for side, matched in ((a, both.scenario_id_a), (b, both.scenario_id_b))
+        for side, ids in ((a, both.scenario_id_a), (b, both.scenario_id_b))
     )
-    limits = _limit_changes(limits_a, limits_b)
-    flows = join(a.interfaces(ids_a), b.interfaces(ids_b), "inner", ["name"], suffixes=_SIDES)
+    flows_a, flows_b = (
+        a.interfaces(solved.scenario_id_a.to_numpy()),
+        b.interfaces(solved.scenario_id_b.to_numpy()),
+    )
+    flows = join(flows_a, flows_b, "inner", ["name"], suffixes=SIDES)
     flows["change"] = flows.mw_b - flows.mw_a
-    for table in (limits, flows):
+    limits, violations = _limit_changes(limits_a, limits_b), violation_changes(a, b, with_intact_once(both))
+    totals, capacity = side_totals(a, b, both, violations), capacity_changes(a, b, both)
+    for table in (limits, flows, violations, capacity):
         table.insert(0, "variant_b", b.variant)
         table.insert(0, "variant_a", a.variant)
-    return Comparison(scenarios, limits, only_a, only_b, flows)
+    return Comparison(both[columns], limits, only_a, only_b, flows, totals, violations, capacity)
 
 
 def _limit_changes(limits_a: pd.DataFrame, limits_b: pd.DataFrame) -> pd.DataFrame:
-    both = join(limits_a, limits_b, "outer", ["kind", "identity"], suffixes=_SIDES)
+    both = join(limits_a, limits_b, "outer", ["kind", "identity"], suffixes=SIDES)
     n_a, n_b = both.n_a.fillna(0).astype(int), both.n_b.fillna(0).astype(int)
     changes = both[["kind"]].assign(
         element=both.element_a.fillna(both.element_b).astype(int),
@@ -190,5 +140,6 @@ def _limit_changes(limits_a: pd.DataFrame, limits_b: pd.DataFrame) -> pd.DataFra
         change=n_b - n_a,
         mean_shadow_price_a=ratio(both.total_a, n_a),
         mean_shadow_price_b=ratio(both.total_b, n_b),
+        contingency=both.after_a.where(both.n_a.notna(), both.after_b),
     )
     return changes[changes.change != 0].sort_values("change", key=abs, ascending=False, kind="stable")

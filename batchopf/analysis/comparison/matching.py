@@ -15,7 +15,7 @@ from batchopf.opf.kinds import KINDS
 from batchopf.opf.options import OpfOptions
 from batchopf.study.space import ScenarioSpace
 
-SAME_SCENARIO = ["level", "time", "row", "sample", "outages"]
+SAME_SCENARIO = ["level", "time", "row", "sample", "outages", "analysis", "site"]
 _TABLE_ELEMENTS = {"generators": "generator", "branches": "branch", "dc_lines": "dc_line", "buses": "bus"}
 
 
@@ -28,6 +28,7 @@ class Identities:
 
     def __init__(self) -> None:
         self._numbers: dict[Hashable, int] = {}
+        self._contingencies: dict[str, int] = {}
 
     def by_row(self, case: Case, options: OpfOptions) -> dict[str, Ints]:
         """For each type of element but buses, the number at each 1-based row."""
@@ -40,6 +41,11 @@ class Identities:
             "reserve": (reserve.name for reserve in options.reserves),
         }
         return {element: self._number(element, names) for element, names in keys.items()}
+
+    def of_contingency(self, name: str | None, numbers: dict[str, Ints]) -> int:
+        """0 for none."""
+        known = self._contingencies
+        return 0 if name is None else known.setdefault(_outages(name, numbers), len(known) + 1)
 
     def _number(self, element: str, names: Iterable[Any]) -> Ints:
         keys = ((element, *key) for key in _with_repeats(names))

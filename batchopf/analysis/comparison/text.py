@@ -1,131 +1,121 @@
-"""A comparison in a screenful for each pair of variants."""
+"""A comparison as one table of all variants, and then a screenful for each pair of them."""
 
 from __future__ import annotations
 
+from dataclasses import fields, replace
+from typing import Any
+
 import pandas as pd
 
+from batchopf.analysis.comparison import sections
 from batchopf.analysis.comparison.differences import Comparison
-from batchopf.analysis.display import columns, limit_name, number, situation
-from batchopf.wording import counted, plain
-
-_MOST_ROWS = 8
-_NOISE = 1e-6  # of the cost, or in MW: what two solves of one scenario may differ by
-_ONLY_IF_CHANGED = {f"{name}_change" for name in ("disconnected_mw", "lost_generation_mw", "curtailed_mw")}
-_LONGEST_LABEL = 40
+from batchopf.analysis.comparison.variants import of_main_analysis, with_intact_once
+from batchopf.analysis.display import columns, number, percent, situation, wrapped
+from batchopf.analysis.reading.filters import FLOW_STATUSES
+from batchopf.wording import counted
 
 
 def describe_comparison(comparison: Comparison, name_a: str, name_b: str) -> str:
-    lines = []
-    for (variant_a, variant_b), matched in _told_apart(comparison.scenarios).groupby(
-        ["variant_a", "variant_b"], sort=False
-    ):
-        limits = comparison.limits[comparison.limits.variant_b == variant_b]
-        lines += [plain(f"a: {name_a}, variant {variant_a}"), plain(f"b: {name_b}, variant {variant_b}")]
-        lines += [f"{counted(len(matched), 'scenario')} matched. Changes are b less a.", ""]
-        flows = _interfaces(comparison.interfaces[comparison.interfaces.variant_b == variant_b])
-        for section in (
-            _means(matched),
-            flows,
-            _statuses(matched),
-            _costs(matched),
-            _limits(matched, limits),
-        ):
-            lines += [*section, ""] if section else []
+    parts = []
     if comparison.scenarios.empty:
-        lines.append("No scenario of a has the load level, time, sample and contingency of one in b.")
-    for side, unmatched in (("a", comparison.only_a), ("b", comparison.only_b)):
-        if len(unmatched):
-            first = next(unmatched.itertuples())
-            example = plain(f"{first.scenario_id} ({first.variant}, {first.contingency}, {situation(first)})")
-            lines.append(f"Only in {side}: {counted(len(unmatched), 'scenario')}, such as {example}")
-    return "\n".join(lines).rstrip()
+        parts.append(
+            wrapped(
+                "No scenario of a has the operating point, contingency, analysis and site of one in b.", 0
+            )
+        )
+    else:
+        parts.append(_all_variants(comparison, name_a != name_b))
+    for variant_a, variant_b in comparison.scenarios[["variant_a", "variant_b"]].drop_duplicates().to_numpy():
+        pair = _of_variant(comparison, variant_b)
+        lines = wrapped(f"a: {name_a}, variant {variant_a}", 0) + wrapped(
+            f"b: {name_b}, variant {variant_b}", 0
+        )
+        parts.append([*lines, f"{counted(len(pair.scenarios), 'scenario')} matched. Changes are b less a."])
+        matched = _told_apart(with_intact_once(pair.scenarios))
+        if len(pair.capacity):
+            parts += [sections.capacity(pair.capacity), sections.statuses(matched)]
+            continue
+        main = of_main_analysis(matched)
+        parts += [
+            sections.statuses(matched),
+            *sections.violations(pair.violations, matched),
+            sections.means(main, len(main) < len(matched)),
+            sections.interfaces(pair.interfaces),
+            sections.costs(main),
+            sections.limits(main, pair.limits),
+        ]
+    parts.append(_unmatched("a", comparison.only_a) + _unmatched("b", comparison.only_b))
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)
 
 
-def _means(matched: pd.DataFrame) -> list[str]:
-    amounts = {
-        "cost_change": ("generation cost", "$/h"),
-        "penalty_cost_change": ("penalty", "$/h"),
-        "shed_for_limits_mw_change": ("load shed to keep limits", "MW"),
-        "disconnected_mw_change": ("load cut off by outages", "MW"),
-        "lost_generation_mw_change": ("generation lost", "MW"),
-        "curtailed_mw_change": ("curtailed", "MW"),
-        "congestion_rent_change": ("congestion rent, within limits", "$/h"),
-        "losses_mw_change": ("losses", "MW"),
-    }
-    rows = [["", "weighted mean", "lowest", "highest", ""]]
-    beyond = matched.beyond_limits_a | matched.beyond_limits_b
-    matched = matched.assign(congestion_rent_change=matched.congestion_rent_change.mask(beyond))
-    for column, (name, unit) in amounts.items():
-        known = matched[matched[column].notna()]
-        if known.weight.sum() > 0 and (column not in _ONLY_IF_CHANGED or known[column].round(3).any()):
-            mean = (known[column] * known.weight).sum() / known.weight.sum()
-            figures = (mean, known[column].min(), known[column].max())
-            rows.append([name, *(number(round(figure, 3), signed=True) for figure in figures), unit])
-    return ["Changes", *columns(rows, "<>>><")] if len(rows) > 1 else []
+def _of_variant(comparison: Comparison, variant_b: str) -> Comparison:
+    tables = {table.name: getattr(comparison, table.name) for table in fields(comparison)}
+    return replace(
+        comparison, **{n: t[t.variant_b == variant_b] for n, t in tables.items() if "variant_b" in t}
+    )
 
 
-def _interfaces(flows: pd.DataFrame) -> list[str]:
-    rows = [
-        [row.name, number(row.mw_a), number(row.mw_b), number(round(row.change, 3), signed=True)]
-        for row in flows.itertuples()
+def _all_variants(comparison: Comparison, two_runs: bool) -> list[str]:
+    sides = comparison.variants
+    names = (
+        sides.side + ": " + sides.variant if two_runs or sides.variant.duplicated().any() else sides.variant
+    )
+    if len(comparison.capacity):
+        return _all_capacities(comparison, names)
+    has_flows = comparison.scenarios[["status_a", "status_b"]].isin(FLOW_STATUSES).any(axis=None)
+
+    def count(value: Any) -> str:
+        return "" if pd.isna(value) else f"{value:,.0f}"
+
+    def change(value: Any) -> str:
+        return "" if pd.isna(value) else number(round(value, 2), signed=True)
+
+    figures = [
+        ("cost $/h", sides.cost, number),
+        ("change", sides.cost_change, change),
+        ("shed MW", sides.shed_mw.round(4), number),
+        *[("loading", sides.max_loading.round(5), percent)] * bool(has_flows),
+        ("collapsed", sides.n_collapsed, count),
+        ("violated", sides.n_exceeding, count),
+        ("relaxed", sides.n_beyond_limits, count),
+        ("failed", sides.n_failed, count),
     ]
-    return ["Interfaces", *columns([["weighted mean MW", "a", "b", "change"], *rows], "<>>>")] if rows else []
+    shown = [each for each in figures if each[1].fillna(0).any()] or figures[:1]
+    cells = [[name, *(show(values[row]) for _, values, show in shown)] for row, name in names.items()]
+    heading = ["Variant", *(title for title, *_ in shown)]
+    legend = "Cost and load shed are weighted means" + ", and loading is the worst" * bool(has_flows)
+    legend += ". The counts of scenarios leave out those that only cut off load."
+    return columns(cells, "<" + ">" * len(shown), heading) + wrapped(legend, 0)
+
+
+def _all_capacities(comparison: Comparison, names: pd.Series) -> list[str]:
+    rows, found = [], comparison.capacity
+    for side, name in zip(comparison.variants.itertuples(), names, strict=True):
+        own = found[found[f"variant_{side.side}"] == side.variant]
+        for analysis, sites in own.groupby("analysis", sort=False):
+            firm, gain = sites[f"firm_mw_{side.side}"], sites.change.round(1)
+            changes = [f"{(gain > 0).sum():,}", f"{(gain < 0).sum():,}", number(gain.max(), signed=True)]
+            label = name + f", {analysis}" * (found.analysis.nunique() > 1)
+            rows.append([label, number(firm.max()), *changes * (side.side == "b")])
+    return columns(rows, "<>>>>", ["Variant", "best firm MW", "sites gain", "lose", "most gained"])
 
 
 def _told_apart(matched: pd.DataFrame) -> pd.DataFrame:
-    """A scenario that is relaxed only for what its outage cut off is given a status of its own."""
+    """A scenario whose only violation is what its outage cut off is given a status of its own."""
     statuses = {
         status: matched[status].mask(
-            (matched[status] == "relaxed") & ~matched[f"beyond_limits_{side}"], "cut off"
+            matched[status].isin(["relaxed", "violated"]) & ~matched[f"beyond_limits_{side}"], "cut off"
         )
         for side, status in (("a", "status_a"), ("b", "status_b"))
     }
     return matched.assign(**statuses)
 
 
-def _statuses(matched: pd.DataFrame) -> list[str]:
-    changed = matched[matched.status_a != matched.status_b]
-    rows = []
-    for (before, after), group in changed.groupby(["status_a", "status_b"]):
-        first = next(group.itertuples())
-        ids = f"ids {first.scenario_id_a} and {first.scenario_id_b}"
-        example = f"such as {plain(first.label, _LONGEST_LABEL)}, {situation(first)} ({ids})"
-        rows.append([f"{before} -> {after}", f"{len(group):,}", example])
-    return [f"Status changed in {counted(len(changed), 'scenario')}", *columns(rows, "<><")]
-
-
-def _costs(matched: pd.DataFrame) -> list[str]:
-    changed = matched[matched.cost_change.abs() > _NOISE * matched.cost_a.abs().clip(lower=1)]
-    largest = changed.sort_values("cost_change", key=abs, ascending=False, kind="stable").head(_MOST_ROWS)
-    rows = [
-        [
-            *(
-                str(row.scenario_id_a),
-                str(row.scenario_id_b),
-                plain(row.label, _LONGEST_LABEL),
-                situation(row),
-            ),
-            *(number(row.cost_a), number(row.cost_b), number(row.cost_change, signed=True)),
-            next((each for each in ("relaxed", "cut off") if each in (row.status_a, row.status_b)), ""),
-        ]
-        for row in largest.itertuples()
-    ]
-    heading = ["id a", "id b", "contingency", "point", "a ($/h)", "b ($/h)", "change", ""]
-    table = columns([heading, *rows], ">><<>>><") if rows else []
-    return [f"Cost changed in {counted(len(changed), 'scenario')}", *table]
-
-
-def _limits(matched: pd.DataFrame, limits: pd.DataFrame) -> list[str]:
-    rows = [
-        [
-            limit_name(row.kind, row.label),
-            f"{row.n_scenarios_a:,}",
-            f"{row.n_scenarios_b:,}",
-            f"{row.change:+,}",
-        ]
-        for row in limits.head(_MOST_ROWS).itertuples()
-    ]
-    table = columns([["scenarios in which it binds", "a", "b", "change"], *rows], "<>>>") if rows else []
-    if len(limits) > _MOST_ROWS:
-        table.append(f"  and {counted(len(limits) - _MOST_ROWS, 'more limit')}")
-    return [f"Binding set changed in {counted(matched.binding_set_changed.sum(), 'scenario')}", *table]
+def _unmatched(side: str, scenarios: pd.DataFrame) -> list[str]:
+    if scenarios.empty:
+        return []
+    first = next(scenarios.itertuples())
+    example = (
+        f"{first.scenario_id} ({first.variant}, {first.contingency}, {situation(first)}, {first.analysis})"
+    )
+    return wrapped(f"Only in {side}: {counted(len(scenarios), 'scenario')}, such as {example}", 0)

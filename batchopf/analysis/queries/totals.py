@@ -18,6 +18,7 @@ _AVERAGED_TOO = [
     "lost_generation_mw",
     "curtailed_mw",
     "congestion_rent",
+    "security_cost",
 ]
 _SUMMED = {"disconnected_mwh": "disconnected_mw", "curtailed_mwh": "curtailed_mw"}
 STATUSES = ("optimal", "relaxed", "failed")

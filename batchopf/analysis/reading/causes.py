@@ -23,7 +23,7 @@ SEVERITY = pa.schema(
         "left_stranded": pa.bool_(),
     }
 )
-_AT_BUSES = ("load_shed", "surplus", "reactive_support")
+AT_BUSES = ("load_shed", "surplus", "reactive_support")
 _TOPOLOGIES_KEPT = 100_000
 
 
@@ -69,7 +69,7 @@ class Causes:
         return pa.table(kept | columns)
 
     def _cause(self, scenario_id: int, kind: str, element: int) -> str | None:
-        if kind not in _AT_BUSES:
+        if kind not in AT_BUSES:
             return None
         space = self._store.space()
         if not (space.points.profile.units or space.points.profile.edits):  # all points are wired alike

@@ -44,7 +44,7 @@ def is_thinned(store: Store, table: str = "buses") -> bool:
 
 
 def is_intact(store: Store, scenario_id: int) -> bool:
-    return store.space().has_intact and store.space().locate(scenario_id).contingency == 0
+    return store.space().has_intact and not store.space().locate(scenario_id).contingency
 
 
 def stranded_note(count: int) -> str:

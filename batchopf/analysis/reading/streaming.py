@@ -84,11 +84,12 @@ def reduce_pieces(
         held.append(piece)
         waiting += len(piece)
         if waiting > max(len(held[0]), PIECE):
-            held, waiting = [shrink(_concat(held))], 0
-    return shrink(_concat(held)).reset_index(drop=True)
+            held, waiting = [shrink(concat(held))], 0
+    return shrink(concat(held)).reset_index(drop=True)
 
 
-def _concat(pieces: list[pd.DataFrame]) -> pd.DataFrame:
+def concat(pieces: list[pd.DataFrame]) -> pd.DataFrame:
+    """Empty pieces have no say in the columns' types."""
     return pd.concat([piece for piece in pieces if len(piece)] or pieces[:1], ignore_index=True)
 
 

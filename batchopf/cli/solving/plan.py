@@ -1,6 +1,7 @@
 """`batchopf plan`: check a study and say what it will take."""
 
 import sys
+from functools import partial
 
 from batchopf.cli.arguments import StudyFile
 from batchopf.cli.solving.status import describe_counts
@@ -11,19 +12,24 @@ def plan(study: StudyFile) -> None:
     from dask.system import CPU_COUNT
     from rich.filesize import decimal
 
-    from batchopf.analysis.overview import shape_of, what_is_solved
+    from batchopf.analysis.overview import what_is_solved
     from batchopf.execution.estimate import estimate
     from batchopf.opf.solver import warm_up
     from batchopf.study.definition.study_file import load_study
+    from batchopf.study.description import axes
     from batchopf.study.space import expand
+    from batchopf.sweep.variant import warm_up_flows
     from batchopf.wording import counted, duration, plain
 
     definition = load_study(study)
     space = expand(definition)
     print(f"{plain(space.name)}: {counted(len(space), 'scenario')}")
-    facts = [f"{name}: {fact}" for name, fact in what_is_solved(space).items()]
-    print("\n".join(f"  {line}" for line in (shape_of(space), *facts)), flush=True)
-    warm_up(lambda message: print(message, file=sys.stderr))
+    lengths = axes(space.shape)
+    print(f"  {' x '.join(lengths)}: {' x '.join(f'{count:,}' for count in lengths.values())}")
+    print("\n".join(f"  {name}: {fact}" for name, fact in what_is_solved(space).items()), flush=True)
+    notify = partial(print, file=sys.stderr)
+    warm_up(notify)
+    warm_up_flows(space, notify)
     needs = estimate(space)
     cluster = definition.cluster
     workers = (cluster.cores or CPU_COUNT) if cluster.kind == "local" else cluster.jobs * (cluster.cores or 1)

@@ -24,7 +24,7 @@ def run(
 ) -> None:
     """Run a study on Dask. The same command again resumes it."""
     with loading_for_good():
-        from batchopf.analysis.queries.worst import closing_lines
+        from batchopf.analysis.summary import closing_lines
         from batchopf.execution import run as execution
         from batchopf.execution.status import read_status
         from batchopf.store.store import Store
@@ -32,8 +32,8 @@ def run(
 
     status = read_status(execution.run(study, out, workers, scheduler, retry_failed=retry_failed).path)
     print(f"{plain(status.name)}: {counted(status.total, 'scenario')}: {describe_counts(status.counts)}")
-    if status.counts["relaxed"]:
-        print("\n".join(closing_lines(Store.open(status.folder))))
+    for line in closing_lines(Store.open(status.folder)):
+        print(line)
     print(f"Tables: {escaped(status.folder)}")
     print(f"Next: batchopf report {shell_word(status.folder)}")
     if status.counts["failed"]:

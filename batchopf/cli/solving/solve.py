@@ -12,7 +12,7 @@ import typer
 from batchopf.errors import InputError
 
 if TYPE_CHECKING:
-    from batchopf.cases.model import Case
+    from batchopf.cases.model import Case, Ints
     from batchopf.opf.answer.outcome import Outcome
     from batchopf.opf.options import OpfOptions
 
@@ -116,6 +116,8 @@ def _log_table(columns: dict[str, Any]) -> str:
 
 
 def _describe(case: Case, options: OpfOptions, outcome: Outcome) -> str:
+    from batchopf.analysis.display import columns, limit_name, number
+    from batchopf.analysis.worth import worth
     from batchopf.opf.kinds import KINDS
     from batchopf.opf.limit_labels import limit_label
 
@@ -135,16 +137,29 @@ def _describe(case: Case, options: OpfOptions, outcome: Outcome) -> str:
     if outcome.details is None:
         return "\n".join(lines)
     bindings, violations = outcome.details.bindings, outcome.details.violations
-    per = "MW per" if options.objective == "losses" else "$/h per"
-    for title, kinds, elements, sizes, before_unit in (
-        ("What gave way", violations.kind, violations.element, violations.amount, ""),
-        ("Binding limits", bindings.kind, bindings.element, bindings.shadow_price, f"{per} "),
-    ):
-        if len(kinds):
-            lines.append(
-                f"{title}: {len(kinds)}" + (f", the {_SHOWN} largest" if len(kinds) > _SHOWN else "")
-            )
-        for row in (-sizes).argsort(kind="stable")[:_SHOWN]:
-            kind, label = KINDS[kinds[row]], limit_label(case, options, kinds[row], elements[row])
-            lines.append(f"  {kind.name:<17}{label:<32}{sizes[row]:>14,.4f} {before_unit}{kind.unit}")
+    unit, worths = (
+        "MW" if options.objective == "losses" else "$/h",
+        worth(bindings.limit, bindings.shadow_price),
+    )
+
+    def named(kinds: Ints, elements: Ints, row: int) -> tuple[str, str]:
+        kind = KINDS[kinds[row]]
+        return limit_name(kind.name, limit_label(case, options, kinds[row], elements[row])), kind.unit
+
+    rows = []
+    for row in (-violations.amount).argsort(kind="stable")[:_SHOWN]:
+        name, own_unit = named(violations.kind, violations.element, row)
+        rows.append([name, number(violations.amount[row]), own_unit])
+    lines += columns(rows, "<><", [_title("What gave way", len(violations.kind), "largest")])
+    rows = []
+    for row in (-worths).argsort(kind="stable")[:_SHOWN]:
+        name, own_unit = named(bindings.kind, bindings.element, row)
+        rows.append([name, number(bindings.shadow_price[row]), f"{unit} per {own_unit}", number(worths[row])])
+    lines += columns(
+        rows, "<><>", [_title("Binding limits", len(worths), "worth most"), "price", "", f"{unit} for 1%"]
+    )
     return "\n".join(lines)
+
+
+def _title(name: str, count: int, which: str) -> str:
+    return f"{name}: {count}" + (f", the {_SHOWN} {which}" if count > _SHOWN else "")

@@ -18,6 +18,7 @@ from batchopf.execution.driver.dispatch import Dispatcher
 from batchopf.execution.driver.journal import Journal
 from batchopf.execution.driver.lease import Lease
 from batchopf.execution.driver.ledger import Ledger
+from batchopf.execution.worker.sharing import remove_claims
 from batchopf.execution.worker.ticket import Ticket
 from batchopf.store.creation import check_folder, create_store
 from batchopf.store.folder import Folder
@@ -122,7 +123,9 @@ def _finish(store: Store, placement: Placement, lease: Lease, journal: Journal, 
     if ledger.waiting:
         remove_summaries(store)
         store.remove_unfinished()  # first, in case the disk was full
+        remove_claims(store.folder)
         _solve(store, placement, ledger, lease, journal)
+        remove_claims(store.folder)
     store.remove_unfinished()
     finished = Store(store.folder, store.manifest)
     for table in store.manifest.tables:

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from batchopf.cases.model import Case, Floats, Ints
+from batchopf.errors import BatchOpfError
 from batchopf.opf.answer.outcomes import Outcomes
 from batchopf.opf.solver import Attempt
 from batchopf.sweep.commitment import commit
@@ -35,6 +36,11 @@ class IntactPoint(Origin):
 
     @cached_property
     def dispatch(self) -> Dispatch:
+        if self.variant.space.dispatch == "secure":
+            from batchopf.sweep.secure.answer import SecureDispatch
+
+            outcomes = (self.variant.secure_dispatches or solve_securely)(self)
+            return SecureDispatch(self.variant, self.position, self.case, outcomes)
         return Dispatch(self.variant, self.position, self.case, self._solve())
 
     @property
@@ -72,3 +78,15 @@ class IntactPoint(Origin):
                 variant.flows, variant.space.variants[variant.name], self.case, variant.tick
             )
         return self.optimum.outcomes
+
+
+def solve_securely(intact: IntactPoint) -> Outcomes:
+    """A fault is the outcome, or the search would be repeated for every scenario of the point."""
+    from batchopf.sweep.secure.rounds import secure_dispatch
+
+    try:
+        return secure_dispatch(intact.variant, intact.position, intact.case)
+    except BatchOpfError as error:
+        return Outcomes.failed(1, str(error))
+    except Exception as error:
+        return Outcomes.failed(1, f"unexpected {type(error).__name__}: {error}")

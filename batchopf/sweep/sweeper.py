@@ -29,7 +29,7 @@ from batchopf.sweep.dispatch import Dispatch
 from batchopf.sweep.intact import IntactPoint
 from batchopf.sweep.near_limits import near_limits
 from batchopf.sweep.origin import Origin
-from batchopf.sweep.variant import Variant, warm_up_flows
+from batchopf.sweep.variant import SecureDispatches, Variant, warm_up_flows
 
 _COMMITMENT_HINT = '; [generation] commitment = "economic" lets units switch off at low load'
 _SURPLUS_REMAINS = '; commitment = "economic" is on, but keeps must_run units, and its choice after an outage'
@@ -48,9 +48,15 @@ class Solved(NamedTuple):
 class Sweeper:
     """Keeps the present variant's solver and its latest intact solutions. One per thread."""
 
-    def __init__(self, space: ScenarioSpace, trips_stranded_units: bool = True) -> None:
+    def __init__(
+        self,
+        space: ScenarioSpace,
+        trips_stranded_units: bool = True,
+        secure_dispatches: SecureDispatches | None = None,
+    ) -> None:
         """Folders of format 1 were solved with stranded units left running, and are finished that way."""
         self.space, self._trips_stranded_units = space, trips_stranded_units
+        self._secure_dispatches = secure_dispatches
         self.progress = 0  # rises with every solve, so that another thread can tell slow from stuck
         self._variant: Variant | None = None
         self._intact = lru_cache(_POINTS_KEPT)(IntactPoint)
@@ -103,7 +109,9 @@ class Sweeper:
 
     def _variant_named(self, name: str) -> Variant:
         if self._variant is None or self._variant.name != name:
-            self._variant = Variant(self.space, name, self._tick, self._trips_stranded_units)
+            self._variant = Variant(
+                self.space, name, self._tick, self._trips_stranded_units, self._secure_dispatches
+            )
             self._intact.cache_clear()
         return self._variant
 

@@ -14,7 +14,12 @@ from batchopf.study.space import ScenarioSpace
 from batchopf.sweep.anchors import FEWEST_POINTS, Anchors
 
 if TYPE_CHECKING:
+    from batchopf.opf.answer.outcomes import Outcomes
+    from batchopf.sweep.intact import IntactPoint
     from batchopf.sweep.powerflow.solver import FlowSolver
+
+# Where secure dispatches come from, if they are not simply solved.
+SecureDispatches = Callable[["IntactPoint"], "Outcomes"]
 
 
 class Variant:
@@ -26,9 +31,11 @@ class Variant:
         name: str,
         tick: Callable[[], None] = lambda: None,
         trips_stranded_units: bool = True,
+        secure_dispatches: SecureDispatches | None = None,
     ) -> None:
         """`tick` is called as work gets done."""
         self.space, self.name, self.tick, self.trips_stranded_units = space, name, tick, trips_stranded_units
+        self.secure_dispatches = secure_dispatches
         self.contingencies = ContingencyBatches(space)
 
     @cached_property

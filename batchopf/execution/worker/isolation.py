@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import IO, Any
@@ -21,6 +22,7 @@ import numpy as np
 
 from batchopf.errors import BatchOpfError
 from batchopf.execution.children import describe_exit, exit_with_parent, last_output, start_child, stop_child
+from batchopf.execution.worker.sharing import SharedDispatches
 from batchopf.opf.answer.outcomes import Outcomes
 from batchopf.opf.solver import warm_up
 from batchopf.store.store import Store
@@ -28,6 +30,7 @@ from batchopf.sweep.sweeper import Solved, Sweeper
 
 TICKS = 20  # a time limit is counted in short waits, not by the clock, in case the job is suspended
 _READY = "ready"
+_BUSY = "busy"
 _ENDED = "ended"
 
 
@@ -63,12 +66,13 @@ def _run_child(store: Store, ids: Sequence[int], timeout: float, keep: Callable[
         threading.Thread(target=_receive, args=(child.stdout, inbox), daemon=True).start()
         try:
             with suppress(BrokenPipeError):
-                pickle.dump((store.folder.location, ids), child.stdin)
+                pickle.dump((store.folder.location, ids, timeout), child.stdin)
                 child.stdin.flush()
             if inbox.get() != _READY:
                 raise BatchOpfError(f"a worker cannot start a child process:\n{last_output(output)}")
             while (row := _next_message(inbox, timeout)) != _ENDED:
-                keep(row)
+                if row != _BUSY:
+                    keep(row)
             return child.wait()
         finally:
             stop_child(child)
@@ -90,19 +94,33 @@ def _receive(pipe: IO[bytes], inbox: queue.SimpleQueue[Any]) -> None:
 
 def _serve() -> None:
     """The child's side."""
-    location, ids = pickle.load(sys.stdin.buffer)
+    location, ids, timeout = pickle.load(sys.stdin.buffer)
     exit_with_parent()
     pipe = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints must stay out of the pipe
 
+    sending = threading.Lock()
+
     def send(message: object) -> None:
-        pickle.dump(message, pipe)
-        pipe.flush()
+        with sending:
+            pickle.dump(message, pipe)
+            pipe.flush()
+
+    def report_progress() -> None:
+        """One scenario may wait for a whole secure dispatch."""
+        while True:
+            before = sweeper.progress
+            time.sleep(timeout / TICKS)
+            if sweeper.progress != before:
+                send(_BUSY)
 
     warm_up(lambda _message: None)
     store = Store.open(location)
-    sweeper = Sweeper(store.space(), store.manifest.trips_stranded_units)
+    sweeper = Sweeper(
+        store.space(), store.manifest.trips_stranded_units, SharedDispatches(store.folder, timeout)
+    )
     send(_READY)
+    threading.Thread(target=report_progress, daemon=True).start()
     for scenario_id in ids:
         send(*sweeper.solve_all([scenario_id]))
     os._exit(0)

@@ -14,6 +14,7 @@ from distributed import get_worker
 
 from batchopf.errors import BatchOpfError
 from batchopf.execution.worker.isolation import TICKS, solve_isolated
+from batchopf.execution.worker.sharing import SharedDispatches
 from batchopf.execution.worker.ticket import Ticket, check_worker
 from batchopf.opf.solver import warm_up
 from batchopf.store.parts import Receipt, audit_chunk, read_part, write_chunk
@@ -38,7 +39,8 @@ class _WorkerState:
         self.ticket = ticket
         self.store = Store.open(ticket.location)
         warm_up_flows(self.store.space(), partial(_report, ticket))
-        self.sweeper = Sweeper(self.store.space(), self.store.manifest.trips_stranded_units)
+        dispatches = SharedDispatches(self.store.folder, ticket.scenario_timeout)
+        self.sweeper = Sweeper(self.store.space(), self.store.manifest.trips_stranded_units, dispatches)
         self.tabulator = Tabulator(self.store.space())
 
 

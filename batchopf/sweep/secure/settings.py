@@ -94,7 +94,7 @@ class Settings:
         """
         before, units, bus = flows.posed.before, flows.posed.case.generators, self._wiring.unit_bus
         base, (p_reach, v_reach) = flows.posed.case.base_mva, self._reach
-        wanted = flows.posed.share[rows] * flows.delta[rows][:, bus]
+        wanted = np.broadcast_to(flows.posed.share, flows.pg.shape)[rows] * flows.delta[rows][:, bus]
         stayed = np.abs(flows.pg[rows] - before.pg) < _AT_LIMIT * base
         follows_p = flows.is_clipped[rows] & stayed & (np.abs(wanted) < p_reach * base)
         stayed = np.abs(flows.qg[rows] - before.qg) < _AT_LIMIT * base

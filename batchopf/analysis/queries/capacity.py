@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 
 from batchopf.analysis.display import POINT_COLUMNS, limit_name
+from batchopf.analysis.queries.capacity_caveats import caveats
 from batchopf.analysis.reading.caveats import caution
 from batchopf.analysis.reading.selection import Selection
 from batchopf.analysis.reading.streaming import fetch, reduce_pieces
@@ -14,8 +17,8 @@ from batchopf.opf.kinds import KIND_CODES, KINDS
 from batchopf.store.store import Store
 from batchopf.study.contingencies.contingency_list import INTACT
 from batchopf.study.definition.sections import BASE_VARIANT
-from batchopf.sweep.capacity.terms import COMPARABLE_RAISE, CUT_OFF
-from batchopf.wording import counted
+from batchopf.sweep.capacity.terms import CUT_OFF, worth
+from batchopf.wording import some_of
 
 _SITE = ["variant", "analysis", "site"]
 _SHARES = {"mw_99": 0.99, "mw_95": 0.95}
@@ -24,7 +27,7 @@ _LOWEST = ["intact_mw", "firm_mw", "connected_mw", "next_mw"]
 _SAME_TO_DECIMALS = 3  # of scenarios that give the same MW but for rounding, the first is named
 _SITE_LIMITS = {
     "max_mw": "the study's max_mw",
-    "supply": "the units can go no further",
+    "supply": "the units run out of room",
     "collapse": "voltage collapse",
     "cut_off": CUT_OFF,
 }
@@ -46,8 +49,18 @@ def ranked_sites(selection: Selection) -> pd.DataFrame:
     if space.capacity is None:
         raise InputError(f"{store.folder.location}: its study has no [capacity] section")
     columns = *_SITE, "point", "contingency", "status", "message", "capacity_mw", "added_mw"
-    pieces = (_least(_figures(rows), [*_SITE, "point"]) for rows in selection.scenarios(*columns))
+    unsound: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+
+    def by_point(rows: pd.DataFrame) -> pd.DataFrame:
+        figures = _figures(rows)
+        named = rows.loc[figures.already_there, ["variant", "analysis", "contingency"]].drop_duplicates()
+        for variant, analysis, contingency in named.itertuples(index=False):
+            unsound[variant, analysis][contingency] = None
+        return _least(figures, [*_SITE, "point"])
+
+    pieces = map(by_point, selection.scenarios(*columns))
     points = reduce_pieces(pieces, lambda rows: _least(rows, [*_SITE, "point"]))
+    names = {key: some_of(sorted(each, key=INTACT.__ne__)) for key, each in unsound.items()}
     sites = _least(points, _SITE)
 
     firm, further = _what_sets(store, sites.firm_id), _what_sets(store, sites.next_id)
@@ -56,7 +69,10 @@ def ranked_sites(selection: Selection) -> pd.DataFrame:
     if space.n_points > 1:
         answer = answer.merge(_flexible(store, points), "left", _SITE)
     answer = answer.assign(
-        **{name: sites[name] for name in ("connected_mw", "already_there", "next_mw")},
+        connected_mw=sites.connected_mw,
+        already_there=sites.already_there,
+        already_there_in=[names.get(key) for key in zip(sites.variant, sites.analysis, strict=True)],
+        next_mw=sites.next_mw,
         next_contingency=further.contingency,
         next_limit=further.limit,
         n_failed=sites.n_failed,
@@ -76,26 +92,6 @@ def ranked_sites(selection: Selection) -> pd.DataFrame:
     )
     answer["site"] = answer.site.astype("Int64").mask(answer.site < 0)
     return answer.loc[order.sort_values(list(order)).index].reset_index(drop=True)
-
-
-def caveats(sites: pd.DataFrame) -> list[str]:
-    """What makes `firm_mw` less firm than it looks."""
-    notes, total = [], sites.n_scenarios.sum()
-    if count := sites.already_there.sum():
-        note = (
-            f"{count:,} of {total:,} scenarios break limits with nothing added. "
-            "They are counted as already_there, and are left out of firm_mw"
-        )
-        if lower := (sites.next_mw < sites.firm_mw.fillna(np.inf) - 0.05).sum():
-            note += f"; in them, {counted(lower, 'site')} would meet a further limit sooner, at next_mw"
-        if sites.groupby(["analysis", "site"], dropna=False).already_there.nunique().max() > 1:
-            note += ". The variants differ in these, so their firm_mw cover different scenarios"
-        notes.append(note)
-    if count := sites.n_failed.sum():
-        notes.append(
-            f"{count:,} of {total:,} scenarios failed, so firm_mw is too high if one of them sets it"
-        )
-    return notes
 
 
 def _figures(rows: pd.DataFrame) -> pd.DataFrame:
@@ -134,7 +130,7 @@ def _what_sets(store: Store, ids: pd.Series) -> pd.DataFrame:
     scenarios = fetch(store, "scenarios", wanted, ["scenario_id", *columns]).to_pandas()
     held = fetch(store, "bindings", wanted).to_pandas()
     codes = held.kind.map(KIND_CODES).to_numpy(np.int64)
-    order = np.lexsort((-held.shadow_price.to_numpy() * COMPARABLE_RAISE[codes], -_RANK[codes]))
+    order = np.lexsort((-worth(codes, held.limit.to_numpy(), held.shadow_price.to_numpy()), -_RANK[codes]))
     held = held.iloc[order].drop_duplicates("scenario_id")
     words = [
         _SITE_LIMITS.get(kind, limit_name(kind, label))

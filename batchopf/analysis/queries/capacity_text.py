@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from batchopf.analysis.display import ABSENT, columns, number, situation
-from batchopf.analysis.queries.capacity import caveats, ranked_sites
+from batchopf.analysis.queries.capacity import ranked_sites
+from batchopf.analysis.queries.capacity_caveats import ranking_caveats, variant_caveats
 from batchopf.analysis.reading.selection import Selection
 from batchopf.opf.kinds import KIND_CODES, KINDS
 from batchopf.study.space import ScenarioSpace
@@ -36,8 +37,14 @@ def capacity_lines(selection: Selection, top: int = 10) -> list[str]:
         title += f": the best {top} of {len(ranked):,} sites" * (len(ranked) > top)
         lines += [title, *_table(space, ranked.head(top))]
         if count := (ranked.kind == "cut_off").sum():
-            lines.append(f"  An outage cuts off {counted(count, 'site')}, which makes the firm MW 0.")
-    return lines + [line for note in caveats(sites) for line in textwrap.wrap(f"{note}.", 110)]
+            lines += _note(f"an outage cuts off {counted(count, 'site')}, which makes firm_mw 0")
+        lines += [line for note in ranking_caveats(ranked) for line in _note(note)]
+    return lines + [line for note in variant_caveats(sites) for line in _note(note)]
+
+
+def _note(words: str) -> list[str]:
+    sentence = plain(f"{words[0].upper()}{words[1:]}.")
+    return textwrap.wrap(sentence, 110, initial_indent="  - ", subsequent_indent="    ")
 
 
 def _table(space: ScenarioSpace, sites: pd.DataFrame) -> list[str]:
@@ -54,6 +61,8 @@ def _table(space: ScenarioSpace, sites: pd.DataFrame) -> list[str]:
 def _adds_something(sites: pd.DataFrame, name: str) -> bool:
     if name == "connected_mw":
         return bool((sites.kind == "cut_off").any())
+    if name in ("mw_99", "mw_95"):
+        return bool((sites.mw_95 > sites.firm_mw).any())
     return name == "firm_mw" or bool(sites[name].fillna(0).any())
 
 

@@ -22,12 +22,16 @@ from batchopf.opf.solver import Anchor, Attempt, CaseSolver
 from batchopf.sweep.capacity.addition import Addition
 from batchopf.sweep.capacity.objective import add_new_mw
 from batchopf.sweep.capacity.rows import record, remark, site_limit
-from batchopf.sweep.capacity.terms import COMPARABLE_RAISE
+from batchopf.sweep.capacity.terms import worth
 from newtonopf import Point, select
 
 # In MW for a comparable raise. A limit that gains less holds back only the cost.
 _LEAST_GAIN = 2e-3
 _ROUNDING_MW = 1e-4
+# Supply is what limits a site when the units have only this share of their range left, and more would
+# gain this much. The last few MW are often behind some line, which is then not what a planner should mend.
+_LEAST_ROOM, _LEAST_SUPPLY_GAIN = 0.02, 0.5
+_WIDEST_SPAN = 1e6  # p.u., in place of no limit
 
 
 class SiteSolver(CaseSolver):
@@ -87,7 +91,7 @@ class SiteSolver(CaseSolver):
         summary["load_mw"] += np.maximum(pd.sum(axis=1), 0.0)
 
         held, owners = details.bindings, outcomes.list_rows["bindings"]
-        gains = (held.shadow_price * COMPARABLE_RAISE[held.kind] > _LEAST_GAIN) & ~is_capped[owners]
+        gains = (worth(held.kind, held.limit, held.shadow_price) > _LEAST_GAIN) & ~is_capped[owners]
         is_exhausted, gain = self._supply(len(outcomes))
         return record(
             outcomes,
@@ -99,20 +103,21 @@ class SiteSolver(CaseSolver):
         )
 
     def _supply(self, count: int) -> tuple[Bools, Floats]:
-        """Where a whole group of units can go no further, and what one more MW from the best would gain."""
+        """Where a whole group of units has next to no room left, and what one more MW of it would gain."""
         addition, batch, values = self.addition, self._writer.batch, self.engine.values
-        units, base = self._formulation.unit_p, self.case.base_mva
+        units, topology = self._formulation.unit_p, self._topology
         if addition.is_transfer:
             groups = [(addition.senders, 1), (addition.takers, -1)]
         else:
-            island = self._topology.island
-            is_near = island[:, self._formulation.unit_bus] == island[:, addition.at_site]
+            is_near = topology.island[:, self._formulation.unit_bus] == topology.island[:, addition.at_site]
             groups = [(is_near, -1 if addition.is_generation else 1)]
-        gain = np.zeros(count)
+        lower, upper, output = (table[:count, units] for table in (batch.lower, batch.upper, values.quantity))
+        gain, rounding = np.zeros(count), _ROUNDING_MW / self.case.base_mva
         for members, way in groups:
-            end = (batch.upper if way > 0 else batch.lower)[:count, units]
-            room = way * (end - values.quantity[:count, units]) * base
-            prices = way * values.multiplier[:count, units] / base
-            best = prices.max(axis=1, where=members & self._topology.unit_live, initial=0.0)
-            gain = np.maximum(gain, best * (room < _ROUNDING_MW).all(axis=1, where=members))
-        return gain > _LEAST_GAIN, gain
+            counts = members & topology.unit_live
+            room = np.where(counts, upper - output if way > 0 else output - lower, 0.0).sum(axis=1)
+            spans = np.where(counts, np.minimum(upper - lower, _WIDEST_SPAN) + rounding, 0.0)
+            prices = np.maximum(way * values.multiplier[:count, units] / self.case.base_mva, 0.0)
+            mean = (prices * spans).sum(axis=1) / np.maximum(spans.sum(axis=1), rounding)
+            gain = np.maximum(gain, mean * (room <= _LEAST_ROOM * spans.sum(axis=1) + rounding))
+        return gain > _LEAST_SUPPLY_GAIN, gain

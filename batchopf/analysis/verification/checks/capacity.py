@@ -17,6 +17,7 @@ from batchopf.study.rules.capacity import CapacitySettings
 _SITE_KINDS = [kind.name for kind in KINDS if kind.element == "site"]
 # A power flow's answer is a whole number of hundredths of a MW, so what stops it is up to that far away.
 _WITHIN_MW = 0.05
+_OPF_ROOM = 0.02  # of their range, which the units may have left when an OPF names supply
 
 
 def new_demand(block: Block) -> NDArray[np.complex128]:
@@ -105,7 +106,8 @@ def _room_left(block: Block, settings: CapacitySettings) -> Floats | None:
         return None
     units, pg = block.generators, block.stored["generators"]["pg"]
     moves = block.running & ((units.p_max > 0) | (block.analysis == "opf"))
-    up, down = np.where(moves, units.p_max - pg, 0), np.where(moves, pg - units.p_min, 0)
+    spared = _OPF_ROOM * np.nan_to_num(units.p_max - units.p_min, posinf=0) * (block.analysis == "opf")
+    up, down = (np.where(moves, room - spared, 0) for room in (units.p_max - pg, pg - units.p_min))
     if settings.kind == "transfer":
         senders, takers = (
             np.isin(np.arange(pg.shape[1]), rows) for rows in (settings.from_units, settings.to_units)

@@ -7,7 +7,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from batchopf.analysis.display import POINT_COLUMNS, limit_name
+from batchopf.analysis.display import POINT_COLUMNS, limit_name, short_name
 from batchopf.analysis.queries.capacity_caveats import caveats
 from batchopf.analysis.reading.caveats import caution
 from batchopf.analysis.reading.selection import Selection
@@ -25,12 +25,6 @@ _SHARES = {"mw_99": 0.99, "mw_95": 0.95}
 _COUNTS = ["already_there", "n_failed", "n_scenarios"]
 _LOWEST = ["intact_mw", "firm_mw", "connected_mw", "next_mw"]
 _SAME_TO_DECIMALS = 3  # of scenarios that give the same MW but for rounding, the first is named
-_SITE_LIMITS = {
-    "max_mw": "the study's max_mw",
-    "supply": "the units run out of room",
-    "collapse": "voltage collapse",
-    "cut_off": CUT_OFF,
-}
 # Which of a scenario's limits is named: its own, or else the network's, or else a unit's or a control's.
 _NETWORK = ("v_", "flow_", "angle_", "interface_", "reserve", "dc_p_")
 _RANK = np.array([2 * (kind.element == "site") + kind.name.startswith(_NETWORK) for kind in KINDS])
@@ -133,8 +127,8 @@ def _what_sets(store: Store, ids: pd.Series) -> pd.DataFrame:
     order = np.lexsort((-worth(codes, held.limit.to_numpy(), held.shadow_price.to_numpy()), -_RANK[codes]))
     held = held.iloc[order].drop_duplicates("scenario_id")
     words = [
-        _SITE_LIMITS.get(kind, limit_name(kind, label))
-        for kind, label in zip(held.kind, held.label, strict=True)
+        (short_name if KINDS[code].element == "site" else limit_name)(KINDS[code].name, label)
+        for code, label in zip(held.kind.map(KIND_CODES), held.label, strict=True)
     ]
     held = held[["scenario_id", "kind", "element"]].assign(limit=words, gain=held.shadow_price)
     found = ids.to_frame().merge(scenarios, "left").merge(held, "left")

@@ -53,8 +53,12 @@ def _common_limit(sites: pd.DataFrame) -> Iterator[str]:
     is_tight = alike.firm_mw.max() < _NEXT_TO_NOTHING_MW
     if not is_tight and (len(alike) < _FEWEST_ALIKE or 2 * len(alike) < len(limited)):
         return
-    note = f"one limit sets firm_mw at {len(alike):,} of {len(sites):,} sites" if len(sites) > 1 else "the limit"
-    note += f" ({alike.limit.iloc[0]})" + (" and" * (len(sites) > 1) + " is all but reached with nothing added") * is_tight
+    limit = alike.limit.iloc[0]
+    note = f"one limit ({limit}) sets firm_mw" + f" at {len(alike):,} of {len(sites):,} sites" * (
+        len(sites) > 1
+    )
+    if is_tight:
+        note += ", and is all but reached with nothing added"
     remedy = "Relieve it in a variant"
     if alike.kind.iloc[0] == "supply":
         remedy = "Give the units more room in a variant"

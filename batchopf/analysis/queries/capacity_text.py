@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import textwrap
 from typing import Any
 
 import pandas as pd
 
-from batchopf.analysis.display import ABSENT, columns, number, situation
+from batchopf.analysis.display import ABSENT, columns, number, situation, wrapped
 from batchopf.analysis.queries.capacity import ranked_sites
 from batchopf.analysis.queries.capacity_caveats import ranking_caveats, variant_caveats
 from batchopf.analysis.reading.selection import Selection
 from batchopf.opf.kinds import KIND_CODES, KINDS
+from batchopf.study.contingencies.contingency_list import INTACT
 from batchopf.study.space import ScenarioSpace
 from batchopf.wording import counted, plain
 
@@ -35,7 +35,7 @@ def capacity_lines(selection: Selection, top: int = 10) -> list[str]:
         title = f"{_TITLES[space.capacity.kind]} in MW, {_ANALYSES[str(analysis)]}"
         title += f", variant {plain(variant)}" * (len(space.variants) > 1)
         title += f": the best {top} of {len(ranked):,} sites" * (len(ranked) > top)
-        lines += [title, *_table(space, ranked.head(top))]
+        lines += [""] * bool(lines) + [*wrapped(title, 0), *_table(space, ranked.head(top))]
         if count := (ranked.kind == "cut_off").sum():
             lines += _note(f"an outage cuts off {counted(count, 'site')}, which makes firm_mw 0")
         lines += [line for note in ranking_caveats(ranked) for line in _note(note)]
@@ -43,19 +43,21 @@ def capacity_lines(selection: Selection, top: int = 10) -> list[str]:
 
 
 def _note(words: str) -> list[str]:
-    sentence = plain(f"{words[0].upper()}{words[1:]}.")
-    return textwrap.wrap(sentence, 110, initial_indent="  - ", subsequent_indent="    ")
+    return wrapped(f"{words[0].upper()}{words[1:]}.", 0)
 
 
 def _table(space: ScenarioSpace, sites: pd.DataFrame) -> list[str]:
     shown = [name for name in _FIGURES if name in sites and _adds_something(sites, name)]
-    rows = [["site", *(_FIGURES[name] for name in shown), "set by", "limit"]]
+    rows = []
     for site in sites.itertuples():
-        figures = [_mw(getattr(site, name)) for name in shown]
-        rows.append(
-            [_site(site), *figures, *(_cause(space, site) if pd.notna(site.firm_mw) else [ABSENT] * 2)]
-        )
-    return columns(rows, "<" + ">" * len(shown) + "<<")
+        rows.append([_site(site), *(_mw(getattr(site, name)) for name in shown)])
+        if pd.notna(site.firm_mw):
+            rows.append([_cause(space, site)])
+        elif pd.notna(site.next_limit):
+            rows.append(
+                [f"next: {site.next_limit}; {space.contingency_label(site.next_contingency, site.variant)}"]
+            )
+    return columns(rows, "<" + ">" * len(shown), ["", *(_FIGURES[name] for name in shown)])
 
 
 def _adds_something(sites: pd.DataFrame, name: str) -> bool:
@@ -76,13 +78,14 @@ def _site(site: Any) -> str:
     return f"bus {site.site}" + ("" if pd.isna(site.name) else f" {site.name}")
 
 
-def _cause(space: ScenarioSpace, site: Any) -> list[str]:
-    when = space.contingency_label(site.contingency, site.variant)
+def _cause(space: ScenarioSpace, site: Any) -> str:
+    outage = space.contingency_label(site.contingency, site.variant)
+    when = INTACT if site.contingency == INTACT else f"after {outage}"
     when += f", {situation(site)}" * (space.n_points > 1)
     if pd.isna(site.kind):
-        return [when, ABSENT]
+        return when
     kind = KINDS[KIND_CODES[site.kind]]
     if kind.element == "site":
-        return [when, site.limit]
+        return f"{when}: {site.limit}"
     gain, unit = (site.gain / 100, "0.01 p.u.") if kind.unit == "p.u." else (site.gain, kind.unit)
-    return [when, f"{site.limit}, {number(gain)} MW per {unit}"]
+    return f"{when}: {site.limit}, {number(gain)} MW per {unit}"

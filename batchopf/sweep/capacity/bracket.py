@@ -17,7 +17,7 @@ class Brackets:
     def __init__(self, ceiling: Ints, owners: Ints, excess: Floats) -> None:
         """`excess` has an entry for each limit of each scenario with nothing added; `owners` rise."""
         self.low, self.high, self._ceiling = np.zeros_like(ceiling), ceiling + 1, ceiling
-        self._owners, self._excess, self._at = owners, excess.copy(), np.zeros_like(ceiling)
+        self._owners, self._excess, self._at = owners, excess.copy(), np.zeros_like(owners)
         self._estimate, self._rounds = np.full(len(ceiling), np.inf), 0
 
     def trials(self) -> tuple[Ints, Ints]:
@@ -33,16 +33,15 @@ class Brackets:
         return rows, steps[rows]
 
     def narrow(self, rows: Ints, steps: Ints, is_solved: Bools, entries: Ints, excess: Floats) -> None:
-        """What those trials gave: the `excess` of the limits at `entries`, in those that were solved."""
-        at, owners = self._at.copy(), self._owners[entries]
-        at[rows[is_solved]] = steps[is_solved]
+        """What those trials gave: the `excess` of the limits at `entries`, which are those near or past."""
+        owners = self._owners[entries]
         keeps = is_solved & ~np.isin(rows, owners[excess > 0])
         self.low[rows[keeps]], self.high[rows[~keeps]] = steps[keeps], steps[~keeps]
 
         # Each limit is followed along the line through its last two values.
-        moved = (at - self._at)[owners]
-        rates = np.divide(excess - self._excess[entries], moved, np.zeros(len(moved)), where=moved != 0)
+        at = steps[np.searchsorted(rows, owners)]
+        rates = (excess - self._excess[entries]) / (at - self._at[entries])
         rises = np.flatnonzero(rates > 0)
         self._estimate[rows] = np.inf
-        np.minimum.at(self._estimate, owners[rises], at[owners[rises]] - excess[rises] / rates[rises])
-        self._excess[entries], self._at = excess, at
+        np.minimum.at(self._estimate, owners[rises], at[rises] - excess[rises] / rates[rises])
+        self._excess[entries], self._at[entries] = excess, at

@@ -25,6 +25,7 @@ from batchopf.sweep.variant import Variant
 from newtonopf.powerflow.solving import Effort
 
 _STEPS_PER_MW = 100
+_NEAR = 0.01  # p.u. of voltage, or share of a rating: limits further off are not followed
 _AT_BUS = np.array([kind.element == "bus" for kind in KINDS])
 
 
@@ -60,7 +61,7 @@ class _Search:
         brackets = Brackets(ceiling * self._is_searched, self._watched.row, _beyond(self._watched))
         while len((trial := brackets.trials())[0]):
             flows = self._solve(*trial, "continuation")
-            entries, limits = self._watched_in(flows, trial[0], np.inf)
+            entries, limits = self._watched_in(flows, trial[0], _NEAR)
             brackets.narrow(*trial, ~flows.is_collapsed, entries, _beyond(limits))
 
         mw = self._mw(brackets.low)

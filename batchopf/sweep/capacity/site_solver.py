@@ -119,5 +119,6 @@ class SiteSolver(CaseSolver):
             spans = np.where(counts, np.minimum(upper - lower, _WIDEST_SPAN) + rounding, 0.0)
             prices = np.maximum(way * values.multiplier[:count, units] / self.case.base_mva, 0.0)
             mean = (prices * spans).sum(axis=1) / np.maximum(spans.sum(axis=1), rounding)
+            mean[~(counts & (upper > lower)).any(axis=1)] = 1.0  # a unit that cannot move has no price
             gain = np.maximum(gain, mean * (room <= _LEAST_ROOM * spans.sum(axis=1) + rounding))
         return gain > _LEAST_SUPPLY_GAIN, gain

@@ -19,9 +19,11 @@ from tests.study.support import REPOSITORY, matpower_file, shared_file
 STUDIES = REPOSITORY / "studies"
 SIZES = {
     "demo": 5 * (1 + 186 + 54),
+    "hosting": 2 * 14 * 3 * (1 + 121),
     "losses": 1,
     "monte_carlo": 2 * 500,
     "n_minus_1": 3 * (1 + 120 + 99 + 1),
+    "transfer": 2 * (1 + 120) * 2,
     "variants": 4 * 3 * (1 + 42),
     "year": 2 * 8760,
 }

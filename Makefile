@@ -5,7 +5,7 @@ LOWEST ?= .venv/lowest
 # Every timing is of one thread.
 MEASURE := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks
 
-.PHONY: demo test test-slow test-lowest check fuzz pglib stress stress-quick stress-powerflow bench bench-paper bench-scale bench-year compare-batches
+.PHONY: demo test test-slow test-lowest check fuzz pglib stress stress-quick stress-powerflow bench bench-paper bench-scale bench-year bench-capacity compare-batches
 
 .venv/.demo: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
@@ -66,6 +66,9 @@ bench-paper: .venv/.dev
 
 bench-scale: .venv/.dev
 	$(MEASURE).scale
+
+bench-capacity: .venv/.dev
+	$(MEASURE).capacity
 
 bench-year: .venv/.dev
 	$(MEASURE).year $(DATA)

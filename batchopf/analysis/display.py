@@ -16,7 +16,7 @@ from batchopf.wording import plain
 
 ABSENT = "-"
 WIDTH = 80
-_LONGEST_CELL = 200
+_LEAST_ROOM, _LONGEST_CELL = 16, 200
 # Not broken over lines: an element with its name, and a number with its unit.
 _ONE_PHRASE = re.compile(
     r"\b(?:branch|bus|gen|ids|load x|scenario) [\d.]+(?:, \d+\)| \([^()]{1,56}\))?|\d (?:MW|MVA|p\.u\.|\$/h)"
@@ -124,7 +124,7 @@ def columns(rows: Sequence[Sequence[str]], align: str, heading: Sequence[str] = 
     full = [row for row in table if len(row) > 1]
     widths = [max((len(row[at]) for row in full if at < len(row)), default=0) for at in range(len(align))]
     room = WIDTH - sum(width + 2 for width in widths[1:] if width)
-    first = max(min(widths[0], room), 0)
+    first = min(widths[0], max(room, _LEAST_ROOM))
     lines = []
     for name, *cells in table:
         indent = len(name) - len(name.lstrip())

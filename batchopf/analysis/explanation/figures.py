@@ -18,16 +18,12 @@ def capacity(subject: Subject) -> list[str]:
         return []
     rows = []
     for state in filter(None, [subject.asked, subject.twin, subject.intact]):
-        outage = "intact" if state.is_intact else "after the contingency"
         if state.is_solved:
             is_there = pd.isna(state.row.capacity_mw)
-            found = (
-                ["none", "", "violated with nothing added"]
-                if is_there
-                else [f"{state.row.capacity_mw:,.2f}", "MW", ""]
-            )
-            rows.append([f"{outage}, by {NAMES[state.analysis]} (scenario {state.id})", *found])
-    return ["Capacity", *columns(rows, "<><<")]
+            found = "violated with nothing added" if is_there else f"{state.row.capacity_mw:,.2f} MW"
+            name = f"by {NAMES[state.analysis]}" + ", intact" * (state is subject.intact)
+            rows.append([name, f"(scenario {state.id})", found])
+    return columns(rows, "<<<", ["Capacity"])
 
 
 def result(subject: Subject) -> list[str]:

@@ -16,7 +16,7 @@ from batchopf.wording import plain
 
 ABSENT = "-"
 WIDTH = 80
-_LEAST_ROOM, _LONGEST_CELL = 16, 200
+_LEAST_ROOM, _LONGEST_CELL = 10, 200
 # Not broken over lines: an element with its name, and a number with its unit.
 _ONE_PHRASE = re.compile(
     r"\b(?:branch|bus|gen|ids|load x|scenario) [\d.]+(?:, \d+\)| \([^()]{1,56}\))?|\d (?:MW|MVA|p\.u\.|\$/h)"

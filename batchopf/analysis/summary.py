@@ -17,10 +17,11 @@ from batchopf.analysis.display import (
     violation_value,
     wrapped,
 )
+from batchopf.analysis.queries.totals import status_marks
 from batchopf.analysis.queries.worst import worst_scenarios
 from batchopf.analysis.reading.filters import POWER_FLOW
 from batchopf.analysis.reading.selection import Selection
-from batchopf.analysis.reading.streaming import reduce_pieces
+from batchopf.analysis.reading.streaming import fold, reduce_pieces
 from batchopf.store.store import Store
 from batchopf.study.contingencies.contingency_list import INTACT
 from batchopf.study.definition.sections import BASE_VARIANT
@@ -51,8 +52,14 @@ def closing_lines(store: Store) -> list[str]:
 
 
 def _variants(selection: Selection) -> list[str]:
-    totals = queries.expected(selection)
     counts = {"n_collapsed": "collapsed", "n_exceeding": "violated", "n_beyond_limits": "relaxed"}
+
+    def marked(rows: pd.DataFrame) -> pd.DataFrame:
+        rows = rows[(rows.contingency != INTACT) | (rows.analysis == selection.store.space().analyses[0])]
+        return rows.assign(**status_marks(rows.status, rows.beyond_limits))
+
+    pieces = selection.scenarios("variant", "contingency", "analysis", "status", "beyond_limits")
+    totals = fold(map(marked, pieces), ["variant"], **{name: (name, "sum") for name in counts})
     shown = [name for name in counts if totals[name].any()]
     rows = [[row.variant, *(f"{getattr(row, name):,}" for name in shown)] for row in totals.itertuples()]
     if not shown:
@@ -67,15 +74,18 @@ def _variants(selection: Selection) -> list[str]:
 
 def _security(selection: Selection) -> list[str]:
     intact, lines = selection.among(contingency=INTACT), []
-    for row in queries.expected(intact).dropna(subset="security_cost").itertuples():
+    totals = queries.expected(intact)
+    for row in totals.dropna(subset="security_cost").itertuples():
         plain_cost = row.cost - row.security_cost
         share = f" ({percent(row.security_cost / plain_cost)})" if plain_cost > 0 <= row.security_cost else ""
         mean = ", on average" * (selection.store.space().n_points > 1)
         cost = f"{row.security_cost:z,.2f} $/h{share} over the plain OPF{mean}"
-        lines += wrapped(f"Cost of security: {cost}", 0)
+        insecure = f"; not every limit is kept at {counted(row.n_beyond_limits, 'point')}"
+        lines += wrapped(f"Cost of security: {cost}{insecure * bool(row.n_beyond_limits)}", 0)
     held = queries.limits(intact).dropna(subset="contingency")
     if len(held):
-        lines.append("Limits after a contingency that hold the dispatch, the dearest first:")
+        penalties = " (penalties included)" * bool(totals.n_beyond_limits.any())
+        lines.append(f"The costliest limits after a contingency{penalties}:")
     for row in held.nlargest(_MOST, "worth").itertuples():
         after = selection.store.space().contingency_label(row.contingency, row.variant)
         lines += wrapped(f"{short_name(row.kind, row.label)}: 1% more is worth {number(row.worth)} $/h")

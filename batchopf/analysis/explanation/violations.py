@@ -84,7 +84,7 @@ def after_contingencies(subject: Subject) -> list[str]:
     relief = found[is_relief].groupby(["contingency", "kind"], as_index=False).amount.sum()
     entries = [
         [
-            [f"collapse, relieved by {row.kind}", "", subject.units[row.kind], number(row.amount)],
+            [f"collapse: {_NAMES[row.kind]}", "", subject.units[row.kind], number(row.amount)],
             row.contingency,
         ]
         for row in relief.sort_values("amount", ascending=False).itertuples()

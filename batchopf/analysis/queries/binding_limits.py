@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from batchopf.analysis.reading.blocks import Block
 from batchopf.analysis.reading.causes import is_any
-from batchopf.analysis.reading.selection import Block, Selection
+from batchopf.analysis.reading.selection import Selection
 from batchopf.analysis.reading.streaming import as_frame, fold, join, lowest, ratio, reduce_pieces
 from batchopf.analysis.worth import worth
 from batchopf.cases.model import Bools, Ints

@@ -101,4 +101,4 @@ class Causes:
 
 
 def is_any(texts: pa.ChunkedArray, *wanted: str) -> Bools:
-    return pc.is_in(texts, pa.array(wanted)).to_numpy(zero_copy_only=False)
+    return pc.is_in(texts, pa.array(wanted, pa.string())).to_numpy(zero_copy_only=False)

@@ -64,9 +64,11 @@ class DetailReader:
 
     @cached_property
     def _sweeper(self) -> Sweeper:
+        from batchopf.store.dispatches import StoredDispatches
         from batchopf.sweep.sweeper import Sweeper
 
-        return Sweeper(self._store.space(), self._store.manifest.trips_stranded_units)
+        space, trips = self._store.space(), self._store.manifest.trips_stranded_units
+        return Sweeper(space, trips, secure_dispatches=StoredDispatches(self._store.folder))
 
     def _solved_again(self, scenario_id: int, stored: float) -> Details:
         again, store = self._sweeper.solve(scenario_id)[1], self._store

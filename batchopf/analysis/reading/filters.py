@@ -10,12 +10,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchopf.analysis.reading.streaming import as_list, check_columns
+from batchopf.cases.model import Bools
 from batchopf.errors import InputError
 from batchopf.inputs.validation import suggestion
 from batchopf.opf.answer.outcome import Status
 from batchopf.store.parts import read_part
 from batchopf.store.schemas import SCHEMAS
 from batchopf.store.store import Store
+from batchopf.study.contingencies.contingency_list import INTACT
 from batchopf.wording import plain, some_of
 
 OPF, POWER_FLOW = "opf", "powerflow"
@@ -50,6 +52,21 @@ def allowed_analyses(analyses: tuple[str, ...], where: Conditions) -> tuple[str,
             if column == "status" and analysis in allowed and set(values.to_pylist()) <= set(statuses):
                 allowed = {analysis}
     return tuple(analysis for analysis in analyses if analysis in allowed)
+
+
+def may_match(store: Store, where: Conditions) -> Bools:
+    """For each finished part; False where its ids alone show that it has no such variant or intact case."""
+    space, first = store.space(), np.array(store.committed, np.int64)
+    last = np.minimum(first + store.manifest.chunk_size, store.total) - 1
+    may, per_point = np.ones(len(first), bool), space.n_contingencies * len(space.analyses)
+    for column, values in where:
+        if column == "variant":
+            size, names = store.total // len(space.variants), set(values.to_pylist())
+            n_before = np.cumsum([0, *(name in names for name in space.variants)])
+            may &= n_before[last // size + 1] > n_before[first // size]
+        elif column == "contingency" and values.to_pylist() == [INTACT]:
+            may &= last - last % per_point + len(space.analyses) > first
+    return may
 
 
 def unmatched(store: Store, where: Conditions) -> Iterator[str]:

@@ -2,46 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
+from batchopf.analysis.reading.blocks import Block, by_variant
 from batchopf.analysis.reading.causes import CAUSE_COLUMNS, SEVERITY, Causes, is_any
 from batchopf.analysis.reading.caveats import is_thinned
 from batchopf.analysis.reading.excess import EXCESS_COLUMNS, AddedExcess
-from batchopf.analysis.reading.filters import OPF, OPF_STATUSES, allowed_analyses, conditions
-from batchopf.analysis.reading.streaming import PIECE, as_frame, naming_damage
-from batchopf.cases.model import Bools, Ints
-from batchopf.errors import BatchOpfError
+from batchopf.analysis.reading.filters import OPF, OPF_STATUSES, allowed_analyses, conditions, may_match
+from batchopf.analysis.reading.streaming import PIECE, as_frame
+from batchopf.cases.model import Bools
 from batchopf.store.parts import read_part
 from batchopf.store.schemas import SCHEMAS
-from batchopf.store.store import REPAIR_HINT, Store, part_name
+from batchopf.store.store import Store
 
 _DERIVED = [*SEVERITY.names, "disconnected_mw", "added_excess"]
-
-
-class Block(NamedTuple):
-    """One variant's scenarios in one part, whether chosen or not."""
-
-    variant: str
-    scenarios: pa.Table
-    chosen: Bools
-    rows: pa.Table
-    counts: Ints  # how many of `rows` each scenario has
-
-    def by_row(self, values: np.ndarray) -> np.ndarray:
-        """A value for each scenario as a value for each row."""
-        return np.repeat(values, self.counts)
-
-    def chosen_rows(self) -> Bools | slice:
-        return slice(None) if self.chosen.all() else self.by_row(self.chosen)
+_WITH_VIOLATIONS = {"relaxed", "violated", "collapsed"}
 
 
 class Selection:
@@ -52,11 +34,12 @@ class Selection:
         self.afters: dict[str | None, int] = {None: 0}  # a number for each contingency that `blocks` has met
         self._where, self._excess = conditions(where), AddedExcess(store)
         self._kept: dict[int | None, pa.Table] = {}
+        self._unkept: set[str] = set()
         self._room = [0]  # bytes, shared like `_kept` with the selections made from this one
 
-    def keeping(self, most_bytes: int) -> Selection:
-        """Holds on to this much of `scenarios`, for a caller with many questions."""
-        self._room[0] = most_bytes
+    def keeping(self, most_bytes: int, without: Iterable[str] = ()) -> Selection:
+        """Holds on to this much of `scenarios`, `without` some columns, for a caller with many questions."""
+        self._room[0], self._unkept = most_bytes, set(without)
         return self
 
     def instead(self, **where: Any) -> Selection:
@@ -127,29 +110,16 @@ class Selection:
         The bindings of a secure dispatch also have `after`, their contingency's number in `afters`.
         """
         self.store.parts(table)
-        variants = list(self.store.space().variants)
-        size, thinned = self.store.total // len(variants), is_thinned(self.store, table)
         is_secure = table == "bindings" and self.store.space().dispatch == "secure"
-        for start in self.store.committed:
-            scenarios = self._scenarios(start, [*joined, "n_binding"])
-            chosen = self._chosen(scenarios)
-            if not chosen.any():
+        wanted = [*columns, *["scenario_id"] * is_thinned(self.store, table)]
+        for start in self._starts():
+            if start is None:
                 continue
-            rows = self._coded_part(table, start, [*columns, *["scenario_id"] * thinned])
-            rows = rows.append_column("after", self._afters(start)) if is_secure else rows
-            variant = np.arange(start, start + len(scenarios)) // size
-            if thinned:
-                counts = np.bincount(rows["scenario_id"].to_numpy() - start, minlength=len(scenarios))
-            else:
-                counts = self._counts(table, scenarios["n_binding"], variant)
-            edges = np.r_[0, counts.cumsum()]
-            if edges[-1] != len(rows):
-                name = f"{self.store.folder.location}: {part_name(table, start)}"
-                raise BatchOpfError(f"{name} has {len(rows):,} rows, not {edges[-1]:,}; {REPAIR_HINT}")
-            for first, end in pairwise([0, *np.flatnonzero(np.diff(variant)) + 1, len(scenarios)]):
-                own = slice(first, end)
-                some = rows[edges[first] : edges[end]]
-                yield Block(variants[variant[first]], scenarios[own], chosen[own], some, counts[own])
+            scenarios = self._scenarios(start, [*joined, "n_binding"])
+            if (chosen := self._chosen(scenarios)).any():
+                rows = read_part(self.store, table, start, wanted, coded=list({"kind"}.intersection(columns)))
+                rows = rows.append_column("after", self._afters(start)) if is_secure else rows
+                yield from by_variant(self.store, table, scenarios, chosen, rows)
 
     def _afters(self, start: int) -> pa.Array:
         names = self._part("bindings", start, ["contingency"])["contingency"]
@@ -157,40 +127,33 @@ class Selection:
         numbers = [self.afters.setdefault(name, len(self.afters)) for name in distinct.to_pylist()]
         return pa.array(numbers, pa.int64()).take(pc.index_in(names, distinct))
 
-    def _counts(self, table: str, n_binding: pa.ChunkedArray, variant: Ints) -> Ints:
-        """Each scenario's number of rows, which is far quicker to work out than to read."""
-        if table == "bindings":
-            return n_binding.fill_null(0).to_numpy()
-        space = self.store.space()
-        sizes = [
-            len(case.buses.number if table == "buses" else space.options.interfaces)
-            for case in space.variants.values()
-        ]
-        return np.array(sizes)[variant] * n_binding.is_valid().to_numpy(zero_copy_only=False)
-
     def _starts(self) -> Sequence[int | None]:
-        """With nothing finished there is one empty piece, so that answers still have their columns."""
-        return self.store.committed or [None]
+        """None is an empty part: one that has nothing to choose, or all that an unstarted run has."""
+        starts = self.store.committed
+        return [
+            start if is_open else None
+            for start, is_open in zip(starts, may_match(self.store, self._where), strict=True)
+        ] or [None]
 
     def _part(self, table: str, start: int | None, columns: list[str]) -> pa.Table:
         if start is None:
             return SCHEMAS[table].empty_table().select(columns)
         return read_part(self.store, table, start, columns)
 
-    def _coded_part(self, table: str, start: int, columns: list[str]) -> pa.Table:
-        path, coded = self.store.folder.path(part_name(table, start)), list({"kind"}.intersection(columns))
-        with naming_damage(self.store, table), self.store.fs.open(path, "rb") as file:
-            return pq.ParquetFile(file, pre_buffer=False, read_dictionary=coded).read(columns, False)
-
     def _scenarios(self, start: int | None, columns: Sequence[str]) -> pa.Table:
         """Every scenario of a part."""
         wanted = list(dict.fromkeys(["scenario_id", *columns, *dict(self._where)]))
-        if start not in self._kept and self._room[0] > 0:
-            self._kept[start] = self._read(start, list({*SCHEMAS["scenarios"].names, *_DERIVED}))
+        if not self._unkept.isdisjoint(wanted) or (start not in self._kept and self._room[0] <= 0):
+            return self._read(start, wanted, dict(self._where).get("status")).select(wanted)
+        if start not in self._kept:
+            self._kept[start] = self._read(
+                start, list({*SCHEMAS["scenarios"].names, *_DERIVED} - self._unkept)
+            )
             self._room[0] -= self._kept[start].nbytes
-        return (self._kept[start] if start in self._kept else self._read(start, wanted)).select(wanted)
+        return self._kept[start].select(wanted)
 
-    def _read(self, start: int | None, columns: list[str]) -> pa.Table:
+    def _read(self, start: int | None, columns: list[str], statuses: pa.Array | None = None) -> pa.Table:
+        """With `statuses`, the derived columns are right only for scenarios that have one of them."""
         is_derived = not set(_DERIVED).isdisjoint(columns)
         stored = dict.fromkeys([*columns, *["status", "penalty_cost"] * is_derived])
         scenarios = self._part("scenarios", start, [n for n in stored if n not in (*_DERIVED, "analysis")])
@@ -200,7 +163,8 @@ class Selection:
             scenarios = scenarios.append_column("analysis", pa.array(analyses).take(ids % len(analyses)))
         if not is_derived:
             return scenarios
-        has_any = is_any(scenarios["status"], "relaxed", "violated", "collapsed").any()
+        asked = _WITH_VIOLATIONS if statuses is None else _WITH_VIOLATIONS.intersection(statuses.to_pylist())
+        has_any = is_any(scenarios["status"], *asked).any()
         listed = dict.fromkeys(CAUSE_COLUMNS + EXCESS_COLUMNS * ("added_excess" in columns))
         violations = self._part("violations", start if has_any else None, list(listed))
         if "added_excess" in columns:

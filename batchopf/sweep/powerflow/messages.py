@@ -10,7 +10,7 @@ from batchopf.opf.answer.shortfalls import describe
 from batchopf.opf.kinds import KIND_CODES, KINDS
 from batchopf.sweep.powerflow.flows import Flows
 from batchopf.sweep.powerflow.limits import SIGNS, Limits
-from newtonopf.powerflow.rescue import SHED, SPILT
+from newtonopf.powerflow.collapse.relief import SHED, SPILT
 
 _FLOW_FROM, _FLOW_TO = KIND_CODES["flow_from"], KIND_CODES["flow_to"]
 # By kind: the clause for one element and for several, given their number and the worst value.

@@ -41,6 +41,12 @@ class Posed:
         case, topology = rows_of_batch(self.case, rows), self.topology.take(rows)
         return replace(self, case=case, topology=topology, scenarios=self.scenarios.take(rows))
 
+    def as_before(self) -> Scenarios:
+        """One row with the statuses before the contingency, and whatever loads."""
+        topology = self.before.topology
+        statuses = {name: flags[None] for name, flags in _statuses(topology).items()}
+        return self.scenarios.take(slice(1))._replace(island=topology.island[None], **statuses)
+
     def with_load(self, mw: Floats, mvar: Floats) -> Posed:
         """More of it, by scenario and bus."""
         pd, qd = (_one_or_each(new) for new in (self.case.buses.pd + mw, self.case.buses.qd + mvar))

@@ -9,13 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchopf.cases.model import Floats, Ints
+from batchopf.cases.model import Bools, Floats, Ints
 from batchopf.opf.kinds import KIND_CODES
 from batchopf.sweep.powerflow.flows import Flows
 from batchopf.sweep.powerflow.limits import SIGNS, Limits
 from batchopf.sweep.powerflow.network import EndFlows, Phasors
-from newtonopf.powerflow.rescue import ABSORBED, KINDS_OF_RELIEF, SHED, SPILT, SUPPLIED, relieved
+from newtonopf.powerflow.collapse.nose import slopes_at_edge
+from newtonopf.powerflow.collapse.relief import KINDS_OF_RELIEF, SHED, SPILT, benefits, relieved
 from newtonopf.powerflow.scenarios import Scenarios, Voltages
+
+_JUST_TOO_LITTLE = 0.99  # of the least relief
 
 
 class Slopes(NamedTuple):
@@ -74,34 +77,28 @@ def slopes(flows: Flows, limits: Limits) -> Slopes:
 
 
 def shedding_slopes(flows: Flows, rows: Ints) -> Slopes:
-    """Of `relief_mw`, if the relief keeps its pattern.
-
-    At the nose of a PV curve, the slopes of any function that the collapse moves have the same direction.
-    Where the units ran out, each MW injected is one less to shed, or one more to spill.
-    """
-    (vm, va), island = flows.voltages, flows.posed.scenarios.island[rows]
-    here, given, relief = (
-        Voltages(vm[rows], va[rows]),
-        flows.posed.scenarios.take(rows),
-        _rescues(flows, rows),
-    )
-    ahead = flows.solver.engine_for(flows.posed).solve(given, len(rows), here, 1, 1)
-    turn = (ahead.va - here.va) * given.energised
-    for own, labels in zip(turn, island, strict=True):  # an island's common angle means nothing
-        own -= np.bincount(labels, own)[labels] / np.bincount(labels)[labels]
-    found = _total(flows, rows, turn, ahead.vm - here.vm)
-    q_shed = given.q_load - relieved(given, relief).q_load
-    p, q = relief[:, SHED] - relief[:, SPILT], q_shed + relief[:, SUPPLIED] - relief[:, ABSORBED]
-    effect, total = (found.by_p * p + found.by_q * q).sum(axis=1), relief.sum(axis=(1, 2))
-    scale = np.divide(-total, effect, out=np.zeros(len(rows)), where=(total > 0) & (effect != 0))
-    found = Slopes._make(np.where(scale[:, None] != 0, table * scale[:, None], 0.0) for table in found)
+    """Of `relief_mw`, if the relief keeps its pattern."""
+    by_p, by_q, by_set_point = np.zeros((3, len(rows), flows.voltages.vm.shape[1]))
+    engine, follows = flows.solver.engine_for(flows.posed), _follows(flows, rows)
     for entry, row in enumerate(rows.tolist()):
-        if (imbalance := flows.imbalances.get(row)) is not None and row not in flows.rescues:
-            sign = np.sign(np.bincount(island[entry], imbalance[SPILT] - imbalance[SHED]))
-            found.by_p[entry] = sign[island[entry]]
-            is_fixed = flows.posed.topology.unit_live[row] & (flows.posed.take(rows[[entry]]).share[0] == 0)
-            found.by_output[entry] = found.by_p[entry, flows.solver.wiring.unit_bus] * is_fixed
-    return found
+        given = flows.posed.scenarios.take([row])
+        if (relief := flows.rescues.get(row)) is not None:
+            here, beyond = (relieved(given, share * relief[None]) for share in (1.0, _JUST_TOO_LITTLE))
+            edge = np.array(slopes_at_edge(engine, here, flows.solutions.take([row]), beyond))
+            if effect := (benefits(given, edge[0], edge[1]) * relief).sum():
+                by_p[entry], by_q[entry], by_set_point[entry] = edge * (-relief.sum() / effect)
+        elif (imbalance := flows.imbalances.get(row)) is not None:
+            # The units have run out, so each MW injected is one less to shed, or one more to spill.
+            island = given.island[0]
+            by_p[entry] = np.sign(np.bincount(island, imbalance[SPILT] - imbalance[SHED]))[island]
+            follows[entry] &= given.share[0, : follows.shape[1]] == 0
+    by_output = by_p[:, flows.solver.wiring.unit_bus] * follows
+    return Slopes(by_p, by_q, by_set_point * flows.posed.case.base_mva, by_output)
+
+
+def _follows(flows: Flows, rows: Ints) -> Bools:
+    """The units whose output follows their output before."""
+    return flows.posed.topology.unit_live[rows] & ~flows.is_clipped[rows]
 
 
 def _rescues(flows: Flows, rows: Ints) -> Floats:
@@ -118,7 +115,5 @@ def _total(flows: Flows, rows: Ints, by_angle: Floats, by_voltage: Floats) -> Sl
     by_p, by_q, by_set_point = flows.solver.engine_for(flows.posed).slopes(
         given, solved, by_angle, by_voltage
     )
-    follows = flows.posed.topology.unit_live[rows] & ~flows.is_clipped[rows]
-    return Slopes(
-        by_p / base, by_q / base, by_set_point, by_p[:, flows.solver.wiring.unit_bus] * follows / base
-    )
+    by_output = by_p[:, flows.solver.wiring.unit_bus] * _follows(flows, rows)
+    return Slopes(by_p / base, by_q / base, by_set_point, by_output / base)

@@ -24,7 +24,7 @@ from batchopf.sweep.powerflow.state import State
 from newtonopf.jit.vectors import WIDTH
 from newtonopf.powerflow.engine import Engine
 from newtonopf.powerflow.scenarios import Voltages
-from newtonopf.powerflow.solving import Effort, solve_flows
+from newtonopf.powerflow.solving import Effort, Search
 
 _BUS_ROWS = 200_000  # scenarios times buses in a batch: enough to hide Python's share of the time
 
@@ -86,24 +86,24 @@ class FlowSolver:
         effort: Effort = "shedding",
         tick: Callable[[], None] = lambda: None,
     ) -> Flows:
-        engine, dark = self.engine_for(posed), dict[int, Bools]()
-        starts = [posed.start] if start is None else [_where_live(start, posed.start), posed.start]
+        search, dark = (
+            Search(self.engine_for(posed), posed.as_before(), posed.start, effort, tick),
+            dict[int, Bools](),
+        )
         with np.errstate(all="ignore"):  # trials that diverge hold anything
-            solutions, rescues = solve_flows(engine, posed.scenarios, posed.count, starts, effort, tick)
-            while (
-                is_dark := posed.topology.bus_live & (solutions.vm == 0) & solutions.is_solved[:, None]
-            ).any():
+            found, rescues = search.solve(
+                posed.scenarios, posed.count, start and _where_live(start, posed.start)
+            )
+            while (is_dark := posed.topology.bus_live & (found.vm == 0) & found.is_solved[:, None]).any():
                 # The others are solved again, without the DC lines to those islands.
                 posed, rows = posed.without_supply(is_dark, self.wiring), np.flatnonzero(is_dark.any(axis=1))
-                again, reliefs = solve_flows(
-                    engine, posed.scenarios.take(rows), len(rows), starts[-1:], effort, tick
-                )
-                solutions.put(rows, again)
+                again, reliefs = search.solve(posed.scenarios.take(rows), len(rows), None)
+                found.put(rows, again)
                 for number, row in enumerate(rows.tolist()):
                     dark[row] = is_dark[row] | dark.get(row, False)
                     rescues.pop(row, None)
                     rescues |= {row: reliefs[number]} if number in reliefs else {}
-        return Flows(self, posed, solutions, rescues, dark)
+        return Flows(self, posed, found, rescues, dark)
 
     def outcomes(self, flows: Flows, near_limits: bool = False) -> Outcomes:
         """With `near_limits`, the flows of the other branches are never worked out."""

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
+from newtonopf.powerflow.collapse.relief import KINDS_OF_RELIEF
+from newtonopf.powerflow.collapse.rescue import Rescue
 from newtonopf.powerflow.engine import Engine
-from newtonopf.powerflow.rescue import KINDS_OF_RELIEF, Rescue
 from newtonopf.powerflow.scenarios import Mask, Reals, Scenarios, Solutions, Voltages
 
 Effort = Literal["newton", "continuation", "shedding"]
@@ -18,79 +21,90 @@ _ITERATIONS, _SETBACKS = 30, 3
 _SUSPECT_VOLTAGE = 0.5
 
 
-def solve_flows(
-    engine: Engine,
-    scenarios: Scenarios,
-    count: int,
-    starts: Sequence[Voltages],
-    effort: Effort,
-    tick: Callable[[], None],
-) -> tuple[Solutions, dict[int, Reals]]:
-    """The solutions, and the relief of the rows that needed some.
+@dataclass
+class Search:
+    engine: Engine
+    before: Scenarios  # one row: the network without the contingency
+    origin: Voltages  # its voltages, with every bus that regulates at its set-point
+    effort: Effort
+    tick: Callable[[], None]
 
-    Newton's method is tried from each start in turn, and continuation from the last, which is one row.
-    With shedding every row has a solution, in which an island that nothing helped has no voltage.
-    """
-    found, reliefs = engine.solve(scenarios, count, starts[0], _ITERATIONS, _SETBACKS), {}
-    left = np.flatnonzero(_is_doubtful(engine, scenarios, found, starts[-1]))
-    for start in starts[1:]:
-        if len(left):
-            again = engine.solve(scenarios.take(left), len(left), start, _ITERATIONS, _SETBACKS)
+    def solve(
+        self, scenarios: Scenarios, count: int, start: Voltages | None
+    ) -> tuple[Solutions, dict[int, Reals]]:
+        """The solutions, and the relief of the rows that needed some.
+
+        Newton's method is tried from the start, then from the origin, and then continuation.
+        With shedding every row has a solution, in which an island that nothing helped has no voltage.
+        """
+        found, reliefs = self._newton(scenarios, count, start or self.origin), {}
+        left = np.flatnonzero(self._is_doubtful(scenarios, found))
+        if start and len(left):
+            again = self._newton(scenarios.take(left), len(left), self.origin)
             again.iterations[:] += found.iterations[left]
             found.put(left, again)
-            left = left[_is_doubtful(engine, scenarios.take(left), again, starts[-1])]
-    found.mismatch[left] = np.inf
-    for row in left.tolist() if effort != "newton" else ():
-        scenario, sheds = scenarios.take([row]), effort == "shedding"
-        solution, relief = _island_by_island(engine, scenario, starts[-1], sheds, tick)
-        solution.iterations[:] += found.iterations[row]
-        if sheds or (not relief.any() and (solution.vm[scenario.energised] > 0).all()):
-            found.put([row], solution)
-            reliefs |= {row: relief} if relief.any() else {}
-    return found, reliefs
+            left = left[self._is_doubtful(scenarios.take(left), again)]
+        found.mismatch[left] = np.inf
+        for row in left.tolist() if self.effort != "newton" else ():
+            scenario = scenarios.take([row])
+            solution, relief = self._island_by_island(scenario)
+            solution.iterations[:] += found.iterations[row]
+            if self.effort == "shedding" or (not relief.any() and solution.vm[scenario.energised].all()):
+                found.put([row], solution)
+                reliefs |= {row: relief} if relief.any() else {}
+        return found, reliefs
 
+    def _newton(
+        self, scenarios: Scenarios, count: int, start: Voltages, iterations: int = _ITERATIONS
+    ) -> Solutions:
+        return self.engine.solve(scenarios, count, start, iterations, _SETBACKS)
 
-def _is_doubtful(engine: Engine, scenarios: Scenarios, found: Solutions, start: Voltages) -> Mask:
-    """Unsolved, or perhaps on the lower half of a PV curve."""
-    is_low = ((found.vm < _SUSPECT_VOLTAGE * start.vm) & scenarios.energised).any(axis=1)
-    is_doubtful = ~found.is_solved | is_low
-    turned = np.flatnonzero(~is_doubtful & (found.orientation < 0))
-    if len(turned):  # negative reactances can turn the sign, and do so at flat voltages too
-        flat = Voltages(np.ones_like(start.vm), np.zeros_like(start.va))
-        unloaded = scenarios.take(turned)._replace(set_point=flat.vm)
-        is_doubtful[turned] = engine.solve(unloaded, len(turned), flat, 1, _SETBACKS).orientation > 0
-    return is_doubtful
+    def _is_doubtful(self, scenarios: Scenarios, found: Solutions) -> Mask:
+        """Unsolved, or perhaps on the lower half of a PV curve."""
+        is_low = ((found.vm < _SUSPECT_VOLTAGE * self.origin.vm) & scenarios.energised).any(axis=1)
+        is_doubtful = ~found.is_solved | is_low
+        turned = np.flatnonzero(~is_doubtful & (found.orientation < 0))
+        if len(turned):
+            is_doubtful[turned] = ~self._may_be_turned(scenarios.take(turned), len(turned))
+        return is_doubtful
 
+    def _may_be_turned(self, scenarios: Scenarios, count: int) -> Mask:
+        """Negative reactances can turn the orientation of a sound state, and do so at flat voltages too."""
+        flat = Voltages(np.ones_like(self.origin.vm), np.zeros_like(self.origin.va))
+        return (
+            self._newton(scenarios._replace(set_point=flat.vm), count, flat, 1).orientation < 0
+        ) | self._was_turned
 
-def _island_by_island(
-    engine: Engine, scenario: Scenarios, start: Voltages, sheds: bool, tick: Callable[[], None]
-) -> tuple[Solutions, Reals]:
-    """So that one island's trouble costs the others nothing."""
-    whole, relief = engine.blank(1), np.zeros((KINDS_OF_RELIEF, engine.buses))
-    for island in _islands(engine, scenario):
-        found = engine.solve(island, 1, start, _ITERATIONS, _SETBACKS)
-        whole.iterations[:] += found.iterations
-        if _is_doubtful(engine, island, found, start)[0]:
-            rescue = Rescue(engine, island, start, tick)
-            point = rescue.solve(sheds)
-            whole.iterations[:] += rescue.iterations
-            if point is None:
-                continue
-            found, relief = point.solution, relief + point.relief
-        whole.mismatch[:] = np.maximum(whole.mismatch, found.mismatch)
-        whole.va[island.energised] = found.va[island.energised]
-        for name in ("vm", "delta", "overflow", "p", "q", "largest_flow"):
-            getattr(whole, name)[:] += getattr(found, name)
-    return whole, relief
+    @cached_property
+    def _was_turned(self) -> bool:
+        return bool(self._newton(self.before, 1, self.origin, 1).orientation[0] < 0)
 
+    def _island_by_island(self, scenario: Scenarios) -> tuple[Solutions, Reals]:
+        """So that one island's trouble costs the others nothing."""
+        whole, relief = self.engine.blank(1), np.zeros((KINDS_OF_RELIEF, self.engine.buses))
+        islands = list(self._islands(scenario))
+        for island in islands:
+            found = self._newton(island, 1, self.origin) if len(islands) > 1 else None
+            if found is None or self._is_doubtful(island, found)[0]:
+                rescue = Rescue(self.engine, island, bool(self._may_be_turned(island, 1)[0]), self.tick)
+                point = rescue.solve(self.origin, self.effort == "shedding")
+                whole.iterations[:] += rescue.iterations
+                if point is None:
+                    continue
+                found, relief = point.solution, relief + point.relief
+            whole.mismatch[:] = np.maximum(whole.mismatch, found.mismatch)
+            whole.va[island.energised] = found.va[island.energised]
+            for name in ("iterations", "vm", "delta", "overflow", "p", "q", "largest_flow"):
+                getattr(whole, name)[:] += getattr(found, name)
+        return whole, relief
 
-def _islands(engine: Engine, scenario: Scenarios) -> Iterator[Scenarios]:
-    for label in np.unique(scenario.island[scenario.energised]):
-        inside = scenario.island == label
-        yield scenario._replace(
-            energised=inside,
-            closed=scenario.closed & inside[:, engine.from_bus],
-            running=scenario.running & inside[:, engine.source_bus],
-            p_load=scenario.p_load * inside,
-            q_load=scenario.q_load * inside,
-        )
+    def _islands(self, scenario: Scenarios) -> Iterator[Scenarios]:
+        for label in np.unique(scenario.island[scenario.energised]):
+            inside = scenario.island == label
+            yield scenario._replace(
+                energised=inside,
+                closed=scenario.closed & inside[:, self.engine.from_bus],
+                running=scenario.running & inside[:, self.engine.source_bus],
+                p_load=scenario.p_load * inside,
+                q_load=scenario.q_load * inside,
+            )

@@ -13,20 +13,25 @@ from typing import NamedTuple
 import numpy as np
 
 from newtonopf.jit.vectors import WIDTH
+from newtonopf.powerflow.collapse.nose import slopes_at_edge
+from newtonopf.powerflow.collapse.relief import (
+    KINDS_OF_RELIEF,
+    SHED,
+    SPILT,
+    benefits,
+    cheapest,
+    cost_of,
+    relieved,
+)
 from newtonopf.powerflow.engine import Engine
-from newtonopf.powerflow.scenarios import Reals, Scenarios, Solutions, Voltages
-
-# The kinds of relief at a bus, and what a unit of each is taken to cost. Load goes first.
-KINDS_OF_RELIEF = 4
-SHED, SPILT, SUPPLIED, ABSORBED = range(KINDS_OF_RELIEF)
-_COSTS = np.array([1.0, 2.0, 20.0, 20.0])[:, None]
+from newtonopf.powerflow.scenarios import Mask, Reals, Scenarios, Solutions, Voltages
 
 _ITERATIONS, _SETBACKS = 20, 1
 _TRIALS = np.arange(1, WIDTH + 1) / WIDTH
 _COARSE, _FINE = 1 / 50, 1 / 500  # the share of a path within which its nose is found
 _MOST_STEPS = 60
-_SMALL_MOVE = 0.01  # p.u. or radians: too little to have reached another branch of the curve
-_MOST_RELIEFS, _MOST_EXCHANGES = 40, 6
+_SHARES_OF_ANGLES = (1.0, 0.5, 0.0)
+_MOST_RELIEFS, _MOST_EXCHANGES, _MOST_DETOURS = 40, 6, 4
 _MARGIN = 1.5  # times the relief that the slopes ask for, so that the path leads away from the nose
 _WORTH_EXCHANGING = 0.02  # the share of the relief that moving it must promise to save
 
@@ -40,65 +45,66 @@ class Point(NamedTuple):
 
     @property
     def cost(self) -> float:
-        return float((_COSTS * self.relief).sum())
-
-
-def relieved(given: Scenarios, relief: Reals) -> Scenarios:
-    """`relief` is by row, kind and bus."""
-    shed = np.divide(
-        relief[:, SHED], given.p_load, out=np.zeros_like(relief[:, SHED]), where=given.p_load > 0
-    )
-    return given._replace(
-        p_load=np.maximum(given.p_load - relief[:, SHED], 0.0),
-        q_load=given.q_load * (1 - shed),
-        p_fixed=given.p_fixed - relief[:, SPILT],
-        q_fixed=given.q_fixed + relief[:, SUPPLIED] - relief[:, ABSORBED],
-    )
+        return cost_of(self.relief)
 
 
 class Rescue:
     def __init__(
-        self, engine: Engine, scenario: Scenarios, start: Voltages, tick: Callable[[], None]
+        self, engine: Engine, scenario: Scenarios, may_be_turned: bool, tick: Callable[[], None]
     ) -> None:
-        """Of one island. At the start, every bus that regulates must be at its set-point."""
-        self._engine, self._scenario, self._start, self._tick = engine, scenario, start, tick
-        self._cancelling, self.iterations = _mismatch(engine, scenario, start), 0
-        self._nothing = np.zeros((KINDS_OF_RELIEF, engine.buses))
-        load = scenario.p_load[0]
-        self._q_per_p = np.divide(scenario.q_load[0], load, out=np.zeros(len(load)), where=load > 0)
+        """Of one island. Unless it `may_be_turned`, a negative orientation marks a low-voltage solution."""
+        self._engine, self._scenario, self._may_be_turned, self._tick = engine, scenario, may_be_turned, tick
+        self._nothing, self.iterations = np.zeros((KINDS_OF_RELIEF, engine.buses)), 0
+        self._cancelling = np.zeros(engine.buses, complex)
 
-    def solve(self, sheds: bool) -> Point | None:
+    def solve(self, start: Voltages, sheds: bool) -> Point | None:
         """With no relief if none is needed. None if nothing that was tried gave a solution.
 
-        Unless it `sheds`, the caller asks only whether relief is needed, and it need not be the least.
+        At the start, every bus that regulates must be at its set-point. Unless it `sheds`, the caller asks
+        only whether relief is needed, and it need not be the least.
         """
-        point = self._continued() or self._shed_evenly()
+        point = self._continued(start) or self._shed_evenly(start)
         if point is None or not point.relief.any():
             return point
         point = self._advance(point, self._nothing, _FINE)
         return self._least(point) if sheds else point
 
-    def _continued(self) -> Point | None:
-        first = self._newton(np.ones(1), self._nothing[None], self._start)
-        if not first.is_solved[0]:
-            return None
-        point = self._advance(Point(first, 1.0, self._nothing), self._nothing, _COARSE)
-        for _ in range(_MOST_RELIEFS):
-            if not point.easing:
-                return point
-            benefit, harm = self._slopes(point)
-            more = self._cheapest(benefit, _MARGIN * harm, self._room(point) - point.relief)
-            if not more.any():
-                break
-            point = self._advance(point, point.relief + more, _COARSE)
+    def _continued(self, start: Voltages) -> Point | None:
+        """After an outage the voltages before may lie past the nose, and smaller angles may not."""
+        for share in _SHARES_OF_ANGLES:
+            nearer = Voltages(start.vm, share * start.va)
+            self._cancelling = _mismatch(self._engine, self._scenario, nearer)
+            first = self._newton(np.ones(1), self._nothing[None], nearer)
+            if self._is_sound(first)[0]:
+                return self._reach(Point(first, 1.0, self._nothing), self._nothing, _MOST_RELIEFS)
         return None
 
-    def _shed_evenly(self) -> Point | None:
+    def _is_sound(self, found: Solutions) -> Mask:
+        return found.is_solved & ((found.orientation > 0) | self._may_be_turned)
+
+    def _reach(self, point: Point, relief: Reals, tries: int) -> Point | None:
+        """Head for this relief with no easing, and add to it whatever each edge on the way asks for."""
+        margin = _MARGIN
+        for _ in range(tries):
+            last, point = point, self._advance(point, relief, _COARSE)
+            if not point.easing and (point.relief == relief).all():
+                return point
+            margin = 2 * margin if point is last else _MARGIN
+            benefit, needed = self._edge(point, relief, _COARSE)
+            harmful = cheapest(-benefit, needed, relief)
+            needed += (benefit * harmful).sum()
+            more = cheapest(benefit, margin * needed, self._room(point) - relief)
+            if not (harmful.any() or more.any()):
+                break
+            relief = relief - harmful + more
+        return None if point.easing else point
+
+    def _shed_evenly(self, start: Voltages) -> Point | None:
         """For a path that ends where the slopes tell nothing, as when an island's last unit reaches Qmax."""
         reliefs = np.zeros((WIDTH, *self._nothing.shape))
         reliefs[:, SHED] = _TRIALS[:, None] * self._scenario.p_load
-        found = self._newton(np.zeros(WIDTH), reliefs, self._start)
-        for row in np.flatnonzero(found.is_solved & (found.orientation > 0))[:1]:
+        found = self._newton(np.zeros(WIDTH), reliefs, start)
+        for row in np.flatnonzero(self._is_sound(found))[:1]:
             return Point(found.take([row]), 0.0, reliefs[row])
         return None
 
@@ -114,16 +120,15 @@ class Rescue:
         for _ in range(_MOST_EXCHANGES):
             if not best.relief.any():
                 break
-            benefit, harm = self._slopes(best)
-            other = self._cheapest(benefit, harm, self._room(best))
-            ratio = (_COSTS * other).sum() / best.cost
+            benefit, needed = self._edge(best, self._nothing, _FINE)
+            ratio = cost_of(cheapest(benefit, needed, self._room(best))) / best.cost
             if not 0 < ratio < 1 - _WORTH_EXCHANGING:
                 break
-            other = self._cheapest(benefit, harm * (1 + ratio) / (2 * ratio), self._room(best))
-            moved = self._advance(self._advance(best, other, _COARSE), self._nothing, _FINE)
-            if moved.cost >= best.cost:
+            other = cheapest(benefit, needed * min((1 + ratio) / (2 * ratio), _MARGIN), self._room(best))
+            moved = self._advance(self._reach(best, other, _MOST_DETOURS) or best, self._nothing, _FINE)
+            best, saving = min(best, moved, key=lambda point: point.cost), 1 - moved.cost / best.cost
+            if saving < _WORTH_EXCHANGING / 4:
                 break
-            best = moved
         return best
 
     def _advance(self, origin: Point, relief: Reals, resolution: float) -> Point:
@@ -135,8 +140,7 @@ class Rescue:
             reliefs = origin.relief * (1 - trials)[:, None, None] + relief * trials[:, None, None]
             here = point.solution
             found = self._newton(easing, reliefs, here.voltages)
-            moves = np.maximum(np.abs(found.vm - here.vm), np.abs(found.va - here.va)).max(axis=1)
-            is_good = found.is_solved & ((found.orientation == here.orientation) | (moves < _SMALL_MOVE))
+            is_good = found.is_solved & (found.orientation == here.orientation)
             furthest = np.flatnonzero(is_good).max(initial=-1)
             if furthest >= 0:
                 point = Point(found.take([furthest]), float(easing[furthest]), reliefs[furthest])
@@ -146,38 +150,23 @@ class Rescue:
                 break
         return point
 
-    def _slopes(self, point: Point) -> tuple[Reals, float]:
-        """Of the way in which the voltages are giving: how far a unit of each relief holds them back, and
-        how far they would go without the easing or, if there is none, without the relief."""
-        here, relief = point.solution.voltages, point.relief[None]
-        ahead = self._newton(np.zeros(1), relief if point.easing else 0 * relief, here, iterations=1)
-        turn = (ahead.va - here.va) * self._scenario.energised
-        turn -= turn.sum() / self._scenario.energised.sum()
-        scenario = self._eased(np.array([point.easing]), relief)
-        (by_p,), (by_q,), _ = self._engine.slopes(scenario, here, turn, ahead.vm - here.vm)
-        benefit = np.array([-by_p - by_q * self._q_per_p, by_p, -by_q, by_q])
-        if not point.easing:
-            return benefit, float((benefit * point.relief).sum())
-        return benefit, -point.easing * float(
-            (by_p * self._cancelling.real + by_q * self._cancelling.imag).sum()
-        )
+    def _edge(self, point: Point, relief: Reals, resolution: float) -> tuple[Reals, float]:
+        """Where the way to this relief ended: how far a unit of each relief moves the edge that ended it,
+        and how far it must move."""
+        easing, step, ahead = np.array([point.easing]), 3 * resolution, (relief - point.relief)[None]
+        here = self._eased(easing, point.relief[None])
+        beyond = self._eased(easing * (1 - step), point.relief + step * ahead)
+        by_p, by_q, _ = slopes_at_edge(self._engine, here, point.solution, beyond)
+        benefit = benefits(self._scenario, by_p, by_q)
+        eased = point.easing * (by_p * self._cancelling.real + by_q * self._cancelling.imag).sum()
+        needed = float(eased - (benefit * ahead).sum())
+        return benefit * np.sign(needed), abs(needed)
 
     def _room(self, point: Point) -> Reals:
         given, room = self._scenario, np.full(self._nothing.shape, np.inf)
         supply = np.bincount(self._engine.source_bus, point.solution.p[0], self._engine.buses)
         room[SHED], room[SPILT] = given.p_load[0], np.maximum(supply + given.p_fixed[0], 0.0)
         return room
-
-    @staticmethod
-    def _cheapest(benefit: Reals, needed: float, room: Reals) -> Reals:
-        """The relief that gives this much benefit at the least cost."""
-        useful = np.flatnonzero((benefit > 0) & (room > 0))
-        order = useful[np.argsort(-(benefit / _COSTS).take(useful), kind="stable")]
-        gains = benefit.take(order)
-        before = np.concatenate(([0.0], np.cumsum(gains * room.take(order))[:-1]))[: len(order)]
-        relief = np.zeros(benefit.shape)
-        relief.put(order, np.clip((needed - before) / gains, 0.0, room.take(order)))
-        return relief
 
     def _newton(
         self, easing: Reals, relief: Reals, start: Voltages, iterations: int = _ITERATIONS

@@ -27,10 +27,11 @@ test-slow: .venv/.dev
 	$(BIN)/pytest -q -m slow
 
 # Each lower bound in pyproject.toml becomes an exact version.
+# aiobotocore names the boto3 that suits it, which spares pip from trying hundreds.
 $(LOWEST)/.installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)
 	grep -oE '"[a-z][^"]*>=[0-9.]+' pyproject.toml | sed -E 's/"//; s/\[.*\]//; s/>=/==/' > $(LOWEST)/bounds.txt
-	$(LOWEST)/bin/pip install --quiet --no-compile --constraint $(LOWEST)/bounds.txt --editable ".[dev]"
+	$(LOWEST)/bin/pip install --quiet --no-compile --constraint $(LOWEST)/bounds.txt "aiobotocore[boto3]" --editable ".[dev]"
 	touch $@
 
 test-lowest: $(LOWEST)/.installed

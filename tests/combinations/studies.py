@@ -85,7 +85,8 @@ def _network(dice):
 
 def _options(dice):
     options = random_options(dice.random)
-    return options | dice.keys(0.2, flow_limit="line_current", tap_step=0.0125)
+    options |= dice.keys(0.2, flow_limit="line_current", tap_step=0.0125)
+    return {key: each for key, each in options.items() if key != "tap_step" or "taps" in options["controls"]}
 
 
 def _generation(dice, case, folder):

@@ -16,8 +16,8 @@ from batchopf.opf.options import OpfOptions
 from batchopf.opf.problem.topology import Topology, Wiring
 from batchopf.study.edits.edit import TableName, with_columns, with_values
 
-_LOAD_BUS, _GENERATOR_BUS = 1, 2
-_AT_SET_POINT = 1e-6  # p.u.
+LOAD_BUS, GENERATOR_BUS = 1, 2
+AT_SET_POINT = 1e-6  # p.u.
 _TABLES: dict[str, TableName] = {
     "bus": "buses",
     "generator": "generators",
@@ -50,7 +50,7 @@ def standalone_case(
     case = _with_islands(case, wiring, topology)
     if details is None:
         return case
-    case = _with_state(_widened(case, details.violations), details, wiring)
+    case = with_state(_widened(case, details.violations), details, wiring)
     held = holds_dispatch(details)
     if held:
         case = _with_held_dispatch(case, wiring.balancing_units(case, topology))
@@ -93,8 +93,8 @@ def _with_p_limits(
 def _with_set_points(case: Case, details: Details, wiring: Wiring) -> Case:
     """Each unit holds its voltage where it still did, and otherwise its Q."""
     units, buses, vm, qg = case.generators, case.buses, details.buses.vm, details.generators.qg
-    regulates = units.in_service & (buses.kind[wiring.unit_bus] != _LOAD_BUS)
-    has_room = np.minimum(units.q_max - qg, qg - units.q_min) > _AT_SET_POINT * case.base_mva
+    regulates = units.in_service & (buses.kind[wiring.unit_bus] != LOAD_BUS)
+    has_room = np.minimum(units.q_max - qg, qg - units.q_min) > AT_SET_POINT * case.base_mva
     holds = np.isin(np.arange(len(vm)), wiring.unit_bus[regulates & has_room]) & (vm > 0)
     fixed = ~holds[wiring.unit_bus] & ~units.is_dispatchable_load()
     case = with_values(case, "buses", holds, v_min=vm[holds], v_max=vm[holds])
@@ -118,7 +118,7 @@ def _with_islands(case: Case, wiring: Wiring, topology: Topology) -> Case:
         wiring.unit_bus[wiring.balancing_units(case, topology)], np.flatnonzero(topology.bus_live)
     ]
     references = candidates[np.unique(topology.island[candidates], return_index=True)[1]]
-    kind = np.where(case.buses.kind == REFERENCE_BUS, _GENERATOR_BUS, case.buses.kind)
+    kind = np.where(case.buses.kind == REFERENCE_BUS, GENERATOR_BUS, case.buses.kind)
     kind[references], kind[~topology.bus_live] = REFERENCE_BUS, ISOLATED_BUS
     case = with_columns(case, "buses", kind=kind)
     case = with_columns(case, "generators", in_service=topology.unit_live)
@@ -126,7 +126,7 @@ def _with_islands(case: Case, wiring: Wiring, topology: Topology) -> Case:
     return with_columns(case, "dc_lines", in_service=topology.dc_live)
 
 
-def _with_state(case: Case, details: Details, wiring: Wiring) -> Case:
+def with_state(case: Case, details: Details, wiring: Wiring) -> Case:
     buses, units, branches = details.buses, details.generators, details.branches
     vm = np.where(buses.vm > 0, buses.vm, case.buses.vm)
     case = with_columns(case, "buses", vm=vm, va=buses.va, bs=buses.bs)

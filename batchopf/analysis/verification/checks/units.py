@@ -38,9 +38,8 @@ def active_limits(block: Block) -> Iterator[Limit]:
     free, bands = block.running, list(_bands(block))
     if "active" not in block.options.controls:
         free = balancing_units(block) | (block.running & block.in_doubt.any(axis=1, keepdims=True))
-        block.agree(
-            "controls", "generator", "pg", pg, np.where(block.running & ~free, given.pg, pg), block.base
-        )
+        is_held = block.running & ~free & ~np.isnan(given.pg)  # which a move makes from an unstored dispatch
+        block.agree("controls", "generator", "pg", pg, np.where(is_held, given.pg, pg), block.base)
     for end, side, own, band in (("min", -1, given.p_min, bands[0]), ("max", 1, given.p_max, bands[1])):
         band = np.clip(band, given.p_min, given.p_max)
         is_tighter = side * (own - band) > 1e-9 * block.base

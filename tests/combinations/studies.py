@@ -49,7 +49,7 @@ def random_study(seed, folder):
         study["variant"] = [{"name": "other", "changes": dice.pick(*changes)}]
     if dice.chance(0.25) and not study["contingencies"].get("sequential"):
         study["capacity"] = _capacity(dice, case)
-    return study, dice.pick(1, 3, 7, 100, 100)
+    return study, dice.pick(5, 11, 1000, 1000, 1000)
 
 
 def _rows(matrix):

@@ -52,9 +52,8 @@ def export_scenario(store: Store, scenario_id: int, path: Path) -> None:
         if details is not None and space.options.objective == "cost":
             notes.append(f"Its OPF costs {row.cost:.4f} $/h.")
         elif details is not None:
-            notes.append(
-                f"The costs are set so that its OPF's objective is the losses, {row.losses_mw:.4f} MW."
-            )
+            losses = f"{row.losses_mw:.4f} MW"
+            notes.append(f"The costs are set so that its OPF's objective is the losses, {losses}.")
     elif details is None:
         raise BatchOpfError(
             f"{store.folder.location}: scenario {scenario_id} failed, and {what} is exported only as its "

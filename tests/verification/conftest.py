@@ -1,8 +1,11 @@
+from functools import cache
+
 import pytest
 
-from tests.verification import support
+from tests.verification.support import STUDIES, run
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def solved(tmp_path_factory):
-    return lambda name: support.solved(name, tmp_path_factory)
+    """The folder of one of STUDIES, solved on first use. Tests must not change it."""
+    return cache(lambda name: run(STUDIES[name], tmp_path_factory.mktemp("solved")))

@@ -1,7 +1,6 @@
 """Small studies of every analysis, and two ways to make their results wrong."""
 
 import shutil
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -45,7 +44,9 @@ def study(scale=(0.8, 1.2), case=None, generation=None, outages=None, **sections
 
 def merged(keys, change):
     """`keys` with the sections of `change` added to its own."""
-    return keys | {name: keys.get(name, {}) | each if name != "case" else each for name, each in change.items()}
+    return keys | {
+        name: keys.get(name, {}) | each if name != "case" else each for name, each in change.items()
+    }
 
 
 PAIRS = {"branches": [1, 3, 5], "generators": [2], "depth": 2, "sequential": True, "redispatch": 0.15}
@@ -62,7 +63,7 @@ STUDIES = {
         monitor={"branches": [2, 3], "buses": [2, 4], "voltage_deviation": 0.01},
     ),
     "as filed": study(generation={"dispatch": "case"}, case=network(link=True)),
-    "stressed": study([1.2, 2.0], outages={"depth": 2}),
+    "stressed": study([1.2, 2.4], outages={"depth": 2}),
     "moves": study(outages={"branches": [], "generators": [], "file": "moves.con", "analysis": BOTH}),
     "pairs": study([1.0], outages=PAIRS | {"analysis": BOTH}),
     "pairs unseen": study([1.0], outages=PAIRS),
@@ -73,7 +74,9 @@ STUDIES = {
     "soft": study([1.2], generation={"dispatch": "secure"}, outages={"soft": SOFT, "probability": 0.1}),
     "hosting": study([0.6], outages={"analysis": BOTH}, capacity={"buses": [2, 4], "power_factor": 0.95}),
     "connection": study([0.6], capacity={"kind": "generation", "buses": [4]}),
-    "transfer": study([0.9], outages={"analysis": BOTH}, capacity={"kind": "transfer", "from": [2], "to": [1]}),
+    "transfer": study(
+        [0.9], outages={"analysis": BOTH}, capacity={"kind": "transfer", "from": [2], "to": [1]}
+    ),
 }
 
 
@@ -84,12 +87,6 @@ def run(keys, folder):
             (folder / name).write_text(FILES[name])
             keys = merged(keys, {section: {key: folder / name}})
     return solved_run(folder / "out", 13, **keys)
-
-
-@cache
-def solved(name, factory):
-    """Tests must not change it."""
-    return run(STUDIES[name], factory.mktemp("solved"))
 
 
 def findings(folder):

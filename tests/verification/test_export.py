@@ -83,7 +83,11 @@ def test_an_opf_after_moves_or_a_second_outage_has_the_same_cost(solved, tmp_pat
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("secure", "cannot pose a secure dispatch"), ("hosting", "cannot pose a capacity"), ("controls", "for lines")],
+    [
+        ("secure", "cannot pose a secure dispatch"),
+        ("hosting", "cannot pose a capacity"),
+        ("controls", "for lines"),
+    ],
 )
 def test_it_warns_where_an_opf_would_differ(solved, tmp_path, name, words):
     folder = solved(name)

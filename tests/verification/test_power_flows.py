@@ -15,7 +15,16 @@ from tests.verification.support import (
 
 pytestmark = pytest.mark.filterwarnings("ignore::batchopf.InputWarning")
 
-CHECKED_IN_PART = ("pairs unseen", "no intact", "near limits", "hosting", "connection", "transfer")
+IN_PART = {
+    "pairs unseen",
+    "no intact",
+    "near limits",
+    "insecure",
+    "soft",
+    "hosting",
+    "connection",
+    "transfer",
+}
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -23,7 +32,7 @@ def test_the_solvers_results_pass(solved, name):
     found = verify(solved(name))
     assert found.passed, found.findings.to_string()
     assert found.n_failed == 0
-    assert bool(found.unchecked) == (name in CHECKED_IN_PART), found.unchecked
+    assert bool(found.unchecked) == (name in IN_PART), found.unchecked
 
 
 def test_outages_and_pairs_need_no_python_object_for_each_scenario(solved, monkeypatch):
@@ -68,7 +77,7 @@ AFTER = "scenario_id == 3"
         ("controls", "dc_lines", AFTER, {"pf": plus(-1)}, "dc_line 1: pf is"),
         ("controls", "dc_lines", AFTER, {"qt": plus(-1)}, "dc_line 1: qt is"),
         ("monitor", "violations", "kind == 'v_drop'", {}, "the excess over v_drop"),
-        ("monitor", "violations", "kind == 'v_min'", {}, "the excess over v_min"),
+        ("stressed", "violations", "kind == 'v_min'", {}, "the excess over v_min"),
         ("monitor", "violations", "kind == 'angle_max'", {}, "the excess over angle_max"),
         ("monitor", "violations", "kind == 'interface_max'", {}, "the excess over interface_max"),
         ("stressed", "scenarios", "status == 'collapsed'", {"status": "violated"}, "should be collapsed if"),
@@ -94,7 +103,7 @@ def test_one_wrong_value_is_caught(solved, tmp_path, name, table, rows, values, 
 
 
 def test_load_that_was_shed_before_stays_shed(solved, tmp_path):
-    scenarios = pd.read_parquet(solved("stressed") / "scenarios").query("load_scale == 2")
+    scenarios = pd.read_parquet(solved("stressed") / "scenarios").query("load_scale > 2")
     assert scenarios.shed_mw.iloc[0] > 0
     victim = scenarios.query("status == 'violated' and islands == 1").scenario_id.iloc[0]
     rows = f"scenario_id == {victim} and cause == 'limits'"

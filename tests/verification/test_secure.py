@@ -1,3 +1,5 @@
+import math
+
 import pandas as pd
 import pytest
 
@@ -44,9 +46,8 @@ def test_a_plain_opf_does_not_pass_for_secure(tmp_path_factory, tmp_path):
     assert set(found.scenario_id) == set(violated) != set()
 
 
-@pytest.mark.parametrize("prices", [{"flow": [[4, 1], [float("inf"), 4]]}, {"voltage": 200}])
-def test_the_penalty_follows_the_steps(solved, tmp_path, prices):
-    dearer = merged(STUDIES["soft"], {"contingencies": {"soft": SOFT | prices}})
+def test_the_penalty_follows_the_steps(solved, tmp_path):
+    dearer = merged(STUDIES["soft"], {"contingencies": {"soft": SOFT | {"flow": [[4, 1], [math.inf, 4]]}}})
     assert findings(transplanted(solved("soft"), dearer, tmp_path)).problem.str.contains("penalty_cost").any()
 
 

@@ -19,6 +19,7 @@ from batchopf.errors import BatchOpfError, InputError, InputWarning
 from batchopf.opf.answer.outcome import Details
 from batchopf.opf.problem.writer import Band
 from batchopf.opf.solver import CaseSolver
+from batchopf.store.dispatches import StoredDispatches
 from batchopf.store.folder import Folder
 from batchopf.store.store import Store
 from batchopf.study.contingencies.contingency_list import INTACT
@@ -104,7 +105,8 @@ def _before(store: Store, scenario: Scenario) -> tuple[Case, Callable[[], Detail
     def solution() -> Details | None:
         row = scenario_row(store, start_id) if space.has_intact or first >= 0 else None
         if row is None:
-            return Sweeper(space).before(scenario.scenario_id).outcome.details
+            sweeper = Sweeper(space, store.manifest.trips_stranded_units, StoredDispatches(store.folder))
+            return sweeper.before(scenario.scenario_id).outcome.details
         return None if row.status == "failed" else DetailReader(store).one(start_id)
 
     return scenario.intact_case if first < 0 else space[start_id].case, solution

@@ -86,6 +86,7 @@ class Block(Networks):
         self.intact_pg: Floats = self.start.pg
         self.intact_failed: Bools = np.zeros(len(self.ids), bool)
         self.penalty_after: Floats | float = 0.0  # what a secure dispatch pays for limits after contingencies
+        self.has_unpriced: Bools | bool = False  # and where it pays for more than that
 
     def has(self, *tables: str) -> bool:
         return all(table in self.stored for table in tables)

@@ -88,7 +88,7 @@ def _check_max_loading(block: Block, loading: Floats) -> None:
 
 
 def _check_rent(block: Block) -> None:
-    """A soft limit that is exceeded is priced at its penalty. A hard one's price is not stored."""
+    """An exceeded limit has a price only if it is soft, and not one after a contingency: its penalty."""
     held, over, later = block.stored["bindings"], block.stored["violations"], block.after["bindings"]
     soft_prices, count = penalty_prices(block.options)[over["kind"]], len(block.ids)
     rent, scale = np.zeros(count), np.ones(count)
@@ -105,11 +105,11 @@ def _check_rent(block: Block) -> None:
         )
         rent += np.bincount(owners, SIDES[rows["kind"][earns]] * flow * price, count)
         scale += np.bincount(owners, (np.abs(flow) + block.base) * np.abs(price), count)
+    broken = block.after["violations"]
     is_priced = ~np.isin(block.ids, over["scenario_id"][_LIMITS_TRANSFER[over["kind"]] & (soft_prices == 0)])
+    is_priced &= ~np.isin(block.ids, broken["scenario_id"][_LIMITS_TRANSFER[broken["kind"]]])
     if not is_priced.all():
-        block.tally.skip(
-            "congestion_rent where a hard limit is exceeded, as no table holds that limit's price"
-        )
+        block.tally.skip("congestion_rent where a limit is exceeded whose price no table holds")
     block.agree(
         "cost", None, "congestion_rent", block.stored["scenarios"]["congestion_rent"], rent, scale, is_priced
     )

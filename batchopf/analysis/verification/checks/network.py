@@ -56,7 +56,7 @@ def measured_flows(block: Block, flows: Flows) -> tuple[Floats, Floats] | None:
     """What the rating limits at each end, as `flow_limit` says."""
     if block.options.flow_limit == "mw":
         return np.abs(flows.at_from.real), np.abs(flows.at_to.real)
-    by_current = _is_by_current(block)
+    by_current = is_by_current(block)
     if not np.any(by_current):
         return np.abs(flows.at_from), np.abs(flows.at_to)
     if not block.has("buses"):
@@ -66,7 +66,7 @@ def measured_flows(block: Block, flows: Flows) -> tuple[Floats, Floats] | None:
     return np.abs(flows.at_from) / at_from, np.abs(flows.at_to) / at_to
 
 
-def _is_by_current(block: Block) -> Bools | bool:
+def is_by_current(block: Block) -> Bools | bool:
     if block.options.flow_limit == "line_current":
         return ~block.branches.is_transformer
     return block.options.flow_limit == "current"
@@ -74,7 +74,7 @@ def _is_by_current(block: Block) -> Bools | bool:
 
 def is_measured(block: Block) -> Bools | bool:
     """Where `measured_flows` is known. A current needs the voltages too."""
-    return block.is_kept("branch") & (np.logical_not(_is_by_current(block)) | block.ends_kept)
+    return block.is_kept("branch") & (np.logical_not(is_by_current(block)) | block.ends_kept)
 
 
 def checked_loading(block: Block, measured: tuple[Floats, Floats] | None) -> Floats | None:

@@ -54,7 +54,7 @@ def check_penalty(block: Block) -> None:
         np.bincount(owners, each, len(found)) for each in (prices * violations["amount"], prices == 0)
     )
     priced = priced + block.penalty_after
-    expected = np.where(unpriced > 0, np.maximum(found, priced), priced)
+    expected = np.where((unpriced > 0) | block.has_unpriced, np.maximum(found, priced), priced)
     block.agree("cost", None, "penalty_cost", found, expected, np.maximum(np.abs(expected), 1))
 
 

@@ -63,10 +63,6 @@ def limit_name(kind: str, label: str, after: Any = None) -> str:
     return f"{name} after {after}" if isinstance(after, str) else name
 
 
-def limit_names(rows: pd.DataFrame) -> pd.Series:
-    return pd.Series(list(map(limit_name, rows.kind, rows.label)), rows.index, object)
-
-
 def short_name(kind: str, label: str) -> str:
     """For a table that also gives the limit's unit: a branch's rating is named by the branch alone."""
     return label if kind.startswith("flow_") else _SITE_WORDS.get(kind) or limit_name(kind, label)

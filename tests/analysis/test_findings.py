@@ -10,6 +10,7 @@ from batchopf.analysis.summary import closing_lines
 from batchopf.errors import InputWarning
 from batchopf.store.store import Store
 from tests.analysis.solved import MATPOWER, five_bus, on_five_buses, solved_run
+from tests.report.reading import Page
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(already out of service|rating A stands in)")
 REAL = ["594: gen 3 at bus 17 (SENECA 3 3)", "592: gen 1 at bus 9 (EASTOVER 2 2)"]
@@ -77,10 +78,10 @@ def test_the_closing_lines_name_them(planning):
 def test_the_report_leads_with_them(planning, command, tmp_path):
     command("report", planning.path, "--out", tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text()
-    assert (
-        "2 scenarios could not keep every limit" in page
-        and f"{REAL[0]} at load x 1, which sheds 80.33" in page
-    )
+    first = Page(tmp_path / "page.html").findings.iloc[0]
+    assert "2 scenarios could not keep every limit" in page
+    assert first.what.startswith("80.33 MW of load is shed") and first.when == f"After {REAL[0]}"
+    assert "Loosen the rating of branch 144" in first.fix
     assert f"{(planning.scenarios.disconnected_mw > 0).sum()} only cut off load" in page
     beyond = page.split("Scenarios that could not keep every limit")[1].split("</table>")[0]
     assert beyond.count("<tr>") == 3 and "WINNSBORO" not in beyond

@@ -24,10 +24,7 @@ TRANSFER_KINDS = [kind.name for kind in KINDS if kind.name.startswith(("flow", "
 AFTER = 2**40  # a limit's key is its element and kind, plus this times its contingency's number
 _FLOW_UNITS = {"mw": "MW", "current": "MVA at 1 p.u."}
 _TOTALS = {"n_scenarios": "sum", "total": "sum", "weighted": "sum", "worth": "sum", "highest": "max"}
-_LOADS = {"load_mw": "min", "intact_load_mw": "min"}
-_NO_TOTALS = pd.DataFrame(
-    dict.fromkeys(_TOTALS | _LOADS, 0.0) | {"variant": "", "key": 0, "n_scenarios": 0}, []
-)
+_NO_TOTALS = pd.DataFrame(dict.fromkeys(_TOTALS, 0.0) | {"variant": "", "key": 0, "n_scenarios": 0}, [])
 
 
 def units_by_kind(flow_limit: str) -> dict[str, str]:
@@ -35,22 +32,17 @@ def units_by_kind(flow_limit: str) -> dict[str, str]:
     return units | dict.fromkeys(["flow_from", "flow_to"], _FLOW_UNITS.get(flow_limit, units["flow_from"]))
 
 
-def limits(selection: Selection, with_loads: bool = False) -> pd.DataFrame:
-    """`with_loads` adds the two loads of `first_binding`, without a second pass."""
+def limits(selection: Selection) -> pd.DataFrame:
     selection = selection.priced()
-    blocks = selection.blocks(
-        "bindings", ["kind", "element", "limit", "shadow_price"], ["weight", "load_mw", "contingency"]
-    )
-    how = _TOTALS | _LOADS
+    blocks = selection.blocks("bindings", ["kind", "element", "limit", "shadow_price"], ["weight"])
     sums = reduce_pieces(
         chain([_NO_TOTALS], map(_totals, blocks)),
-        lambda rows: rows.groupby(["variant", "key"], sort=False, as_index=False).agg(how),
+        lambda rows: rows.groupby(["variant", "key"], sort=False, as_index=False).agg(_TOTALS),
     )
     sums = named_limits(selection, sums)
     solved = solved_by_variant(selection, sums.variant)
     found = statistics_of(selection, sums, solved, "shadow_price")
     found = found.assign(worth=ratio(sums.worth, solved.weight), contingency=sums.after)
-    found = found.join(sums[list(_LOADS) if with_loads else []])
     return found.sort_values(["n_scenarios", "mean_shadow_price"], ascending=False, ignore_index=True)
 
 
@@ -88,12 +80,8 @@ def _totals(block: Block) -> pd.DataFrame:
     wanted, counts = block.chosen_rows(), block.counts * block.chosen
     group, keys = pd.factorize(limit_keys(block.rows, wanted))
     limit, price = (block.rows[name].to_numpy()[wanted] for name in ("limit", "shadow_price"))
-    load, weight = (block.scenarios[name].to_numpy().repeat(counts) for name in ("load_mw", "weight"))
-    intact = np.flatnonzero(is_any(block.scenarios["contingency"], INTACT).repeat(counts))
-    highest, (lowest_load, lowest_intact) = np.zeros(len(keys)), np.full((2, len(keys)), np.inf)
+    weight, highest = block.scenarios["weight"].to_numpy().repeat(counts), np.zeros(len(keys))
     np.maximum.at(highest, group, price)
-    np.minimum.at(lowest_load, group, load)
-    np.minimum.at(lowest_intact, group[intact], load[intact])
     return pd.DataFrame(
         {
             "variant": block.variant,
@@ -103,8 +91,6 @@ def _totals(block: Block) -> pd.DataFrame:
             "weighted": np.bincount(group, price * weight),
             "worth": np.bincount(group, worth(limit, price) * weight),
             "highest": highest,
-            "load_mw": lowest_load,
-            "intact_load_mw": np.where(lowest_intact < np.inf, lowest_intact, np.nan),
         }
     )
 

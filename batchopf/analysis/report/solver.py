@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from batchopf.analysis.reading.streaming import fold
-from batchopf.analysis.report.items import STATUS_COLOURS, Chart, Column, Section, chart, table, values
+from batchopf.analysis.report.page.charts import STATUS_COLOURS, Chart, chart, values
+from batchopf.analysis.report.page.items import Column, Section, Table, in_pairs
 from batchopf.analysis.report.run import Run
 
 _ITERATIONS = ["iterations_decoupled", "iterations_coupled", "iterations_trial"]
@@ -17,7 +18,9 @@ _BINS_PER_DECADE = 8
 _SHORTEST_MS = 0.01
 
 
-def solver_statistics(run: Run) -> Section:
+def solver_statistics(run: Run) -> Section | None:
+    if not run.counts.keys() - {"failed"}:
+        return None
     sums = fold(
         run.everything.scenarios("status", "solve_seconds", "max_mismatch", *_ITERATIONS),
         ["status"],
@@ -52,7 +55,10 @@ def solver_statistics(run: Run) -> Section:
     ]
     options = run.space.options
     lead = f"Method “{options.method}”, algorithm “{options.algorithm}”."
-    return Section("Solver", lead, [*charts, table("Work by status", "", sums, columns)])
+    lead += " This is the work of the whole run, in all variants." * (len(run.space.variants) > 1)
+    return Section(
+        "Solver", lead, [*in_pairs(charts), Table("Work by status", "", len(sums), columns, folded=True)]
+    )
 
 
 def _log_time(rows: pd.DataFrame) -> pd.Series:
@@ -85,4 +91,4 @@ def _histogram(
         if len(rows := counts[counts.status == status])
     ]
     y = {"title": "Scenarios (count)", "tickformat": ",d", **({"dtick": 1} if counts.n.max() < 6 else {})}
-    return chart(title, "", traces, x, y, half=True, barmode="stack", height=300, showlegend=True)
+    return chart(title, "", traces, x, y, barmode="stack", height=260, showlegend=True)

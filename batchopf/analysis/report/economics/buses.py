@@ -8,45 +8,70 @@ import pandas as pd
 from batchopf.analysis import queries
 from batchopf.analysis.display import number
 from batchopf.analysis.reading.caveats import LEFT_OUT, VOLTAGES_LEFT, is_thinned
+from batchopf.analysis.reading.filters import POWER_FLOW
 from batchopf.analysis.reading.streaming import join
-from batchopf.analysis.report.items import BLUE, Chart, Column, Section, Table, chart, label, table, values
-from batchopf.analysis.report.run import Run
+from batchopf.analysis.report.page.charts import BLUE, PALE_BLUE, Chart, chart, label, values
+from batchopf.analysis.report.page.items import Column, Section, Table, in_pairs
+from batchopf.analysis.report.run import Run, View
 
 _MOST_BARS, _MOST_TICKS = 150, 30
 _REACH = 4  # the axis ends at this many times the highest mean
-_TITLE = "Prices and voltages"
+_TITLE = "Buses"
 
 
-def bus_spreads(run: Run) -> Section:
-    if "buses" not in run.store.manifest.tables:
-        return Section(_TITLE, "The study's [output] tables leaves out buses, so there are none to show.", [])
-    price_unit = "$/MWh" if run.minimises_cost else "MW/MW"
-    prices, voltages = queries.by_bus(run.priced, ["price_p", "vm"])
-    lead = f"Over the {run.priced_status} scenarios, where the bus has supply."
+def bus_spreads(view: View) -> Section:
+    run = view.run
+    if "buses" not in run.store.manifest.tables or not view.count(*run.counts.keys() - {"failed"}):
+        return Section(_TITLE, "", [])
+    prices, voltages = map(view.own, run.once(_spreads))
+    lead = f"Over the {run.priced_words}, where the bus has supply."
+    if _by_flows(run):
+        lead = f"Prices are of the {run.priced_words}. " * bool(len(prices))
+        lead += "Voltages are of the power flows that did not collapse, where the bus has supply."
     if is_thinned(run.store):
         lead += f" But {LEFT_OUT}. So prices and voltages {VOLTAGES_LEFT}."
-    if prices.empty:
+    voltages = voltages[voltages["mean"].notna()]
+    if voltages.empty:
         return Section(_TITLE, f"{lead} That leaves none to show.", [])
-    items: list[Table | Chart] = [_spread(prices, "Price", price_unit), _spread(voltages, "Voltage", "p.u.")]
-    both = join(prices, voltages, "inner", ["variant", "bus", "name"], suffixes=("", "_vm"))
-    both = both.sort_values("std", ascending=False, kind="stable")
+    charts = [_spread(prices, "Price", run.price_unit)] if len(prices) else []
+    both = join(prices, voltages.add_suffix("_vm").assign(bus=voltages.bus), "right", ["bus"])
+    both = both.sort_values(["std", "mean", "min_vm"], ascending=[False, False, True], kind="stable")
+    price_columns = {
+        "Mean LMP": "mean",
+        "Standard deviation": "std",
+        "Lowest LMP": "min",
+        "Highest LMP": "max",
+    }
     columns = [
         Column("Bus", both.bus, "id"),
-        *([Column("Name", both.name, "text")] if (both.name != "").any() else []),
-        Column("Mean price", both["mean"], unit=price_unit),
-        Column("Deviation", both["std"], unit=price_unit),
-        Column("Lowest price", both["min"], unit=price_unit),
-        Column("Highest price", both["max"], unit=price_unit),
+        *([Column("Name", both.name_vm, "text")] if (both.name_vm != "").any() else []),
+        *(Column(title, both[name], unit=run.price_unit) for title, name in price_columns.items() if charts),
         Column("Lowest voltage", both.min_vm, unit="p.u."),
         Column("Highest voltage", both.max_vm, unit="p.u."),
     ]
-    items.append(table("Buses", "The most variable price comes first.", both, columns, folded=True))
-    return Section(_TITLE, lead, items)
+    note = f"The {'most variable price' if charts else 'lowest voltage'} comes first."
+    charts.append(_spread(voltages, "Voltage", "p.u."))
+    return Section(
+        _TITLE, lead, [*in_pairs(charts), Table("Each bus", note, len(both), columns, folded=True)]
+    )
 
 
-def _spread(by_variant: pd.DataFrame, quantity: str, unit: str) -> Chart:
+def _by_flows(run: Run) -> bool:
+    return run.has_flows and (POWER_FLOW in run.space.analyses or not run.redispatches)
+
+
+def _spreads(run: Run) -> list[pd.DataFrame]:
+    if not _by_flows(run):
+        return queries.by_bus(run.priced, ["price_p", "vm"])
+    flows = run.everything.of_one_analysis(POWER_FLOW).among(
+        status=["secure", "violated", *run.priced_status]
+    )
+    return queries.by_bus(run.priced, ["price_p"]) + queries.by_bus(flows, ["vm"])
+
+
+def _spread(buses: pd.DataFrame, quantity: str, unit: str) -> Chart:
     how = {"name": "first", "mean": "mean", "min": "min", "max": "max"}
-    buses = by_variant.groupby("bus", as_index=False).agg(how).sort_values("mean", ignore_index=True)
+    buses = buses.sort_values("mean", ignore_index=True)
     buses["rank"] = buses.index + 1
     bars = buses.groupby(buses.index * _MOST_BARS // max(len(buses), 1)).agg(
         how | {"bus": "first", "rank": "mean"}
@@ -63,7 +88,7 @@ def _spread(by_variant: pd.DataFrame, quantity: str, unit: str) -> Chart:
         "base": values(bars["min"]),
         "y": values(bars["max"] - bars["min"]),
         "width": values(sizes * (1.0 if len(buses) > _MOST_TICKS else 0.5)),
-        "marker": {"color": "#bdd4ec"},
+        "marker": {"color": PALE_BLUE},
         "hoverinfo": "skip",
     }
     means = {
@@ -86,4 +111,4 @@ def _spread(by_variant: pd.DataFrame, quantity: str, unit: str) -> Chart:
     if max(bars["max"].max(), -bars["min"].min()) > reach > 0:  # or a few spikes would flatten the rest
         y["range"] = [max(min(bars["min"].min(), 0), -reach / _REACH), reach]
         note += " Double-click to see the bars that leave the chart."
-    return chart(f"{quantity} by bus", note, [ranges, means], x, y, half=True)
+    return chart(f"{quantity} by bus", note, [ranges, means], x, y)

@@ -1,0 +1,89 @@
+"""Which buses stand around a finding, and where to draw them. Cases carry no coordinates."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from batchopf.cases.model import Case, Floats, Ints
+from batchopf.opf.kinds import KIND_CODES, KINDS
+
+_MOST_BUSES = 20
+_FARTHEST_OUTAGE = 6  # in branches; one that is further away is not drawn
+_CENTRE_LENGTH = 1.5  # of the branch that a finding is about, against 1 for the others
+_ASPECT = 1.5
+_CLOSEST = 0.7  # in branch lengths
+_ROUNDS = 200
+
+
+def buses_of(case: Case, kind: str, element: int) -> tuple[int, ...]:
+    belongs_to = KINDS[KIND_CODES[kind]].element
+    if belongs_to in ("branch", "dc_line"):
+        table = case.branches if belongs_to == "branch" else case.dc_lines
+        return int(table.from_bus[element - 1]), int(table.to_bus[element - 1])
+    if belongs_to == "generator":
+        return (int(case.generators.bus[element - 1]),)
+    return (int(element),) if belongs_to == "bus" else ()
+
+
+def neighbourhood(case: Case, centre: Sequence[int], outage: Ints) -> tuple[Ints, Floats]:
+    """The rows of the buses near `centre` and on the way to the buses of `outage`, and a place for each."""
+    on, size = case.branches.in_service, len(case.buses.number)
+    ends = case.bus_rows(case.branches.from_bus[on]), case.bus_rows(case.branches.to_bus[on])
+    graph = csr_array((np.ones(on.sum()), tuple(end.astype(np.int32) for end in ends)), shape=(size, size))
+    hops, previous, _ = csgraph.dijkstra(
+        graph,
+        False,
+        case.bus_rows(np.array(centre)),
+        return_predecessors=True,
+        unweighted=True,
+        min_only=True,
+    )
+    order = hops.copy()
+    for row in case.bus_rows(outage)[:4]:
+        while row >= 0 and hops[row] <= _FARTHEST_OUTAGE:
+            order[row], row = 0, previous[row]
+    rows = np.argsort(order, kind="stable")[: max(_MOST_BUSES, int((order == 0).sum()))]
+    rows = rows[np.isfinite(order[rows])]
+    lengths = (graph[rows][:, rows].toarray() > 0).astype(float)
+    is_centre = hops[rows] == 0
+    lengths[np.ix_(is_centre, is_centre)] *= _CENTRE_LENGTH
+    if len(rows) < 3:
+        return rows, np.c_[np.arange(len(rows)), np.zeros(len(rows))]
+    return rows, _cleared(_placed(csgraph.shortest_path(lengths, directed=False)), *np.nonzero(lengths))
+
+
+def _placed(hops: Floats) -> Floats:
+    """Points whose distances are near their hops apart, by stress majorisation."""
+    size = len(hops)
+    hops = np.where(np.isfinite(hops), hops, hops[np.isfinite(hops)].max() + 1)
+    weights = np.divide(1.0, hops**2, out=np.zeros_like(hops), where=hops > 0)
+    inverse, centring = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights), np.eye(size) - 1 / size
+    spread, axes = np.linalg.eigh(-0.5 * centring @ hops**2 @ centring)
+    # Buses with the same neighbours start at one point, and need a nudge to part.
+    places = axes[:, -2:] * np.sqrt(spread[-2:].clip(0)) + 0.1 * np.random.default_rng(0).random((size, 2))
+    for _ in range(_ROUNDS):
+        apart = np.linalg.norm(places[:, None] - places, axis=2)
+        pull = weights * hops / apart.clip(1e-9)
+        places = inverse @ (np.diag(pull.sum(axis=1)) - pull) @ places
+    return places
+
+
+def _cleared(places: Floats, near: Ints, far: Ints) -> Floats:
+    """With buses pushed off each other and off the branches that pass them; wider than high."""
+    is_end = np.eye(len(places), dtype=bool)[:, near] | np.eye(len(places), dtype=bool)[:, far]
+
+    def push(offsets: Floats, closest: float) -> Floats:
+        apart = np.linalg.norm(offsets, axis=2, keepdims=True).clip(1e-9)
+        return 0.25 * (offsets / apart * (closest - apart).clip(0)).sum(axis=1)
+
+    for _ in range(_ROUNDS):
+        spans, offsets = places[far] - places[near], places[:, None] - places[near]
+        along = ((offsets * spans).sum(axis=2) / (spans**2).sum(axis=1).clip(1e-9)).clip(0, 1)
+        off_branch = (offsets - along[:, :, None] * spans) * ~is_end[:, :, None]
+        places = places + push(places[:, None] - places, _CLOSEST) + push(off_branch, _CLOSEST / 2)
+    places = places @ np.linalg.svd(places, full_matrices=False)[2].T
+    width, height = np.ptp(places, axis=0)
+    return places * [max(_ASPECT * height / width, 1.0), 1.0]

@@ -1,0 +1,1 @@
+"""What the page is made of: its tables, charts, wording and template."""

@@ -83,9 +83,16 @@ def _all_variants(comparison: Comparison, two_runs: bool) -> list[str]:
     shown = [each for each in figures if each[1].fillna(0).any()] or figures[:1]
     cells = [[name, *(show(values[row]) for _, values, show in shown)] for row, name in names.items()]
     heading = ["Variant", *(title for title, *_ in shown)]
-    legend = "Cost and load shed are weighted means" + ", and loading is the worst" * bool(has_flows)
-    legend += ". The counts of scenarios leave out those that only cut off load."
-    return columns(cells, "<" + ">" * len(shown), heading) + wrapped(legend, 0)
+    notes = {
+        "cost $/h": "cost is a weighted mean",
+        "shed MW": "shed is a weighted mean, with load cut off",
+        "loading": "loading is the worst",
+    }
+    counts = "counts leave out scenarios that only cut off load" * bool(
+        {"violated", "relaxed"} & set(heading)
+    )
+    legend = "; ".join(filter(None, [*map(notes.get, heading), counts]))
+    return columns(cells, "<" + ">" * len(shown), heading) + wrapped(legend)
 
 
 def _all_capacities(comparison: Comparison, names: pd.Series) -> list[str]:

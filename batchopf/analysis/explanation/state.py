@@ -34,7 +34,7 @@ class State:
         violations = fetch(store, "violations", [scenario_id], CAUSE_COLUMNS)
         self.row: Any = next(self._causes.with_severity(scenario, violations).to_pandas().itertuples(), None)
         self.is_solved = self.row is not None and self.row.status != "failed"
-        self.is_flow = self.is_solved and self.row.status in FLOW_STATUSES
+        self.is_flow = self.row is not None and self.row.status in FLOW_STATUSES
         self.name = "intact" if self.is_intact else NAMES[self.analysis]
 
     def listed(self, table: str) -> pd.DataFrame:

@@ -83,26 +83,22 @@ def after_contingencies(subject: Subject) -> list[str]:
     is_relief = found.kind.isin(AT_BUSES)
     relief = found[is_relief].groupby(["contingency", "kind"], as_index=False).amount.sum()
     entries = [
-        [
-            [f"collapse: {_NAMES[row.kind]}", "", subject.units[row.kind], number(row.amount)],
-            row.contingency,
-        ]
+        (row, f"collapse: {_NAMES[row.kind]}", "", number(row.amount))
         for row in relief.sort_values("amount", ascending=False).itertuples()
     ] + [
-        [
-            [
-                short_name(row.kind, row.label),
-                number(row.limit),
-                subject.units[row.kind],
-                violation_value(row.kind, row.value, row.limit),
-            ],
-            row.contingency,
-        ]
+        (
+            row,
+            short_name(row.kind, row.label),
+            number(row.limit),
+            violation_value(row.kind, row.value, row.limit),
+        )
         for row in _worst_first(found[~is_relief]).itertuples()
     ]
     shown, rest = subject.first(entries, _MOST)
-    rows = [row for cells, name in shown for row in (cells, [subject.after_label(name)])]
-    return columns(rows, "<><>", ["Exceeded after a contingency", "limit", "", "value"]) + rest
+    rows = []
+    for row, name, limit, value in shown:
+        rows += [[name, value, limit, subject.units[row.kind]], [subject.after_label(row.contingency)]]
+    return columns(rows, "<>><", ["Exceeded after a contingency", "value", "limit"]) + rest
 
 
 def _worst_first(violations: pd.DataFrame) -> pd.DataFrame:

@@ -6,10 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
+from filelock import FileLock
 
 import newtonopf
-from newtonopf.jit import compilation
+from newtonopf.jit import compilation, once
 
 FIND = compilation.cache_folder.__wrapped__
 
@@ -61,3 +63,12 @@ def test_two_processes_compile_once_say_so_and_write_nothing_into_the_install(tm
     ]
     assert start().communicate()[0] == "compiled 0\n"
     assert sorted((tmp_path / "site").rglob("*")) == installed
+
+
+def test_a_lock_that_outlives_its_holder_only_delays_compiling(tmp_path, monkeypatch):
+    monkeypatch.setattr(once, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(once, "LONGEST_WAIT", 0.1)
+    double = numba.njit(lambda number: 2 * number)
+    with FileLock(tmp_path / "lock"):
+        once.compile_once({double: (numba.int64,)})
+    assert double.signatures == [(numba.int64,)]

@@ -12,15 +12,23 @@ _FEWEST_ROWS = 400_000  # below this, the cost of writing the files shows
 _MOST_ROWS = 2_000_000  # some seconds of work, and a few hundred MB
 _CHUNKS_TO_BALANCE = 64
 _FEWEST_CHUNKS = 8
+_THIN_SHARE = 0.05
 
 
 def choose_chunk_size(space: ScenarioSpace) -> int:
     """Depends on the study alone, so that any machine and worker count gives the same parts."""
-    rows = _FIXED_ROWS + max(
+    elements = max(
         len(case.buses.number) + len(case.generators.bus) + len(case.branches.from_bus)
         for case in space.variants.values()
     )
+    rows = _FIXED_ROWS + elements * (_THIN_SHARE if _is_thin(space) else 1)
     size = min(max(len(space) / _CHUNKS_TO_BALANCE, _FEWEST_ROWS / rows), _MOST_ROWS / rows)
     n_chunks = max(round(len(space) / size), _FEWEST_CHUNKS)
     n_chunks += -n_chunks % 4  # no odd chunk is left for one of 2 or 4 workers
     return math.ceil(len(space) / n_chunks)
+
+
+def _is_thin(space: ScenarioSpace) -> bool:
+    """Whether nearly every scenario is one power flow, which stores few of its rows."""
+    is_flows = space.analyses == ("powerflow",) and space.capacity is None and space.dispatch != "secure"
+    return is_flows and space.detail == "near_limits" and space.n_contingencies * _THIN_SHARE > 1

@@ -139,6 +139,8 @@ class Flows:
         for row, relief in reliefs:
             is_listed[row] |= relief.any(axis=0)
         rows, buses = np.divmod(np.flatnonzero(is_listed), is_listed.shape[1])
+        if not len(rows):
+            return rows, Violations(rows, rows, *np.empty((5, 0)), rows)
         used = np.zeros((len(rows), KINDS_OF_RELIEF))
         used[:, SHED] = shed_before[buses]
         for row, relief in reliefs:

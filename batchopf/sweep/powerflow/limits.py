@@ -72,8 +72,9 @@ def _past(
     threshold = np.where(is_limited, limits + SIGNS[kind] * (TOLERANCE * per_unit - reach), limits)
     is_past = values > threshold if SIGNS[kind] > 0 else values < threshold
     rows, members = np.divmod(np.flatnonzero(is_past & is_live), len(limits))
-    kinds, units = np.full(len(rows), kind), np.full(len(rows), per_unit)
-    yield Limits(rows, kinds, members, values[rows, members], limits[members], units)
+    if len(rows):
+        kinds, units = np.full(len(rows), kind), np.full(len(rows), per_unit)
+        yield Limits(rows, kinds, members, values[rows, members], limits[members], units)
 
 
 def _voltages(flows: Flows, margin: float) -> Iterator[Limits]:
@@ -87,13 +88,15 @@ def _voltages(flows: Flows, margin: float) -> Iterator[Limits]:
 
 
 def _branches(flows: Flows, margin: float) -> Iterator[Limits]:
-    if flows.solver.options.flow_limit == "none":
-        return
     posed, network, base = flows.posed, flows.posed.network, flows.posed.case.base_mva
     rating = flows.solver.monitored.ratings(posed.case)
+    if flows.solver.options.flow_limit == "none" or not (rating < np.inf).any():
+        return
     threshold = np.where(rating < np.inf, rating / base * (1 - min(margin, 2.0)) + TOLERANCE, np.inf)
     is_past = (flows.solutions.largest_flow > threshold) & posed.topology.branch_live
     rows, branches = np.divmod(np.flatnonzero(is_past), max(len(rating), 1))
+    if not len(rows):
+        return
     powers = network.powers(flows.voltages, rows, branches)
     for end, name in enumerate(("flow_from", "flow_to")):
         size = network.measured(powers[end], branches, flows.voltages.vm[rows, network.ends[branches, end]])

@@ -26,7 +26,7 @@ class EndFlows(NamedTuple):
 
 class Network:
     def __init__(self, case: Case, wiring: Wiring, flow_limit: str) -> None:
-        lines, self.made_from = case.branches, columns_of(case)
+        lines, self._made_from = case.branches, _columns(case)
         self.ends = np.column_stack((wiring.from_bus, wiring.to_bus))
         impedance, tap = lines.r + 1j * lines.x, np.where(lines.tap > 0, lines.tap, 1.0)
         series = np.divide(1, impedance, out=np.zeros_like(impedance), where=impedance != 0)
@@ -38,6 +38,10 @@ class Network:
         self.reactive_weight = float(flow_limit != "mw")
         self.by_current = (flow_limit == "current") | ((flow_limit == "line_current") & ~lines.is_transformer)
         self.admittances = Admittances(self._admittance, shunts, self.by_current, self.reactive_weight)
+
+    def is_that_of(self, case: Case) -> bool:
+        pairs = zip(_columns(case), self._made_from, strict=True)
+        return all(new is old or np.array_equal(new, old) for new, old in pairs)
 
     def end_flows(self, voltages: Voltages, rows: Ints, branches: Ints, end: Ints | int) -> EndFlows:
         """As if each branch were closed. The last three arguments are broadcast against each other."""
@@ -61,7 +65,6 @@ class Network:
         return size / np.where(self.by_current[branches], vm, 1.0)
 
 
-def columns_of(case: Case) -> list[Floats]:
-    """Cases that share all of these have the same network."""
+def _columns(case: Case) -> list[Floats]:
     names = ("r", "x", "b", "g_from", "b_from", "g_to", "b_to", "tap", "shift", "is_transformer")
     return [*(getattr(case.branches, name) for name in names), case.buses.gs, case.buses.bs]

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from batchopf.cases.model import Bools, Case, Floats, Ints
-from batchopf.opf.problem.stranding import stranded_units
 from batchopf.opf.problem.topology import Topology, Wiring
 from batchopf.study.batches import rows_of_batch
 from batchopf.study.edits.edit import with_columns
@@ -86,14 +85,15 @@ def pose(
     """`case.generators.pg` is the output from which the units respond."""
     units, held, base = case.generators, before.dc_lines, case.base_mva
 
-    def by_source(*columns: Floats) -> Floats:
-        tables = [np.atleast_2d(column) for column in columns]
-        count = max(map(len, tables))
-        return np.hstack([np.broadcast_to(table, (count, table.shape[1])) for table in tables])
+    def by_source(of_units: Floats, of_ends: Floats) -> Floats:
+        units, ends = np.atleast_2d(of_units, of_ends)
+        table = np.empty((max(len(units), len(ends)), units.shape[1] + ends.shape[1]))
+        table[:, : units.shape[1]], table[:, units.shape[1] :] = units, ends
+        return table
 
     is_load = units.is_dispatchable_load()
     q_min, q_max = (np.where(is_load, before.qg, limit) for limit in (units.q_min, units.q_max))
-    dc_q = np.r_[held.qf, held.qt]
+    dc_q = np.concatenate((held.qf, held.qt))
     dc_min = dc_max = np.clip(dc_q, *dc_q_limits(case))
     if len(dc_q):  # a converter holds the voltage only of an island in which no unit can
         is_held = np.zeros(topology.island.size, bool)
@@ -101,7 +101,7 @@ def pose(
         stays = is_held[topology.island[:, np.r_[wiring.dc_from, wiring.dc_to]]]
         dc_min, dc_max = (np.where(stays, dc_min, limit) for limit in dc_q_limits(case))
     q_min, q_max = (finite_q(by_source(*pair) / base) for pair in ((q_min, dc_min), (q_max, dc_max)))
-    dc_p, size = np.r_[-held.pf, held.pt], np.where(before.vm > 0, before.vm, 1.0)[None]
+    dc_p, size = np.concatenate((-held.pf, held.pt)), np.where(before.vm > 0, before.vm, 1.0)[None]
     buses = topology.island.shape[1]
     scenarios = Scenarios(
         **_statuses(topology),
@@ -122,33 +122,6 @@ def pose(
         q_max=q_max,
     )
     return Posed(before, case, topology, network, scenarios, Voltages(size, np.deg2rad(before.va)[None]))
-
-
-def without_stranded_units(before: State, case: Case, count: int, wiring: Wiring) -> tuple[Case, Topology]:
-    topology = wiring.topologies(case, count)
-    split = np.flatnonzero(topology.islands > before.topology.islands)
-    split = split[~_loses_only_load(case, topology, split, wiring)]
-    if not len(split):
-        return case, topology
-    least = case.generators.p_min
-    stranded = stranded_units(case, wiring, before.topology, topology.take(split), least, least)
-    changed = split[stranded.any(axis=1)]
-    if len(changed):
-        in_service = np.broadcast_to(case.generators.in_service, topology.unit_on.shape).copy()
-        in_service[split] &= ~stranded
-        case = with_columns(case, "generators", in_service=in_service)
-        again = wiring.topologies(rows_of_batch(case, changed), len(changed))
-        for name in ("bus_live", "unit_on", "unit_live", "branch_live", "dc_live"):
-            getattr(topology, name)[changed] = getattr(again, name)
-    return case, topology
-
-
-def _loses_only_load(case: Case, topology: Topology, rows: Ints, wiring: Wiring) -> Bools:
-    """Whether every running unit is still in one island, with most of the load. Most splits are such."""
-    island, is_live = topology.island[rows[:, None], wiring.unit_bus], topology.unit_live[rows]
-    is_whole = ((island == (island * is_live).max(axis=1, keepdims=True, initial=0)) | ~is_live).all(axis=1)
-    load = np.maximum(case.buses.pd, 0.0)
-    return is_whole & (topology.bus_live[rows] @ load > load.sum() / 2) & ~topology.dc_live[rows].any(axis=1)
 
 
 def dc_q_limits(case: Case) -> tuple[Floats, Floats]:

@@ -21,12 +21,12 @@ from batchopf.opf.answer.outcomes import Outcomes, blank_summary
 from batchopf.opf.answer.shortfalls import with_shortfalls
 from batchopf.opf.kinds import KINDS
 from batchopf.study.batches import rows_of_batch
-from batchopf.sweep.near_limits import NEAR_LOADING
+from batchopf.sweep.near_limits import NEAR_LOADING, is_near_voltage, keep_named
 from batchopf.sweep.powerflow.flows import Flows
 from batchopf.sweep.powerflow.limits import Limits, exceeded, interface_flows
 from batchopf.sweep.powerflow.messages import messages
 
-_OF_BUS, _OF_BRANCH = (np.array([kind.element == name for kind in KINDS]) for name in ("bus", "branch"))
+_OF_BUS = np.array([kind.element == "bus" for kind in KINDS])
 
 
 def read_outcomes(flows: Flows, costs: Costs, near_limits: bool) -> Outcomes:
@@ -36,20 +36,19 @@ def read_outcomes(flows: Flows, costs: Costs, near_limits: bool) -> Outcomes:
     rating = case.branches.rate_a
     loading = flows.solutions.largest_flow * np.where(rating < np.inf, case.base_mva / rating, np.nan)
     list_rows, list_members = {"bindings": none, "violations": rows}, {}
-    chosen = np.arange(count)[:, None], np.arange(len(rating))
-    if near_limits:
-        is_kept, named = (
-            (loading >= NEAR_LOADING) & flows.is_solved[:, None],
-            limits.take(_OF_BRANCH[limits.kind]),
-        )
-        is_kept[named.row, named.member] = True
-        list_rows["branches"], list_members["branches"] = chosen = np.divmod(
-            np.flatnonzero(is_kept), max(len(rating), 1)
-        )
+    chosen = {}
+    for table, values in (("buses", flows.voltages.vm), ("branches", loading)):
+        chosen[table] = np.arange(count)[:, None], np.arange(values.shape[1])
+        if near_limits:
+            is_kept = is_near_voltage(case, values) if table == "buses" else values >= NEAR_LOADING
+            keep_named(case, table, is_kept, (rows, violations))
+            is_kept[~flows.is_solved] = False
+            chosen[table] = np.divmod(np.flatnonzero(is_kept), max(values.shape[1], 1))
+            list_rows[table], list_members[table] = chosen[table]
     details = Details(
-        buses=_buses(flows),
+        buses=_buses(flows, *chosen["buses"]),
         generators=GeneratorResults(topology.unit_on, flows.pg, flows.qg),
-        branches=_branches(flows, loading, *chosen),
+        branches=_branches(flows, loading, *chosen["branches"]),
         dc_lines=_dc_lines(flows),
         bindings=Bindings(none, none, np.empty(0), np.empty(0)),
         violations=violations,
@@ -69,17 +68,17 @@ def read_outcomes(flows: Flows, costs: Costs, near_limits: bool) -> Outcomes:
         "curtailed_mw": 0.0,
         "max_loading": np.fmax.reduce(loading, axis=1, initial=np.nan),
     }
-    summary, is_unsolved = blank_summary(count), ~flows.is_solved
+    summary, unsolved = blank_summary(count), np.flatnonzero(~flows.is_solved)
     for name, column in results.items():
         summary[name][:] = column
-        summary[name][is_unsolved] = np.nan
+        summary[name][unsolved] = np.nan
     summary["iterations_coupled"][:] = flows.solutions.iterations
     summary["message"][:] = messages(flows, limits, shortfalls)
     for chosen_rows, status in (
         (slice(None), "secure"),
         (rows, "violated"),
         (flows.is_collapsed, "collapsed"),
-        (is_unsolved, "failed"),
+        (unsolved, "failed"),
     ):
         summary["status"][chosen_rows] = status
     return Outcomes(summary, details, list_rows, topology.unit_live, list_members=list_members)
@@ -92,50 +91,47 @@ def _violations(flows: Flows, limits: Limits) -> Violations:
     return Violations(limits.kind, element, *figures, np.full(len(none), NO_CAUSE))
 
 
-def _buses(flows: Flows) -> BusResults:
-    buses, is_on, vm = flows.posed.case.buses, flows.posed.topology.bus_on[0], flows.voltages.vm
-    alike = (
-        np.broadcast_to(each, vm.shape)
-        for each in (buses.pd * is_on, buses.qd * is_on, buses.bs, np.nan, np.nan)
+def _buses(flows: Flows, rows: Ints, buses: Ints) -> BusResults:
+    given, topology, vm = flows.posed.case.buses, flows.posed.topology, flows.voltages.vm[rows, buses]
+    reference, va, none = _references(flows, rows, buses), flows.voltages.va, np.full(vm.shape, np.nan)
+    angles = np.rad2deg(va[rows, buses] - va[rows, reference]) + given.va[reference]
+    pd, qd, bs = (
+        _at(each, rows, buses)
+        for each in (given.pd * topology.bus_on[0], given.qd * topology.bus_on[0], given.bs)
     )
-    return BusResults(vm, _angles(flows), *alike)
+    return BusResults(vm, np.where(vm > 0, angles, 0.0), pd, qd, bs, none, none)
 
 
-def _angles(flows: Flows) -> Floats:
-    """In degrees, from each island's reference."""
-    case, topology, va = flows.posed.case, flows.posed.topology, flows.voltages.va
+def _references(flows: Flows, rows: Ints, buses: Ints) -> Ints:
+    """The bus from which each angle is measured. In most scenarios there is only the slack bus."""
+    case, topology = flows.posed.case, flows.posed.topology
     is_marked = case.buses.kind == REFERENCE_BUS
-    first = int(is_marked.argmax())
-    angles = va - va[:, [first]]
-    angles *= np.rad2deg(1.0)
-    angles += case.buses.va[first]
-    angles *= topology.bus_live
-    island, is_live = topology.island.take(flows.solver.engine.source_bus, 1), flows.posed.scenarios.running
-    others = np.flatnonzero(
-        (is_live & (island != topology.island[:, [first]])).any(axis=1) | ~is_marked.any()
-    )
-    if len(others):
-        own = topology.take(others)
-        reference = flows.solver.wiring.angle_references(rows_of_batch(case, others), own)
-        from_reference = np.rad2deg(va[others] - va[others[:, None], reference])
-        angles[others] = (from_reference + case.buses.va[reference]) * own.bus_live
-    return angles
+    slack, sources = int(is_marked.argmax()), topology.island.take(flows.solver.engine.source_bus, 1)
+    has_others = (flows.posed.scenarios.running & (sources != topology.island[:, slack, None])).any(axis=1)
+    has_others |= not is_marked.any()
+    if not has_others[rows].any():
+        return np.array(slack)
+    others = np.flatnonzero(has_others)
+    own = flows.solver.wiring.angle_references(rows_of_batch(case, others), topology.take(others))
+    return np.where(has_others[rows], own[(np.cumsum(has_others) - 1)[rows], buses], slack)
 
 
 def _branches(flows: Flows, loading: Floats, rows: Ints, branches: Ints) -> BranchResults:
     case, topology = flows.posed.case, flows.posed.topology
     scale = topology.branch_live[rows, branches] * case.base_mva
     near, far = (power * scale + 0.0 for power in flows.posed.network.powers(flows.voltages, rows, branches))
-    tap, shift = (
-        np.broadcast_to(each[branches], scale.shape) for each in (case.branches.tap, case.branches.shift)
-    )
+    tap, shift = (_at(each, rows, branches) for each in (case.branches.tap, case.branches.shift))
     powers = near.real, near.imag, far.real, far.imag
     return BranchResults(topology.branch_on[rows, branches], *powers, loading[rows, branches], tap, shift)
 
 
 def _dc_lines(flows: Flows) -> DcLineResults:
-    ends, base = slice(flows.pg.shape[1], None), flows.posed.case.base_mva
-    (pf, pt), (qf, qt) = (
-        np.hsplit(table[:, ends] * base, 2) for table in (flows.solutions.p, flows.solutions.q)
-    )
-    return DcLineResults(flows.posed.topology.dc_on, 0.0 - pf, pt, qf, qt)
+    is_on, base = flows.posed.topology.dc_on, flows.posed.case.base_mva
+    p, q = (table[:, flows.pg.shape[1] :] * base for table in (flows.solutions.p, flows.solutions.q))
+    near, far = slice(is_on.shape[1]), slice(is_on.shape[1], None)
+    return DcLineResults(is_on, 0.0 - p[:, near], p[:, far], q[:, near], q[:, far])
+
+
+def _at(column: Floats, rows: Ints, members: Ints) -> Floats:
+    """Of a case's column, which may have a row for each scenario."""
+    return column[rows, members] if column.ndim > 1 else column[members + 0 * rows]

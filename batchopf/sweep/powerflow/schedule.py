@@ -26,6 +26,7 @@ from batchopf.wording import counted
 from newtonopf.powerflow.scenarios import Voltages
 
 _LOAD_BUS = 1
+_ROUNDING = 1e-6  # MW
 
 
 def scheduled_flow(solver: FlowSolver, as_filed: Case, case: Case, tick: Callable[[], None]) -> Outcomes:
@@ -35,7 +36,7 @@ def scheduled_flow(solver: FlowSolver, as_filed: Case, case: Case, tick: Callabl
     outcomes = solver.outcomes(
         _balanced(solver, posed, start, _follow_load(as_filed, posed, solver.wiring), tick)
     )
-    if moved := int((state.topology.unit_live & ~np.isclose(state.pg, units.pg)).sum()):
+    if moved := int((state.topology.unit_live & (np.abs(state.pg - units.pg) > _ROUNDING)).sum()):
         note = f"the Pg of {counted(moved, 'unit')} was brought within Pmin and Pmax"
         outcomes.summary["message"][0] = "; ".join(filter(None, (outcomes.summary["message"][0], note)))
     return outcomes
@@ -67,13 +68,13 @@ def _regulated(solver: FlowSolver, posed: Posed) -> tuple[Posed, Voltages]:
     )
     filed = np.where(case.buses.vm > 0, case.buses.vm, 1.0)
     q_min, q_max = (
-        np.r_[own[0, :units], finite_q(limits / case.base_mva)]
+        np.append(own[0, :units], finite_q(limits / case.base_mva))
         for own, limits in zip((given.q_min, given.q_max), dc_q_limits(case), strict=True)
     )
     regulates = given.running[0] & (q_max > q_min)
     regulates[:units] &= case.buses.kind[buses[:units]] != _LOAD_BUS
-    regulates[units:] &= ~np.isin(buses[units:], buses[:units][regulates[:units]])
-    wanted = np.r_[case.generators.vg, filed[buses[units:]]]
+    regulates[units:] &= np.bincount(buses[:units], regulates[:units], len(filed))[buses[units:]] == 0
+    wanted = np.append(case.generators.vg, filed[buses[units:]])
     set_point = np.ones(len(filed))
     set_point[buses[regulates][::-1]] = np.where(wanted > 0, wanted, filed[buses])[regulates][::-1]
     filed[buses[regulates]] = set_point[buses[regulates]]
@@ -101,9 +102,9 @@ def _balanced(
 ) -> Flows:
     given, case = posed.scenarios, posed.case
     ends = np.zeros(given.share.shape[1] - len(output))
-    is_slack: Bools = np.r_[solver.wiring.balancing_units(case, posed.topology)[0], ends > 0]
-    slack_share = np.where(is_slack, np.r_[shares_by_size(case), ends], 0.0)[None]
-    scheduled = given.p_before + np.r_[output - case.generators.pg, ends] / case.base_mva
+    is_slack: Bools = np.append(solver.wiring.balancing_units(case, posed.topology)[0], ends > 0)
+    slack_share = np.where(is_slack, np.append(shares_by_size(case), ends), 0.0)[None]
+    scheduled = given.p_before + np.append(output - case.generators.pg, ends) / case.base_mva
     flows = solver.solve(posed.responding(scheduled, slack_share), start, "continuation", tick)
     if flows.is_solved[0] and flows.is_collapsed[0]:
         is_short = flows.solutions.overflow[0] != 0

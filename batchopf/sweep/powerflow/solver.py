@@ -13,11 +13,11 @@ from batchopf.opf.answer.costing import Costs
 from batchopf.opf.answer.outcomes import Outcomes
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.problem.groups import interface_ends
-from batchopf.opf.problem.topology import Wiring
 from batchopf.study.rules.monitoring import Monitored
 from batchopf.sweep.powerflow.flows import Flows
-from batchopf.sweep.powerflow.network import Network, columns_of
-from batchopf.sweep.powerflow.posing import Posed, pose, without_stranded_units
+from batchopf.sweep.powerflow.islanding import RememberingWiring, without_stranded_units
+from batchopf.sweep.powerflow.network import Network
+from batchopf.sweep.powerflow.posing import Posed, pose
 from batchopf.sweep.powerflow.reading import read_outcomes
 from batchopf.sweep.powerflow.response import in_touched_areas, responding_shares, shares_by_size
 from batchopf.sweep.powerflow.state import State
@@ -49,7 +49,7 @@ class FlowSolver:
         participation: Floats | None = None,
         responders: str = "system",
     ) -> None:
-        self.options, self.monitored, self.wiring = options, monitored, Wiring(case)
+        self.options, self.monitored, self.wiring = options, monitored, RememberingWiring(case)
         self._participation, self._responders = participation, responders
         buses, wiring = len(case.buses.number), self.wiring
         # A row that is out of service may join a bus to itself, which the pattern cannot.
@@ -74,7 +74,7 @@ class FlowSolver:
         if self._responders == "area" and before.is_solved:
             given = given * in_touched_areas(before.case, after, before.pg, self.wiring, count)
         case, topology = without_stranded_units(before, before.with_settings(after), count, self.wiring)
-        if not all(map(operator.is_, columns_of(case), self._network.made_from)):
+        if not self._network.is_that_of(case):
             self._network = Network(case, self.wiring, self.options.flow_limit)
         share = responding_shares(case, topology, self.wiring, given)
         return pose(before, case, topology, self._network, self.wiring, share)

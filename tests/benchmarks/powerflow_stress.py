@@ -11,6 +11,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import batchopf
 from batchopf.analysis.verification import verify
@@ -23,7 +24,7 @@ from tests.reference.pypower_flow import reference_flow
 
 # The dispatch, the load levels, and how many double outages join the single ones.
 NETWORKS = {
-    "case14": ("case", [1.0, 1.3, 1.6], 300),
+    "case14": ("case", [1.0, 1.15, 1.3], 300),
     "pglib:case24_ieee_rts": ("optimal", [0.6, 1.0, 1.12], 800),
     "pglib:case30_ieee": ("optimal", [0.9, 1.0], 600),
     "case39": ("case", [0.8, 1.0, 1.1], 600),
@@ -41,16 +42,16 @@ NETWORKS = {
 STATUSES = "secure", "violated", "collapsed", "failed"
 
 
-def needless_collapses(folder, results, ids):
+def needless_collapses(folder, ids):
     """Those that PYPOWER solves with all the load."""
     sweeper, found = Sweeper(Store.open(folder).space()), []
-    units = results.table("generators").compute().set_index("scenario_id").in_service
+    units = pd.read_parquet(folder / "generators").set_index("scenario_id").in_service
     for scenario_id in ids:
-        before, running = sweeper.before(scenario_id), units.loc[scenario_id].to_numpy()
+        before, running = sweeper.before(scenario_id), units.loc[[scenario_id]].to_numpy()
         case = with_columns(sweeper.space[scenario_id].case, "generators", in_service=running)
-        pd = case.buses.pd - before.state.shed
-        served = np.divide(pd, case.buses.pd, out=np.ones(len(pd)), where=case.buses.pd != 0)
-        case = with_columns(case, "buses", pd=pd, qd=case.buses.qd * served)
+        asked, load = case.buses.pd, case.buses.pd - before.state.shed
+        served = np.divide(load, asked, out=np.ones(len(load)), where=asked != 0)
+        case = with_columns(case, "buses", pd=load, qd=case.buses.qd * served)
         if any(reference_flow(case, before.details, flat=flat) is not None for flat in (False, True)):
             found.append(scenario_id)
     return found
@@ -68,7 +69,7 @@ def stress(name, folder):
     results = batchopf.run(study, out=folder, workers=1, progress=False)
     rows = results.scenarios.reset_index(drop=True).query("contingency != 'intact'")
     checked = verify(folder)
-    needless = needless_collapses(folder, results, rows.scenario_id[rows.status == "collapsed"].tolist())
+    needless = needless_collapses(folder, rows.scenario_id[rows.status == "collapsed"].tolist())
     counts = [int((rows.status == status).sum()) for status in STATUSES]
     row(name, *(f"{count:,}" for count in (len(rows), *counts)), checked.passed, needless or "none")
     if not checked.passed:

@@ -123,7 +123,7 @@ class Flows:
         is_dark = np.zeros(self.solutions.vm.shape, bool)
         for row, buses in self.dark.items():
             is_dark[row] = buses
-        return self._listed(is_dark, np.zeros(is_dark.shape[1]))
+        return self._listed(is_dark, np.zeros(len(self.posed.before.shed)))
 
     @property
     def relief_mw(self) -> Floats:
@@ -140,7 +140,7 @@ class Flows:
             is_listed[row] |= relief.any(axis=0)
         rows, buses = np.divmod(np.flatnonzero(is_listed), is_listed.shape[1])
         if not len(rows):
-            return rows, Violations(rows, rows, *np.empty((5, 0)), rows)
+            return rows, Violations._make([rows, rows, *np.empty((5, 0)), rows])
         used = np.zeros((len(rows), KINDS_OF_RELIEF))
         used[:, SHED] = shed_before[buses]
         for row, relief in reliefs:

@@ -31,7 +31,9 @@ class RememberingWiring(Wiring):
             count,
             *(each.tobytes() for each in (*statuses, units.p_max > 0, links.p_max > 0, links.p_min < 0)),
         )
-        found = self._known[key] = self._known.pop(key, None) or super().topologies(case, count)
+        found = self._known[key] = (
+            self._known.pop(key) if key in self._known else super().topologies(case, count)
+        )
         if len(self._known) > _KEPT:
             del self._known[next(iter(self._known))]
         return found

@@ -38,7 +38,7 @@ class Limits(NamedTuple):
 
 def exceeded(flows: Flows, margin: float = 0.0) -> Limits:
     """`margin` adds those that near: in p.u. of voltage, in radians, or as a share of a limit on power."""
-    none = Limits(*[np.empty(0, np.int64)] * 3, *[np.empty(0)] * 3)
+    none = Limits._make([np.empty(0, np.int64)] * 3 + [np.empty(0)] * 3)
     with np.errstate(invalid="ignore", over="ignore"):  # unsolved rows hold anything
         lists = [
             none,
@@ -57,9 +57,8 @@ def interface_flows(flows: Flows) -> Floats:
     rows = np.arange(posed.count)[:, None]
     _, _, own, mutual = posed.network.end_flows(flows.voltages, rows, ends.branch, ends.end)
     mw = (own + mutual).real * posed.topology.branch_live[:, ends.branch] * posed.case.base_mva
-    return np.bincount(
-        (rows * ends.count + ends.interface).ravel(), mw.ravel(), posed.count * ends.count
-    ).reshape(-1, ends.count)
+    totals = np.bincount((rows * ends.count + ends.interface).ravel(), mw.ravel(), posed.count * ends.count)
+    return totals.astype(float).reshape(-1, ends.count)
 
 
 def _past(

@@ -38,7 +38,7 @@ def slopes(flows: Flows, limits: Limits) -> Slopes:
     def entries(*names: str) -> Ints:
         return np.flatnonzero(np.isin(limits.kind, [KIND_CODES[name] for name in names]))
 
-    def add(at: Ints, ends: EndFlows, weight: Phasors | float) -> None:
+    def add(at: Ints, ends: EndFlows, weight: Phasors | Floats | float) -> None:
         """The real part of the weight times the power at these ends."""
         near, far, own, mutual = ends
         own, mutual = own * weight, mutual * weight

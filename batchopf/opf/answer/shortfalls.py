@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from batchopf.cases.model import Bools, Case, Floats, Ints
@@ -57,7 +59,7 @@ def shortfalls_at(
 
 def with_shortfalls(
     exceeded: Listed[Violations], shortfalls: Listed[Violations], count: int
-) -> tuple[Listed[Violations], dict[str, Floats]]:
+) -> tuple[Listed[Violations], dict[str, Any]]:
     """The two as one list, and each scenario's totals of the shortfalls."""
     rows, short = shortfalls
     is_shed = short.kind == LOAD_SHED

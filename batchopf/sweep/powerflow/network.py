@@ -34,7 +34,7 @@ class Network:
         at_from = (series + lines.g_from + 1j * (lines.b_from + lines.b / 2)) / tap**2
         at_to = series + lines.g_to + 1j * (lines.b_to + lines.b / 2)
         self._admittance = np.column_stack((at_from, -series / ratio.conj(), -series / ratio, at_to))
-        shunts = (case.buses.gs + 1j * case.buses.bs) / case.base_mva
+        shunts = np.asarray(case.buses.gs + 1j * case.buses.bs, complex) / case.base_mva
         self.reactive_weight = float(flow_limit != "mw")
         self.by_current = (flow_limit == "current") | ((flow_limit == "line_current") & ~lines.is_transformer)
         self.admittances = Admittances(self._admittance, shunts, self.by_current, self.reactive_weight)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -133,12 +134,12 @@ def finite_q(limits: Floats) -> Floats:
     return np.clip(limits, -_WIDEST_Q, _WIDEST_Q)
 
 
-def _statuses(topology: Topology) -> dict[str, Bools]:
+def _statuses(topology: Topology) -> dict[str, Any]:
     running = np.hstack((topology.unit_live, topology.dc_live, topology.dc_live))
     return {"closed": topology.branch_live, "energised": topology.bus_live, "running": running}
 
 
-def _loads(case: Case, shed: Floats) -> dict[str, Floats]:
+def _loads(case: Case, shed: Floats) -> dict[str, Any]:
     pd, qd = np.broadcast_arrays(
         *(np.atleast_2d(load) / case.base_mva for load in (case.buses.pd, case.buses.qd))
     )

@@ -65,7 +65,7 @@ class Borrower(Struct):
     """For arrays that change with every call, and are too many to copy."""
 
     def borrow(self, **arrays: Any) -> None:
-        layout = _layout(type(self))
+        layout = _layout(self._numba_type_)
         for name, value in arrays.items():
             offset, dtype = layout[name]
             array = vars(self)[name] = np.ascontiguousarray(value, dtype)
@@ -73,8 +73,7 @@ class Borrower(Struct):
 
 
 @cache
-def _layout(kind: type[Struct]) -> dict[str, tuple[int, np.dtype[Any]]]:
-    struct: Any = kind._numba_type_
+def _layout(struct: Any) -> dict[str, tuple[int, np.dtype[Any]]]:
     arrays = {name: field for name, field in struct.fields.items() if hasattr(field, "ndim")}
     return {name: (struct.offset(name), as_dtype(field.dtype)) for name, field in arrays.items()}
 

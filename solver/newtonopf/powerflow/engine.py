@@ -108,13 +108,9 @@ class Engine:
         )
 
     def _solutions(self, count: int, new: Callable[..., Any]) -> Solutions:
-        return Solutions(
-            new(count),
-            new(count, np.int32),
-            new(count),
-            *(new((count, self.buses)) for _ in range(2)),
-            *(new((count, len(self.source_bus))) for _ in range(4)),
-            new((count, len(self.from_bus))),
+        widths = [self.buses] * 2 + [len(self.source_bus)] * 4 + [len(self.from_bus)]
+        return Solutions._make(
+            [new(count), new(count, np.int32), new(count), *(new((count, each)) for each in widths)]
         )
 
 

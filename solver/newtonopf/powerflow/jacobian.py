@@ -20,6 +20,7 @@ from newtonopf.powerflow.response import of_island
 from newtonopf.sparse.indexing import signed
 
 Block = Any  # four Lanes, by rows
+Flag = Any  # an np.bool_, as Numba would compile each callee again for a plain constant
 
 
 @inlined
@@ -58,13 +59,13 @@ def _take(array: LaneArray, block: int) -> Block:
 
 
 @inlined
-def _add(array: LaneArray, block: int, b: Block, is_transposed: bool) -> None:
+def _add(array: LaneArray, block: int, b: Block, is_transposed: Flag) -> None:
     a, upper, lower = _get(array, block), b[2] if is_transposed else b[1], b[1] if is_transposed else b[2]
     _put(array, block, (a[0] + b[0], a[1] + upper, a[2] + lower, a[3] + b[3]))
 
 
 @inlined
-def _assemble(network: Network, work: Work, node: int, is_transposed: bool) -> Block:
+def _assemble(network: Network, work: Work, node: int, is_transposed: Flag) -> Block:
     """Add the node's edges. Returns its diagonal block, which is then complete."""
     blocks, island, plant = work.blocks, work.nodes.island[node], network.node_plant[node]
     # Any addition will do for a reference angle, as delta is chosen to leave that angle alone.
@@ -87,7 +88,7 @@ def _assemble(network: Network, work: Work, node: int, is_transposed: bool) -> B
 
 
 @inlined
-def _eliminate(network: Network, work: Work, is_transposed: bool) -> Lanes:
+def _eliminate(network: Network, work: Work, is_transposed: Flag) -> Lanes:
     blocks, vectors, sign, product = work.blocks, work.vectors, in_every_lane(1.0), 0
     for node in range(len(network.bus)):
         start, stop = signed(network.row_start[node]), signed(network.row_start[node + 1])
@@ -124,7 +125,7 @@ def eliminate_transposed(network: Network, work: Work) -> None:
 
 
 @kernel
-def substitute(network: Network, work: Work, column: int) -> tuple[Lanes, Lanes]:
+def substitute(network: Network, work: Work, column: Any) -> tuple[Lanes, Lanes]:
     """Backwards, in one right-hand side plus each island's multiple of the other.
 
     Returns the largest change of an angle, and of a voltage.

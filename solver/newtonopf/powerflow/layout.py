@@ -38,11 +38,11 @@ def lay_out(buses: int, from_bus: Rows, to_bus: Rows, source_bus: Rows) -> Netwo
     return Network(
         row_start=starts,
         column=column,
-        diagonal=diagonal,
+        diagonal=np.array(diagonal),
         updated=blocks(*_products(starts, column)),
         node=node,
         bus=bus,
-        unordered=np.zeros(0),
+        unordered=np.zeros(0, np.int64),
         edge=np.argsort(branch),
         edge_start=np.searchsorted(near[branch], np.arange(buses + 1)),
         far_node=far[branch],

@@ -37,7 +37,7 @@ class Search:
         Newton's method is tried from the start, then from the origin, and then continuation.
         With shedding every row has a solution, in which an island that nothing helped has no voltage.
         """
-        found, reliefs = self._newton(scenarios, count, start or self.origin), {}
+        found, reliefs = self._newton(scenarios, count, start or self.origin), dict[int, Reals]()
         left = np.flatnonzero(self._is_doubtful(scenarios, found))
         if start and len(left):
             again = self._newton(scenarios.take(left), len(left), self.origin)

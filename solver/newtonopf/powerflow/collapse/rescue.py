@@ -189,7 +189,7 @@ def _mismatch(engine: Engine, given: Scenarios, start: Voltages) -> np.ndarray:
     lacking += given.p_load[0] - given.p_fixed[0] + 1j * (given.q_load[0] - given.q_fixed[0])
 
     def by_bus(values: Reals) -> Reals:
-        return np.bincount(engine.source_bus, (values * given.running)[0], engine.buses)
+        return np.bincount(engine.source_bus, (values * given.running)[0], engine.buses).astype(float)
 
     p = by_bus(np.where(given.share > 0, np.clip(given.p_before, given.p_min, given.p_max), given.p_before))
     return (lacking - p - 1j * by_bus(given.q_before)) * given.energised[0]

@@ -28,7 +28,7 @@ def what_is_solved(space: ScenarioSpace) -> dict[str, str]:
     if space.sequential:
         facts["pairs"] = "N-1-1, with an OPF between the two outages"
     if space.capacity:
-        added = _ADDED.get(space.capacity.kind, "transfer")
+        added = _ADDED.get(space.capacity.kind, "MW that can be transferred")
         facts["capacity"] = f"the most {added}, up to {space.capacity.max_mw:,g} MW"
     return facts
 

@@ -28,14 +28,14 @@ STUDY = {
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    """Parts of 7 scenarios begin inside a point, and between the two analyses of a contingency."""
+    """Parts of 25 scenarios begin inside a point, and between the two analyses of a contingency."""
 
     @cache
     def solve(analysis="both", detail="all", dispatch="optimal"):
         outages = N_1 | {"analysis": BOTH if analysis == "both" else analysis}
         more = {"contingencies": outages, "output": {"detail": detail}, "generation": {"dispatch": dispatch}}
         with warnings.catch_warnings(action="ignore"):
-            return open_results(solved_run(tmp_path_factory.mktemp("flows"), **STUDY, **more))
+            return open_results(solved_run(tmp_path_factory.mktemp("flows"), 25, **STUDY, **more))
 
     return solve
 

@@ -116,3 +116,14 @@ def test_capacity_is_shown_and_compared(hosting, solved, command):
     assert f"by OPF (scenario 3) {rows.capacity_mw[3]:.2f} MW" in text and "MW gained per unit" in text
     with pytest.raises(InputError, match=r"no \[capacity\] section"):
         open_results(solved("plain")).capacity()
+
+
+def test_a_site_that_only_an_upgrade_gives_a_capacity(tmp_path, command):
+    study = {"generation": {"dispatch": "case"}, "contingencies": {"analysis": "powerflow"}}
+    case = five_bus(branch={(0, 5): 60})
+    results = open_results(
+        solved_run(tmp_path, case=case, capacity={"buses": [5]}, variant=[UPRATE], **study)
+    )
+    text = words(command("compare", tmp_path).replace(results.path, ""))
+    assert f"bus 5 (Works) - {results.scenarios.capacity_mw[1]:.1f} now set by" in text
+    assert "1 scenario of a and 0 of b" in text

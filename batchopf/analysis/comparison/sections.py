@@ -9,6 +9,7 @@ import pandas as pd
 from batchopf.analysis.comparison.variants import weighted_mean
 from batchopf.analysis.comparison.violations import CHANGES, before_redispatch
 from batchopf.analysis.display import (
+    ABSENT,
     POINT_COLUMNS,
     columns,
     limit_name,
@@ -132,14 +133,17 @@ def limits(matched: pd.DataFrame, changes: pd.DataFrame) -> list[str]:
 
 
 def capacity(changes: pd.DataFrame) -> list[str]:
-    changed = changes[changes.change.round(1) != 0]
+    changed = changes[(changes.change.abs() >= 0.05) | (changes.firm_mw_a.isna() != changes.firm_mw_b.isna())]
     rows = []
     for row in changed.sort_values("change", key=abs, ascending=False).head(_MOST_SITES).itertuples():
         site = (
-            "the transfer" if pd.isna(row.site) else f"bus {row.site:.0f}" + f" ({row.name})" * bool(row.name)
+            "the transfer"
+            if pd.isna(row.site)
+            else f"bus {row.site:.0f}" + f" ({row.name})" * pd.notna(row.name)
         )
         site += f", {row.analysis}" * (changes.analysis.nunique() > 1)
-        rows.append([site, *(f"{mw:,.1f}" for mw in (row.firm_mw_a, row.firm_mw_b)), f"{row.change:+,.1f}"])
+        firm = (ABSENT if pd.isna(mw) else f"{mw:,.1f}" for mw in (row.firm_mw_a, row.firm_mw_b))
+        rows.append([site, *firm, "" if pd.isna(row.change) else f"{row.change:+,.1f}"])
         after = "intact" if row.contingency_b == INTACT else f"after {row.contingency_b}"
         rows += [[f"now set by {row.limit_b}, {after}"]] if isinstance(row.limit_b, str) else []
     lines = columns(rows, "<>>>", ["Firm capacity (MW)", "a", "b", "change"]) or [

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import pandas as pd
+import pyarrow as pa
 
 from batchopf.analysis.queries.binding_limits import units_by_kind
 from batchopf.analysis.reading.causes import CAUSE_COLUMNS, Causes
@@ -26,6 +27,7 @@ class State:
 
     def __init__(self, store: Store, scenario_id: int, solver: DetailReader | None = None) -> None:
         self._store, self._solver, self._causes = store, solver, Causes(store)
+        self._tables: dict[str, pa.Table] = {}
         space = store.space()
         self.id, self.analysis = scenario_id, space.analyses[scenario_id % len(space.analyses)]
         self.is_intact = is_intact(store, scenario_id)
@@ -38,8 +40,10 @@ class State:
         self.name = "intact" if self.is_intact else NAMES[self.analysis]
 
     def listed(self, table: str) -> pd.DataFrame:
-        found = fetch(self._store, table, [self.id])
-        return (self._causes.filled_in(found) if table == "violations" else found).to_pandas()
+        if table not in self._tables:
+            found = fetch(self._store, table, [self.id])
+            self._tables[table] = self._causes.filled_in(found) if table == "violations" else found
+        return self._tables[table].to_pandas()
 
     @cached_property
     def violations(self) -> pd.DataFrame:

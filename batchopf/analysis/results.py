@@ -1,15 +1,12 @@
-"""A results folder as DataFrames: its tables, and a planner's questions about them."""
+"""A planner's questions about a results folder."""
 
 from __future__ import annotations
 
-import operator
 import os
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
-import pyarrow as pa
 
 from batchopf.analysis import queries
 from batchopf.analysis.overview import results_brief
@@ -19,45 +16,24 @@ from batchopf.analysis.reading.caveats import (
     LEFT_OUT,
     VOLTAGES_LEFT,
     caution,
-    is_intact,
     is_thinned,
     without_prices,
 )
 from batchopf.analysis.reading.filters import OPF, POWER_FLOW, conditions, unmatched
 from batchopf.analysis.reading.selection import Selection
 from batchopf.analysis.reading.streaming import (
-    as_list,
-    check_columns,
-    check_ids,
-    fetch,
-    naming_damage,
     warn_if_partial,
-    with_usual_text,
 )
-from batchopf.errors import InputError
-from batchopf.store.parts import read_part
-from batchopf.store.schemas import SCHEMAS, SUMMARY_TABLES
-from batchopf.store.store import Store
-from batchopf.store.summaries import summarise
+from batchopf.analysis.tables import Tables
 from batchopf.study.contingencies.contingency_list import INTACT
 
 if TYPE_CHECKING:
-    import dask.dataframe
-
     from batchopf.analysis.comparison.differences import Comparison
     from batchopf.analysis.verification import Verification
     from batchopf.cases.model import Case
 
 
-def _whole_table(name: str) -> Any:
-    def load(results: Results) -> pd.DataFrame:
-        return results.read(name)
-
-    load.__doc__ = f"The whole `{name}` table, read on first use and then kept."
-    return cached_property(load)
-
-
-class Results:
+class Results(Tables):
     """The scenarios of a run that were finished when it was opened.
 
     The questions read one part at a time, so they work on tables larger than memory. Their keywords
@@ -65,25 +41,6 @@ class Results:
     Where a study has both analyses, an answer is about one, which its `analysis` column names.
     On an unfinished run every answer warns, and has `attrs["partial"]` set.
     """
-
-    scenarios = _whole_table("scenarios")
-    bindings = _whole_table("bindings")
-    violations = _whole_table("violations")
-    buses = _whole_table("buses")
-    generators = _whole_table("generators")
-    branches = _whole_table("branches")
-    dc_lines = _whole_table("dc_lines")
-    interfaces = _whole_table("interfaces")
-    binding_sets = _whole_table("binding_sets")
-    binding_summary = _whole_table("binding_summary")
-
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._store = Store.open(path)
-        self.path = self._store.folder.location
-        self.name = self._store.manifest.name
-        self.total = self._store.total
-        self.done = self._store.done()
-        self.complete = self._store.complete
 
     def __repr__(self) -> str:
         return results_brief(self._store).text()
@@ -95,43 +52,6 @@ class Results:
     def case(self) -> Case:
         """The study's network, before any variant, operating point or contingency."""
         return next(iter(self._store.space().variants.values()))
-
-    def read(
-        self,
-        table: str,
-        columns: Sequence[str] | None = None,
-        scenarios: int | Iterable[int] | None = None,
-    ) -> pd.DataFrame:
-        """A table, or only these columns and scenario ids of it, without loading the rest."""
-        names = self._columns(table, columns)
-        if table in SUMMARY_TABLES:
-            if scenarios is not None:
-                raise InputError(f"{table} spans all scenarios, so it cannot be read by scenario")
-            rows = self._summary(table).select(names)
-        elif scenarios is None:
-            self._warn_if_thinned(table)
-            with naming_damage(self._store, table):
-                rows = self._store.dataset(table).to_table(names)
-        else:
-            ids = list(map(operator.index, as_list(scenarios)))
-            check_ids(self._store, ids)
-            self._warn_if_thinned(table, ids)
-            rows = fetch(self._store, table, ids, names)
-        return self._marked(rows.to_pandas())
-
-    def to_dask(self, table: str, columns: Sequence[str] | None = None) -> dask.dataframe.DataFrame:
-        """A table as a lazy Dask DataFrame, with a partition for each part."""
-        import dask.dataframe
-
-        names = self._columns(table, columns)
-        if table in SUMMARY_TABLES or not self.done:
-            return dask.dataframe.from_pandas(self.read(table, names), npartitions=1)
-        self._warn_if_thinned(table)
-        empty = self._marked(SCHEMAS[table].empty_table().select(names).to_pandas())
-        store = Store(self._store.folder, self._store.manifest)  # without what this one has cached
-        return dask.dataframe.from_map(
-            _partition, self._store.committed, args=[store, table], columns=names, meta=empty, label=table
-        )
 
     def overloads(self, **where: Any) -> pd.DataFrame:
         """Each overloaded branch or interface, the worst first: when, how often, and its intact flow."""
@@ -253,35 +173,6 @@ class Results:
     def _answer(self, answer: pd.DataFrame, selection: Selection) -> pd.DataFrame:
         has_both = len(self._store.space().analyses) > 1
         return self._marked(answer.assign(analysis=selection.analysis) if has_both else answer)
-
-    def _columns(self, table: str, columns: Sequence[str] | None) -> list[str]:
-        self._store.parts(table)  # says so if there is no such table
-        names = SCHEMAS[table].names if columns is None else as_list(columns)
-        check_columns(table, names)
-        return names
-
-    def _summary(self, table: str) -> pa.Table:
-        if self.complete and self._store.parts(table):
-            rows = read_part(self._store, table, 0)
-        else:
-            rows = summarise(self._store)[table]
-        return rows.sort_by([("n_scenarios", "descending")])
-
-    def _warn_if_thinned(self, table: str, ids: list[int] | None = None) -> None:
-        store = self._store
-        if is_thinned(store, table) and (ids is None or not all(is_intact(store, each) for each in ids)):
-            caution(store, f"{LEFT_OUT}, so a mean or a sum over the rows of {table} would be biased")
-
-    def _marked(self, answer: pd.DataFrame) -> pd.DataFrame:
-        warn_if_partial(self._store)
-        answer = with_usual_text(answer)
-        answer.attrs["partial"] = not self.complete
-        return answer
-
-
-def _partition(start: int, store: Store, table: str, columns: list[str] | None = None) -> pd.DataFrame:
-    """Dask passes fewer `columns` when fewer are needed."""
-    return read_part(store, table, start, columns).to_pandas()
 
 
 def open_results(path: str | os.PathLike[str]) -> Results:

@@ -57,7 +57,7 @@ def result(subject: Subject) -> list[str]:
         elif found:
             lines += [f"  {state.name}:", *(line for text in found for line in wrapped(text, 4))]
     if subject.after[-1].row.beyond_limits and not subject.after[-1].is_flow and not subject.space.capacity:
-        lines += wrapped("a limit cannot be kept, so the penalty sets the prices and the congestion rent")
+        lines += wrapped("as it is relaxed, the penalty sets the prices and the congestion rent")
     return lines + wrapped(_left_out(subject.after[0]))
 
 

@@ -10,7 +10,7 @@ from batchopf.cases.element_names import bus_label, generator_label
 from batchopf.cases.model import ISOLATED_BUS
 from batchopf.wording import counted, some_of
 
-_MOST = 5
+_MOST = 4
 _NOTABLE = 0.02  # of the largest move: every unit takes a little of a change in losses
 _LEAST_MW, _LEAST_VOLTAGE = 0.05, 0.0005  # less would show as no change
 
@@ -87,7 +87,10 @@ def _verdict(subject: Subject, flow: State, opf: State) -> str:
         for state in subject.states[:-1]
         if state.row.cost is not None and np.isfinite(opf.row.cost - state.row.cost)
     ]
-    return f"It {verdict}." + f" Generation cost: {', '.join(changes)}." * bool(changes)
+    cost = f" Generation cost: {', '.join(changes)}."
+    if subject.space.dispatch != "optimal":
+        cost += " The intact dispatch need not be the cheapest, so units may also move to save cost."
+    return f"It {verdict}." + cost * bool(changes)
 
 
 def _set_points(subject: Subject, start: State, end: State) -> str:

@@ -20,7 +20,7 @@ from batchopf.analysis.explanation.state import State, Subject
 from batchopf.analysis.reading.causes import AT_BUSES, DISCONNECTED
 from batchopf.analysis.reading.excess import BRANCH_KINDS, OVERLOAD_KINDS, VOLTAGE_KINDS, as_share
 
-_MOST = 5
+_MOST = 4
 _NAMES = {"load_shed": "load not served", "surplus": "surplus", "reactive_support": "missing reactive power"}
 
 

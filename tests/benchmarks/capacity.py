@@ -49,7 +49,7 @@ def agreement(targets):
     for name, count in NETWORKS.items():
         for kind, sign in (("load", 1), ("generation", -1)):
             study = sampled_study(name, kind)
-            space = expand(study)
+            space = expand(batchopf.Study(**study))
             ipopt = IpoptCapacity(
                 space.variants["base"], sign * (1 + 1j * np.tan(np.arccos(0.95))), tolerance=1e-7
             )

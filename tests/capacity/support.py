@@ -59,9 +59,9 @@ def secure_with(study, scenario_ids, sizes):
     lines = []
     for label, (scenario_id, mw) in enumerate(zip(scenario_ids, sizes, strict=True), 1):
         scenario, mvar = space[scenario_id], mw * math.tan(math.acos(space.capacity.power_factor))
+        bus = scenario.case.buses.number.tolist().index(scenario.site) + 1
         changes = [
-            f"CT_TBUS {scenario.site} {name} CT_ADD {sign * size!r}"
-            for name, size in (("PD", mw), ("QD", mvar))
+            f"CT_TBUS {bus} {name} CT_ADD {sign * size!r}" for name, size in (("PD", mw), ("QD", mvar))
         ]
         kind, _, row = scenario.contingency.partition(":")
         outages = {

@@ -39,6 +39,14 @@ def test_ipopt_finds_the_same_mw(run, capacity, demand):
         assert answer.solved and row.capacity_mw == approx(max(-answer.objective, 0), abs=0.02)
 
 
+def test_new_generation_does_not_stop_at_the_local_maximum_next_to_the_intact_one(run):
+    case, capacity = "pglib:case39_epri", {"kind": "generation", "buses": [22]}
+    sections = {"contingencies": {"branches": [30], "intact": False}}
+    scenario = expand(batchopf.Study(**study_of(case, capacity, **sections)))[0]
+    answer = IpoptCapacity(scenario.intact_case, -1).most(scenario.case, 22)
+    assert run(case, capacity, **sections).scenarios.capacity_mw[0] > -answer.objective - 0.02
+
+
 @pytest.mark.parametrize("analysis", ["opf", "powerflow"])
 def test_raising_the_named_limit_gains_what_was_said(run, analysis):
     sections = {

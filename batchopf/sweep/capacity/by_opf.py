@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from batchopf.cases.model import Bools, Case, Ints
+from batchopf.cases.model import Case, Ints
 from batchopf.opf.answer.outcomes import Outcomes
 from batchopf.opf.options import SoftLimits
 from batchopf.opf.problem.topology import Wiring
@@ -20,6 +20,7 @@ from batchopf.sweep.intact import IntactPoint
 from batchopf.sweep.variant import Variant
 
 _FLAGS_KEPT = 50_000_000  # points times contingencies
+_SAME_MW = 0.04  # for less, the cheapest dispatch is not given up
 _LOST_ITS_WAY = "the search for the most MW found no solution, though the limits are kept with nothing added"
 
 
@@ -31,10 +32,9 @@ class CapacityByOpf:
         self._is_sound = lru_cache(max(_FLAGS_KEPT // space.n_contingencies, 1))(
             lambda _point: np.zeros(space.n_contingencies, bool)
         )
-        self._site_solver = lru_cache(1)(
-            lambda addition: SiteSolver(space.variants[variant.name], self._options, addition)
-        )
-        self._starts = lru_cache(1)(lambda intact, addition: _Starts(self._site_solver(addition), intact))
+        self._site_solvers = lru_cache(1)(self._new_site_solvers)
+        self._plain_anchor = lru_cache(1)(self._anchor_within_limits)
+        self._starts = lru_cache(1)(lambda intact, addition: _Starts(self._site_solvers(addition), intact))
 
     @cached_property
     def _plain(self) -> CaseSolver:
@@ -54,54 +54,66 @@ class CapacityByOpf:
                     yield rows[own], rows_of_batch(case, own), record_nothing_added(outcomes, is_cut_off[own])
             if len(own := np.flatnonzero(is_sound[positions[rows]] & ~is_cut_off)):
                 starts, case = self._starts(intact, addition), rows_of_batch(case, own)
-                if is_batch:
-                    outcomes = starts.solver.most_of_batch(case, len(own), starts.anchor, self._variant.tick)
-                elif has_intact and positions[rows[0]] == 0:
-                    outcomes = rows_of(starts.intact.outcomes, own)
-                else:
-                    outcomes = starts.solver.most(case, starts.intact.point, intact.band).outcomes
-                yield from _without_slack(rows[own], case, outcomes)
+                is_intact = has_intact and positions[rows[0]] == 0
+                first = rows_of(starts.intact.outcomes, own) if is_intact else None
+                yield from _largest(rows[own], case, starts.solve(case, len(own), is_batch, first))
+
+    def _new_site_solvers(self, addition: Addition) -> list[SiteSolver]:
+        """Generation and transfers can gain by losses, which makes local maxima, so they get a second."""
+        case, has_second = self._variant.solver.case, addition.is_generation or addition.is_transfer
+        return [SiteSolver(case, self._options, addition, each) for each in (True, False)[: 1 + has_second]]
 
     def _with_nothing_added(self, intact: IntactPoint, case: Case, count: int, is_batch: bool) -> Outcomes:
         if is_batch:
             return self._plain.solve_batch(case, count, self._plain_anchor(intact), self._variant.tick)
         return self._plain.attempt(case, self._plain_anchor(intact).point, intact.band).outcomes
 
-    @cached_property
-    def _plain_anchor(self) -> Callable[[IntactPoint], Anchor]:
-        def anchor(intact: IntactPoint) -> Anchor:
-            if self._plain is self._variant.solver:
-                return intact.anchor
-            return intact.anchor._replace(
-                point=self._plain.attempt(intact.anchor.case, None, intact.band).point
-            )
-
-        return lru_cache(1)(anchor)
+    def _anchor_within_limits(self, intact: IntactPoint) -> Anchor:
+        anchor = intact.anchor
+        if self._plain is self._variant.solver:
+            return anchor
+        return anchor._replace(point=self._plain.attempt(anchor.case, None, anchor.band).point)
 
 
 class _Starts:
-    """One site's most MW in the intact network at one point, from which its contingencies start."""
+    """At one site and point. The first solver starts from its intact answer, and any other from cold."""
 
-    def __init__(self, solver: SiteSolver, intact: IntactPoint) -> None:
-        self.solver, self._point = solver, intact
-        if solver.addition.is_transfer:
+    def __init__(self, solvers: list[SiteSolver], intact: IntactPoint) -> None:
+        self._first, self._others, self._point = solvers[0], solvers[1:], intact
+        for solver in solvers if self._first.addition.is_transfer else ():
             solver.dispatch = intact.dispatch.details.generators.pg
-        self.intact: Attempt = solver.most(intact.case, None, intact.band)
+        self.intact: Attempt = self._first.most(intact.case, None, intact.band)
+
+    def solve(self, case: Case, count: int, is_batch: bool, first: Outcomes | None) -> list[Outcomes]:
+        """An answer from each solver. `first` is the first one's, if that is known."""
+        band, tick = self._point.band, self._point.variant.tick
+        if is_batch:
+            cold = self._anchor._replace(point=None)
+            others = [solver.most_of_batch(case, count, cold, tick) for solver in self._others]
+            return [self._first.most_of_batch(case, count, self._anchor, tick), *others]
+        others = [solver.most(case, None, band).outcomes for solver in self._others]
+        return [first or self._first.most(case, self.intact.point, band).outcomes, *others]
 
     @cached_property
-    def anchor(self) -> Anchor:
+    def _anchor(self) -> Anchor:
         anchor, start = self._point.anchor, self.intact.point
         if anchor.case is not self._point.case:
-            start = self.solver.most(anchor.case, start, anchor.band).point
+            start = self._first.most(anchor.case, start, anchor.band).point
         return anchor._replace(point=start)
 
 
-def _without_slack(rows: Ints, case: Case, outcomes: Outcomes) -> Iterator[Rows]:
+def _largest(rows: Ints, case: Case, found: list[Outcomes]) -> Iterator[Rows]:
     """These scenarios have a solution within the limits, so one that needed slack is no answer."""
-    is_lost: Bools = breaks_limits(outcomes)
-    if not is_lost.any():
-        yield rows, case, outcomes
-        return
-    yield rows[is_lost], case, Outcomes.failed(int(is_lost.sum()), _LOST_ITS_WAY)
-    if len(found := np.flatnonzero(~is_lost)):
-        yield rows[found], rows_of_batch(case, found), rows_of(outcomes, found)
+    best, most = np.full(len(rows), -1), np.full(len(rows), -np.inf)
+    for number, outcomes in enumerate(found):
+        mw = outcomes.summary["capacity_mw"]
+        is_better = (mw > most + _SAME_MW) & ~breaks_limits(outcomes)
+        best[is_better], most[is_better] = number, mw[is_better]
+    for number in np.unique(best).tolist():
+        own = np.flatnonzero(best == number)
+        if number < 0:
+            yield rows[own], case, Outcomes.failed(len(own), _LOST_ITS_WAY)
+        elif len(own) == len(rows):
+            yield rows, case, found[number]
+        else:
+            yield rows[own], rows_of_batch(case, own), rows_of(found[number], own)

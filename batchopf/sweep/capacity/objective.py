@@ -14,15 +14,15 @@ from newtonopf import Control, Role, Sum
 
 # A typical MW of generation costs this share of a new MW. That share of the redispatch that it saves is
 # given up, so a larger system gets a smaller one. Below the least, the solver cannot resolve the costs.
-_LEAST_WEIGHT, _MOST_WEIGHT, _WEIGHT_TIMES_LOAD_MW = 1e-5, 1e-4, 0.2
+_LEAST_WEIGHT, _MOST_WEIGHT, _WEIGHT_TIMES_LOAD_MW = 3e-6, 1e-4, 0.2
 # No unit weighs more than this many typical ones, or the dearest would be left out of the maximum.
 _WIDEST_SPREAD = 10.0
 
 
-def add_new_mw(formulation: Formulation, case: Case, addition: Addition) -> int:
+def add_new_mw(formulation: Formulation, case: Case, addition: Addition, counts_costs: bool) -> int:
     """Returns the position of the new control. A transfer has two more after it."""
     layout, base = formulation.layout, case.base_mva
-    weight = _token_weight(formulation, case)
+    weight = _token_weight(formulation, case) * counts_costs
     layout.controls[:] = [_weighted(control, weight) for control in layout.controls]
     new_mw = len(layout.controls)
     if addition.is_transfer:

@@ -35,14 +35,16 @@ _WIDEST_SPAN = 1e6  # p.u., in place of no limit
 
 
 class SiteSolver(CaseSolver):
-    def __init__(self, case: Case, options: OpfOptions, addition: Addition) -> None:
-        self.addition = addition
+    def __init__(
+        self, case: Case, options: OpfOptions, addition: Addition, counts_costs: bool = True
+    ) -> None:
+        self.addition, self._counts_costs = addition, counts_costs
         self.dispatch: Floats | None = None  # each unit's MW with nothing added, which a transfer counts from
         super().__init__(case, options)
 
     def most(self, case: Case, start: Point | None, band: Band | None) -> Attempt:
         if not self._formulation.serves(self.case, case):
-            own = SiteSolver(case, self.options, self.addition)
+            own = SiteSolver(case, self.options, self.addition, self._counts_costs)
             own.dispatch = self.dispatch
             return replace(own.most(case, None, band), point=None)
         attempt = self.attempt(case, start, band)
@@ -53,7 +55,7 @@ class SiteSolver(CaseSolver):
 
     def _formulate(self) -> Formulation:
         formulation = super()._formulate()
-        self._new_mw = add_new_mw(formulation, self.case, self.addition)
+        self._new_mw = add_new_mw(formulation, self.case, self.addition, self._counts_costs)
         return formulation
 
     def _write(self, case: Case, count: int, band: Band | None) -> Topology:

@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import csgraph, csr_array
 
 from batchopf.cases.model import Case, Floats, Ints
 from batchopf.opf.kinds import KIND_CODES, KINDS
 
 _MOST_BUSES = 20
-_FARTHEST_OUTAGE = 6  # in branches; one that is further away is not drawn
+_FARTHEST = 6  # in branches from the finding; an outage that is further away is not drawn
 _CENTRE_LENGTH = 1.5  # of the branch that a finding is about, against 1 for the others
 _ASPECT = 1.5
 _CLOSEST = 0.7  # in branch lengths
@@ -30,29 +29,29 @@ def buses_of(case: Case, kind: str, element: int) -> tuple[int, ...]:
 
 def neighbourhood(case: Case, centre: Sequence[int], outage: Ints) -> tuple[Ints, Floats]:
     """The rows of the buses near `centre` and on the way to the buses of `outage`, and a place for each."""
-    on, size = case.branches.in_service, len(case.buses.number)
+    on = case.branches.in_service
     ends = case.bus_rows(case.branches.from_bus[on]), case.bus_rows(case.branches.to_bus[on])
-    graph = csr_array((np.ones(on.sum()), tuple(end.astype(np.int32) for end in ends)), shape=(size, size))
-    hops, previous, _ = csgraph.dijkstra(
-        graph,
-        False,
-        case.bus_rows(np.array(centre)),
-        return_predecessors=True,
-        unweighted=True,
-        min_only=True,
-    )
+    near, far = np.r_[ends], np.r_[ends[::-1]]
+    # Searched by hand, since importing SciPy's graphs takes longer than a small report.
+    hops, previous = np.full(len(case.buses.number), np.inf), np.full(len(case.buses.number), -1)
+    hops[case.bus_rows(np.array(centre))] = 0
+    for hop in range(_FARTHEST):
+        is_new = (hops[near] == hop) & np.isinf(hops[far])
+        hops[far[is_new]], previous[far[is_new]] = hop + 1, near[is_new]
     order = hops.copy()
     for row in case.bus_rows(outage)[:4]:
-        while row >= 0 and hops[row] <= _FARTHEST_OUTAGE:
+        while row >= 0 and np.isfinite(hops[row]):
             order[row], row = 0, previous[row]
     rows = np.argsort(order, kind="stable")[: max(_MOST_BUSES, int((order == 0).sum()))]
     rows = rows[np.isfinite(order[rows])]
-    lengths = (graph[rows][:, rows].toarray() > 0).astype(float)
-    is_centre = hops[rows] == 0
-    lengths[np.ix_(is_centre, is_centre)] *= _CENTRE_LENGTH
     if len(rows) < 3:
         return rows, np.c_[np.arange(len(rows)), np.zeros(len(rows))]
-    return rows, _cleared(_placed(csgraph.shortest_path(lengths, directed=False)), *np.nonzero(lengths))
+    is_link = (near == rows[:, None]).astype(float) @ (far == rows[:, None]).T > 0
+    apart = np.where(is_link, np.where(hops[rows, None] + hops[rows] == 0, _CENTRE_LENGTH, 1.0), np.inf)
+    np.fill_diagonal(apart, 0.0)
+    for via in range(len(rows)):
+        apart = np.minimum(apart, apart[:, via, None] + apart[via])
+    return rows, _cleared(_placed(apart), *np.nonzero(is_link))
 
 
 def _placed(hops: Floats) -> Floats:

@@ -24,11 +24,9 @@ def violations(view: View) -> Section:
         items.append(_overloads(view, overloads))
     if len(voltages):
         items.append(_voltages(view, voltages))
-    lead = (
-        "Before any operator action, in the power flows that did not collapse."
-        if view.run.has_flows
-        else "What the OPF left beyond its soft limits."
-    )
+    lead = "What the OPF left beyond its soft limits."
+    if view.run.has_flows or view.run.is_secure:
+        lead = "Before any operator action, in the power flows that did not collapse."
     return Section(
         "Overloads and voltages", f"{lead} Each element is shown at its worst." * bool(items), items
     )

@@ -11,6 +11,7 @@ import pytest
 from tests.analysis.solved import solved_run
 
 UPRATE = {"name": "uprate", "changes": [{"branch": 1, "rate_a": 200}, {"branch": 2, "rate_a": 200}]}
+OUT = [{"branch": row, "in_service": False} for row in (1, 2)]
 BOTH = ["powerflow", "opf"]
 
 
@@ -51,6 +52,18 @@ def test_an_overload_comes_with_its_contingency_redispatch_and_upgrade(page_of):
     )
     assert "Overloads and voltages" not in page.of("uprate").sections
     assert page.table("Ranking of variants").Variant.tolist() == ["uprate", "base"]
+
+
+def test_rent_that_only_moves_to_a_parallel_circuit_is_no_relief(page_of):
+    rebuilt = {
+        "name": "rebuilt",
+        "changes": [{"add": "branch", "like": 1}, {"add": "branch", "like": 1}, *OUT],
+    }
+    case, outages = two_buses(dear_mw=300, load_mw=350), {"branches": []}
+    fix = page_of(case, "opf", outages, variant=[rebuilt]).of("base").findings.fix[0]
+    assert (
+        fix.startswith("Each MVA more") and "falls" not in fix
+    )  # the new circuits only take the old ones' place
 
 
 def test_the_drawing_shows_the_outage_and_the_overload(page_of):

@@ -97,6 +97,9 @@ def _branches(case: Case, at: dict[int, complex], is_out: np.ndarray, stored: pd
                 "symbol": "x" if state == _OUT else "triangle-up" if abs(mw) > 0.5 else "circle",
                 "size": 11 if state != _BELOW else 9 if abs(mw) > 0.5 else 3,
                 "text": f"<b>{loading:.0%}</b>" if loading >= _LABELLED else "",
+                "side": "middle left"
+                if abs((end - start).imag) > abs((end - start).real)
+                else "bottom center",
                 **{"ends": frozenset(ends), "loading": loading},
                 "hover": f"{label(branch_label(case, row))}<br>{', '.join(facts)}",
             }
@@ -114,7 +117,7 @@ def _branches(case: Case, at: dict[int, complex], is_out: np.ndarray, stored: pd
         traces.append(
             {
                 "mode": "markers+text",
-                "textposition": "bottom center",
+                "textposition": list(marks.side),
                 "showlegend": False,
                 "hoverinfo": "text",
             }

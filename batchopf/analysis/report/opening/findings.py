@@ -13,7 +13,7 @@ from batchopf.analysis.reading.filters import POWER_FLOW
 from batchopf.analysis.report.economics.transfers import merged_keys, transfers
 from batchopf.analysis.report.opening import fixes
 from batchopf.analysis.report.opening.drawing import drawings
-from batchopf.analysis.report.opening.layout import buses_of
+from batchopf.analysis.report.opening.layout import buses_of, corridor
 from batchopf.analysis.report.opening.overview import headlines
 from batchopf.analysis.report.page.items import Finding, Findings, Section, in_pairs
 from batchopf.analysis.report.page.words import VOLTAGE_WORDS, element_words, limit_words, when
@@ -129,9 +129,7 @@ def _overloads(view: View) -> Iterator[Finding]:
         return
     found = view.own(view.run.overloads).head(4 * _MOST)
     # Parallel circuits overload each other, which is one finding.
-    corridors = [
-        frozenset(buses_of(view.case, row.kind, row.element) or [row.label]) for row in found.itertuples()
-    ]
+    corridors = [corridor(view.case, row) for row in found.itertuples()]
     for worst in found[~pd.Series(corridors, dtype=object).duplicated()].head(_MOST).itertuples():
         is_branch = worst.kind.startswith("flow")
         value, limit = violation_value(worst.kind, worst.value, worst.limit), number(worst.limit)

@@ -10,6 +10,7 @@ from batchopf.analysis.display import number
 from batchopf.analysis.queries.binding_limits import TRANSFER_KINDS
 from batchopf.analysis.reading.caveats import is_thinned
 from batchopf.analysis.report.economics.transfers import transfers
+from batchopf.analysis.report.opening.layout import corridor
 from batchopf.analysis.report.page.words import limit_words
 from batchopf.analysis.report.reliability.violations import redispatched
 from batchopf.analysis.report.run import View
@@ -33,7 +34,9 @@ def by_redispatch(view: View, worst: Any) -> str:
     if kind.startswith("flow"):
         upgrade = f"A rating of {number(worst.value)} {worst.unit} would carry it. "
     if worst.contingency == INTACT or not run.redispatches:
-        return upgrade + of_insecurity(view, kind) * run.is_secure
+        is_pair = run.space.locate(worst.scenario_id).contingency >= run.space.contingencies.first_pair
+        is_secured = run.is_secure and not (run.space.sequential and is_pair)
+        return upgrade + of_insecurity(view, kind) * is_secured
     opf = next(redispatched(view, pd.Series([worst.scenario_id])).itertuples())
     if not opf.keeps_limits:
         return f"{upgrade}With redispatch: {opf.outcome}."
@@ -142,8 +145,12 @@ def congestion_by_variant(view: View, limit: Any) -> str:
     if view.variant != BASE_VARIANT or not run.store.complete:
         return ""
     found = run.once(transfers)
-    rents = found.limits[found.limits.key == limit.key].set_index("variant").rent
+    # A second circuit takes its share of the rent, so circuits between the same buses count together.
+    corridors = [corridor(run.space.variants[row.variant], row) for row in found.limits.itertuples()]
+    own = corridor(view.case, limit)
+    rents = found.limits[[each == own for each in corridors]].groupby("variant").rent.sum()
     rents = rents.reindex(found.regimes.variant.unique(), fill_value=0.0)
     if rents.min() > 0.5 * limit.rent:
         return ""
-    return f" In “{plain(rents.idxmin(), 60)}” the rent falls to {number(rents.min())} {run.objective_unit}."
+    least = f"{number(rents.min())} {run.objective_unit}"
+    return f" In “{plain(rents.idxmin(), 60)}” the rent there falls to {least}."

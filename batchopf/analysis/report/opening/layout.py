@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,11 @@ def buses_of(case: Case, kind: str, element: int) -> tuple[int, ...]:
     if belongs_to == "generator":
         return (int(case.generators.bus[element - 1]),)
     return (int(element),) if belongs_to == "bus" else ()
+
+
+def corridor(case: Case, limit: Any) -> frozenset[Any]:
+    """The same for the limits of parallel circuits."""
+    return frozenset(buses_of(case, limit.kind, limit.element) or [limit.label])
 
 
 def neighbourhood(case: Case, centre: Sequence[int], outage: Ints) -> tuple[Ints, Floats]:

@@ -93,7 +93,8 @@ def _verdicts(view: View) -> Iterator[Headline]:
             count = counted(totals.n_beyond_limits, "scenario")
             yield Headline(f"{count} could not keep every limit{even}.", "", "warning")
         elif totals.n_optimal + totals.n_relaxed and (run.redispatches or run.is_secure or not run.has_flows):
-            what = "The dispatch keeps the monitored limits after every contingency"
+            which = "single outage" if run.space.sequential else "contingency"
+            what = f"The dispatch keeps the monitored limits after every {which}"
             if not run.is_secure:
                 what = f"Every {'solved' if totals.n_failed else 'finished'} scenario keeps every limit"
                 what = "Redispatch keeps every limit" if run.has_flows else what

@@ -85,13 +85,17 @@ def _relaxed(view: View, worst: pd.DataFrame) -> Table:
     run = view.run
     rows = run.rows_of_violations(worst.scenario_id.head(run.most_rows))
     rows = rows[rows.cause != DISCONNECTED].sort_values("amount", ascending=False)
-    rows["text"] = [
-        f"{limit_words(row.kind, row.label)}: {number(row.amount)} {run.units[row.kind]}"
+    rows = rows[
+        ~rows.assign(kind=list(limits_in_words(rows))).duplicated(["scenario_id", "kind", "contingency"])
+    ]
+    texts = [
+        f"{limit_words(row.kind, row.label)}{':' if pd.isna(row.limit) else ' exceeded by'} "
+        + f"{number(row.amount)} {run.units[row.kind]}"
         + (f" ({violation_remark(row)})" if row.kind == "reactive_support" else "")
         + (f" after {view.label(row.contingency)}" if isinstance(row.contingency, str) else "")
         for row in rows.itertuples()
     ]
-    gave_way = rows.groupby("scenario_id").text.agg(lambda texts: listed(list(dict.fromkeys(texts)), 2))
+    gave_way = rows.assign(text=texts).groupby("scenario_id").text.agg(lambda own: listed(list(own), 2))
     note = (
         "The OPF found no solution within limits. The most load shed comes first, then the highest penalty."
     )

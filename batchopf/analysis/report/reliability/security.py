@@ -18,7 +18,7 @@ def security(view: View) -> Section:
         return Section("Security", "", [])
     points, limits, unkept = (view.own(rows) for rows in (run.once(_points), run.limits, run.shortfalls))
     items: list[Item] = []
-    lead = "The dispatch is chosen so that no operator action is needed after any contingency."
+    lead = "A secure dispatch aims to need no operator action after any contingency."
     if points.security_cost.notna().any():
         means = next(view.own(run.means).itertuples())
         plain_cost = means.cost - means.security_cost

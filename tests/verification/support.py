@@ -10,11 +10,12 @@ from batchopf.store.schemas import SCHEMAS
 from tests.analysis.solved import EVERY_CONTROL, N_1, five_bus, rewrite, solved_run
 
 BOTH = ["powerflow", "opf"]
+RUNBACK = "CONTINGENCY runback\nDECREASE BUS 1 GENERATION BY 30 MW DISPATCH\nBUS 5 1\nEND\nEND\nEND\n"
 FILES = {
     "shares.csv": "generator,participation\n1,1\n2,5\n3,1\n",
-    "moves.con": "CONTINGENCY runback\nDECREASE BUS 1 GENERATION BY 30 MW DISPATCH\nBUS 5 1\nEND\nEND\nEND\n",
+    "moves.con": RUNBACK,
     "no dispatch.con": "CONTINGENCY runback\nDECREASE BUS 1 GENERATION BY 30 MW\nEND\nEND\n",
-    "deeper.con": "CONTINGENCY runback\nDECREASE BUS 1 GENERATION BY 31 MW DISPATCH\nBUS 5 1\nEND\nEND\nEND\n",
+    "deeper.con": RUNBACK.replace("30", "31"),
 }
 
 
@@ -95,7 +96,7 @@ def findings(folder):
 
 
 def tampered(source, folder, table, rows, **values):
-    """A copy in which the first of these rows has other values, and its scenario. Without values it is gone."""
+    """A copy in which the first of these rows has other values, or else is gone; and its scenario."""
     folder = shutil.copytree(source, folder / "out")
     victim = pd.read_parquet(folder / table).query(rows).iloc[0].scenario_id
 

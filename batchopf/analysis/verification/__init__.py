@@ -6,14 +6,14 @@ import os
 
 import numpy as np
 
-from batchopf.analysis.verification.block import points_of
 from batchopf.analysis.verification.blocks import Blocks
 from batchopf.analysis.verification.checks import given
 from batchopf.analysis.verification.checks.summaries import SetNames, check_summaries
 from batchopf.analysis.verification.findings import TOLERANCE, Tally, Verification
 from batchopf.analysis.verification.order import check_block
-from batchopf.analysis.verification.points import PointMemory
-from batchopf.analysis.verification.secure import Claims
+from batchopf.analysis.verification.origins.points import PointMemory
+from batchopf.analysis.verification.secure.claims import Claims
+from batchopf.analysis.verification.stages import points_of
 from batchopf.analysis.verification.stored_chunk import read_chunk
 from batchopf.store.store import REPAIR_HINT, Store
 from batchopf.store.strays import folder_faults

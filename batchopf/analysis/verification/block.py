@@ -2,53 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from batchopf.analysis.verification.findings import Tally
 from batchopf.analysis.verification.networks import Networks
-from batchopf.analysis.verification.states import State
-from batchopf.cases.model import Bools, Case, Floats, Ints
+from batchopf.analysis.verification.origins.states import State
+from batchopf.analysis.verification.stages import Stages, are_flows, points_of, redispatch_band
+from batchopf.cases.model import Bools, Floats, Ints
 from batchopf.opf.kinds import KIND_CODES, KINDS
-from batchopf.study.scenario import Scenario
 from batchopf.study.space import ScenarioSpace
 
 Columns = dict[str, np.ndarray]
 ELEMENT_OF = {"buses": "bus", "generators": "generator", "branches": "branch"}  # `near_limits` thins these
-
-
-def points_of(space: ScenarioSpace, ids: Ints) -> Ints:
-    """Operating points, counted on across sites and variants."""
-    return ids // (space.n_contingencies * len(space.analyses))
-
-
-def are_flows(space: ScenarioSpace, ids: Ints) -> Bools:
-    """Which scenarios are power flows. An intact one holds the dispatch, whatever its analysis."""
-    at = space.locate(ids)
-    is_dispatch = (at.contingency == 0) & (space.has_intact and space.capacity is None)
-    return np.where(is_dispatch, space.dispatch == "case", np.equal(space.analyses, "powerflow")[at.analysis])
-
-
-def redispatch_band(before: Networks, is_on: Bools, pg: Floats, share: float | None) -> tuple[Floats, Floats]:
-    p_max = before.generators.p_max
-    is_bound = before.available & is_on & (p_max > 0) & np.isfinite(p_max) & (share is not None)
-    low, high = (np.where(is_bound, pg + side * (share or 0.0) * p_max, side * np.inf) for side in (-1, 1))
-    return low, high
-
-
-class Stages(NamedTuple):
-    """The scenarios' networks. Each list has one for each scenario, or a single one with a row for each."""
-
-    intact: Sequence[Case]
-    after: Sequence[Case]
-    between: Sequence[Case] = ()  # after the first outage of a sequential pair
-    firsts: Ints | None = None  # the positions of those outages
-    scenarios: Sequence[Scenario] = ()  # these two only where the networks are built one at a time
-    first_outages: Sequence[Scenario] = ()
 
 
 class Block(Networks):
@@ -136,8 +105,9 @@ class Block(Networks):
             return may
         all_shed = self.island_sum(np.abs(np.maximum(self.buses.pd, 0) - self.gave_way("load_shed"))) == 0
         if self.has("generators"):
-            output = np.nan_to_num(np.hypot(*map(self.stored["generators"].get, ("pg", "qg"))), nan=1.0)
-            may_be_dark = may_be_dark & (self.island_sum(self.bus_sum(output, self.unit_bus)) == 0)
+            units = self.stored["generators"]
+            is_busy = np.hypot(units["pg"], units["qg"]) > 0
+            may_be_dark = may_be_dark & (self.island_sum(self.bus_sum(1.0 * is_busy, self.unit_bus)) == 0)
         return (must & ~may_be_dark) | (may & ~all_shed)
 
     @cached_property

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from batchopf.analysis.verification.block import ELEMENT_OF, Block, Columns, Stages
+from batchopf.analysis.verification.block import ELEMENT_OF, Block, Columns
 from batchopf.analysis.verification.findings import Tally
-from batchopf.analysis.verification.states import size_of
+from batchopf.analysis.verification.origins.states import size_of
+from batchopf.analysis.verification.stages import Stages
 from batchopf.analysis.verification.stored_chunk import LISTS, has_rows
 from batchopf.cases.model import Bools, Ints
 from batchopf.study.batches import ContingencyBatches, rows_of_batch

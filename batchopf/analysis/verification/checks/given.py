@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from batchopf.analysis.verification.block import Block, Columns, are_flows
+from batchopf.analysis.verification.block import Block, Columns
 from batchopf.analysis.verification.findings import Tally
+from batchopf.analysis.verification.stages import are_flows
 from batchopf.analysis.verification.stored_chunk import LISTS
 from batchopf.cases.model import Bools, Ints
 from batchopf.opf.kinds import KINDS

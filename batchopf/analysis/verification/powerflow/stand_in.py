@@ -10,10 +10,10 @@ import numpy as np
 
 from batchopf.analysis.verification.block import Block
 from batchopf.analysis.verification.findings import TOLERANCE
+from batchopf.analysis.verification.origins.states import State
+from batchopf.analysis.verification.origins.stranding import split_off
 from batchopf.analysis.verification.powerflow.regulation import room_at_buses, sources_after_contingency
 from batchopf.analysis.verification.powerflow.response import shares
-from batchopf.analysis.verification.states import State
-from batchopf.analysis.verification.stranding import split_off
 
 
 def stand_ins(block: Block) -> State:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from batchopf.analysis.verification.block import Block, redispatch_band
-from batchopf.analysis.verification.commitment import settle_commitment
-from batchopf.analysis.verification.moves import apply_moves
+from batchopf.analysis.verification.block import Block
+from batchopf.analysis.verification.origins.commitment import settle_commitment
+from batchopf.analysis.verification.origins.moves import apply_moves
+from batchopf.analysis.verification.origins.states import State
+from batchopf.analysis.verification.origins.stranding import stranded_units
 from batchopf.analysis.verification.powerflow.stand_in import stand_ins
-from batchopf.analysis.verification.states import State
-from batchopf.analysis.verification.stranding import stranded_units
+from batchopf.analysis.verification.stages import redispatch_band
 from batchopf.cases.model import Bools, Ints
 
 _INTACT = -1

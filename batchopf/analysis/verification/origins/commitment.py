@@ -6,7 +6,7 @@ import numpy as np
 
 from batchopf.analysis.verification.block import Block
 from batchopf.analysis.verification.checks.totals import costs_at
-from batchopf.analysis.verification.stranding import split_off
+from batchopf.analysis.verification.origins.stranding import split_off
 from batchopf.cases.model import Bools, Ints
 
 _RUNS, _NOT_SHOWN, _STOPPED = 1, 0, -1

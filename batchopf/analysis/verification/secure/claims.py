@@ -7,21 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
-from batchopf.analysis.verification.block import Block, Columns, points_of
+from batchopf.analysis.verification.block import Block, Columns
 from batchopf.analysis.verification.checks.limits import Limit
 from batchopf.analysis.verification.checks.listings import AT_BUSES
-from batchopf.analysis.verification.checks.network import is_by_current
+from batchopf.analysis.verification.secure import costs
+from batchopf.analysis.verification.stages import points_of
 from batchopf.analysis.verification.stored_chunk import LISTS
-from batchopf.cases.model import Bools, Floats, Ints
+from batchopf.cases.model import Ints
 from batchopf.opf.kinds import KIND_CODES, KINDS
 from batchopf.study.batches import ContingencyBatches
 from batchopf.study.space import ScenarioSpace
 
 _REACHED = 1e3  # tolerances: a limit after a contingency binds to within 1e-3 p.u.
-_HARD_VOLTAGE = 10  # a p.u. of voltage, or a radian, is priced as this many p.u. of load shed
-_IS_FLOW, _IS_VOLTAGE, _IS_ANGLE = (
-    np.array([kind.name.startswith(start) for kind in KINDS]) for start in ("flow_", "v_", "angle_")
-)
 
 
 class Claims:
@@ -48,7 +45,7 @@ class Claims:
         space, is_secured = self._space, block.is_dispatch and self._space.dispatch == "secure"
         if is_secured and "powerflow" not in space.analyses:
             block.tally.skip('that the dispatch is secure, as [contingencies] analysis lacks "powerflow"')
-        _check_security_cost(block, is_secured)
+        costs.check_security_cost(block, is_secured)
         _check_entries(block)
         for table in LISTS:
             rows = block.after[table]
@@ -65,8 +62,8 @@ class Claims:
             )
             rows, positions = _chosen(rows, positions >= 0), positions[positions >= 0]
             if is_secured and table == "violations":
-                block.penalty_after = _penalty(block, rows, positions, self._contingencies)
-                block.has_unpriced = _has_currents(block, rows)
+                block.penalty_after = costs.penalty(block, rows, positions, self._contingencies)
+                block.has_unpriced = costs.has_currents(block, rows)
             if is_secured and "powerflow" in space.analyses:
                 self._keep(table, int(block.positions.analysis[0]), rows, positions)
 
@@ -110,14 +107,16 @@ def _check_exceeded(block: Block, claimed: Columns) -> None:
     keys, places = np.unique(entries, axis=0, return_inverse=True)
     listed, (ours, theirs) = dict(zip(names, keys.T, strict=True)), np.split(places, [len(own["kind"])])
     in_both = np.isin(np.arange(len(keys)), ours) & np.isin(np.arange(len(keys)), theirs)
-    scale = np.where(_IS_VOLTAGE[listed["kind"]], 1.0, block.base)
+    scale = np.where(costs.IS_VOLTAGE[listed["kind"]], 1.0, block.base)
     for name in ("amount", "value", "limit"):
         expected, found = (
             np.bincount(at, rows[name], len(keys)) for at, rows in ((ours, own), (theirs, claimed))
         )
         where = True if name == "amount" else in_both & ~AT_BUSES[listed["kind"]]
         block.agree_listed("secure", listed, f"the intact row's {name} for it", found, expected, scale, where)
-    block.require("secure", None, np.ones(len(block.ids), bool), "")
+    is_listed = np.isin(block.ids, claimed["scenario_id"])
+    problem = "it is secure, though the intact row lists violations after it"
+    block.require("secure", None, ~is_listed | (block.stored["scenarios"]["status"] != "secure"), problem)
 
 
 def _check_binding(block: Block, claimed: Columns, limits: Sequence[Limit]) -> None:
@@ -137,19 +136,6 @@ def _check_binding(block: Block, claimed: Columns, limits: Sequence[Limit]) -> N
         block.agree_listed("secure", rows, what, value, bound, _REACHED * limit.per_unit, is_known)
 
 
-def _are_currents(block: Block, rows: Columns) -> Bools:
-    """These pay for their MVA, at a voltage that the intact row does not have."""
-    branches = np.broadcast_to(is_by_current(block), block.closed.shape)[0]
-    return _IS_FLOW[rows["kind"]] & np.isin(rows["element"], block.numbers("branch")[branches])
-
-
-def _has_currents(block: Block, rows: Columns) -> Bools:
-    found = np.isin(block.ids, rows["scenario_id"][_are_currents(block, rows)])
-    if found.any():
-        block.tally.skip("the part of penalty_cost that is for currents exceeded after contingencies")
-    return found
-
-
 def _check_entries(block: Block) -> None:
     """What gives way after a contingency adds nothing to the intact state."""
     held, over = block.after["bindings"], block.after["violations"]
@@ -157,30 +143,3 @@ def _check_entries(block: Block) -> None:
     block.agree_listed("bindings", held, "shadow_price", price, np.abs(price), 1.0)
     for name in ("injection_mw", "injection_mvar"):
         block.agree_listed("violations", over, name, over[name], 0.0, block.base)
-
-
-def _check_security_cost(block: Block, is_secured: bool) -> None:
-    rows = block.stored["scenarios"]
-    if "security_cost" in rows:
-        holds = np.isfinite(rows["security_cost"]) == (np.isfinite(rows["cost"]) & is_secured)
-        block.require("totals", None, holds, "it should have a security_cost only as a secure dispatch")
-
-
-def _penalty(block: Block, rows: Columns, positions: Ints, contingencies: ContingencyBatches) -> Floats:
-    """Soft limits by their steps and the contingency's probability, and all else at the shed price."""
-    kind, amount, soft = rows["kind"], rows["amount"], block.space.soft_after_contingency
-    owners = np.searchsorted(block.ids, rows["scenario_id"])
-    in_mw = np.select([_IS_VOLTAGE[kind], _IS_ANGLE[kind]], [1.0, np.radians(1.0)], 0.0) * _HARD_VOLTAGE
-    cost = block.options.shed_price * amount * np.where(in_mw > 0, in_mw * block.base, 1.0)
-    for is_soft, steps in ((_IS_FLOW, soft.flow), (_IS_VOLTAGE, soft.voltage)):
-        if steps is not None:
-            widths, prices = np.transpose(steps)
-            used = np.clip(amount[:, np.newaxis] - np.append(0, np.cumsum(widths[:-1])), 0, widths)
-            cost = np.where(is_soft[kind], contingencies.columns(positions).share * (used @ prices), cost)
-    cost[_are_currents(block, rows)] = 0.0
-    # A branch pays once, for its worse end.
-    payers = np.column_stack([owners, positions, np.where(_IS_FLOW[kind], -1, kind), rows["element"]])
-    payers, places = np.unique(payers, axis=0, return_inverse=True)
-    paid = np.zeros(len(payers))
-    np.maximum.at(paid, places, cost)
-    return np.bincount(payers[:, 0], paid, len(block.ids))

@@ -1,0 +1,1 @@
+"""What each scenario starts from, and which of its units are on."""

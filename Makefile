@@ -5,7 +5,7 @@ LOWEST ?= .venv/lowest
 # Every timing is of one thread.
 MEASURE := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks
 
-.PHONY: demo test test-slow test-lowest check fuzz pglib stress stress-quick stress-powerflow bench bench-paper bench-scale bench-year bench-capacity compare-batches
+.PHONY: demo test test-slow test-lowest check fuzz combinations pglib stress stress-quick stress-powerflow bench bench-paper bench-scale bench-year bench-capacity compare-batches
 
 .venv/.demo: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
@@ -46,6 +46,9 @@ check: .venv/.dev
 
 fuzz: .venv/.dev
 	$(BIN)/python -m tests.fuzz
+
+combinations: .venv/.dev
+	$(BIN)/python -m tests.combinations.trial 0 1000
 
 pglib: .venv/.dev
 	$(MEASURE).pglib

@@ -8,6 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from batchopf.analysis.export.solved_flow import solved_flow_case
 from batchopf.analysis.export.standalone import holds_dispatch, standalone_case
 from batchopf.analysis.output_file import check_target
@@ -100,7 +102,7 @@ def _before(store: Store, scenario: Scenario) -> tuple[Case, Callable[[], Detail
     space = store.space()
     at = space.locate([scenario.scenario_id])
     first = int(space.contingencies.first_outages(at.contingency)[0])
-    start_id = int(space.ids(*at._replace(contingency=max(first, 0)))[0])
+    start_id = int(space.ids(*at._replace(contingency=np.array([max(first, 0)])))[0])
 
     def solution() -> Details | None:
         row = scenario_row(store, start_id) if space.has_intact or first >= 0 else None

@@ -92,8 +92,8 @@ def _check_power_flow(block: Block) -> None:
 def _unstored_start(block: Block) -> str:
     if not block.is_pair:
         reason = "the dispatch with nothing added" if block.space.capacity else "the intact dispatch"
-        return f"the response to a contingency, except against other power flows, as {reason} is not stored"
+        return f"the response to a contingency from {reason}, which is not stored"
     return (
-        "the response to a second outage, except against other power flows, as the adjustment after the "
-        'first is stored whole only with "opf" in [contingencies] analysis and [output] detail = "all"'
+        "the response to a second outage from the adjustment before it, which is stored whole only with "
+        'both analyses and [output] detail = "all"'
     )

@@ -27,7 +27,9 @@ def check_counts(block: Block) -> None:
     consistent = (rows["status"] == clean) == (counts["violations"] == 0)
     block.require("status", None, consistent, f"it should be {clean} if, and only if, it has no violations")
     if block.is_flow and block.space.capacity is None:
-        block.require("bindings", None, counts["bindings"] == 0, "it has bindings, though it is a power flow")
+        block.require(
+            "bindings", None, np.equal(counts["bindings"], 0), "it has bindings, though it is a power flow"
+        )
     sizes = np.where(block.exists, 1 / block.island_sum(np.ones(block.shape)), 0)
     block.agree("islands", None, "islands", rows["islands"], sizes.sum(axis=1).round())
 
@@ -53,8 +55,8 @@ def check_penalty(block: Block) -> None:
     priced, unpriced = (
         np.bincount(owners, each, len(found)) for each in (prices * violations["amount"], prices == 0)
     )
-    priced = priced + block.penalty_after
-    expected = np.where((unpriced > 0) | block.has_unpriced, np.maximum(found, priced), priced)
+    least = priced + block.penalty_after
+    expected = np.where((unpriced > 0) | block.has_unpriced, np.maximum(found, least), least)
     block.agree("cost", None, "penalty_cost", found, expected, np.maximum(np.abs(expected), 1))
 
 

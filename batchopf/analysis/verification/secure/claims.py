@@ -110,7 +110,8 @@ def _check_exceeded(block: Block, claimed: Columns) -> None:
     scale = np.where(costs.IS_VOLTAGE[listed["kind"]], 1.0, block.base)
     for name in ("amount", "value", "limit"):
         expected, found = (
-            np.bincount(at, rows[name], len(keys)) for at, rows in ((ours, own), (theirs, claimed))
+            np.bincount(at, rows[name], len(keys)).astype(float)
+            for at, rows in ((ours, own), (theirs, claimed))
         )
         where = True if name == "amount" else in_both & ~AT_BUSES[listed["kind"]]
         block.agree_listed("secure", listed, f"the intact row's {name} for it", found, expected, scale, where)

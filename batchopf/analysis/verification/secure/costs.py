@@ -53,4 +53,4 @@ def penalty(block: Block, rows: Columns, positions: Ints, contingencies: Conting
     payers, places = np.unique(payers, axis=0, return_inverse=True)
     paid = np.zeros(len(payers))
     np.maximum.at(paid, places, cost)
-    return np.bincount(payers[:, 0], paid, len(block.ids))
+    return np.bincount(payers[:, 0], paid, len(block.ids)).astype(float)

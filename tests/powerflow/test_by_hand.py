@@ -90,6 +90,11 @@ def test_an_overload_is_listed_at_each_end_against_the_emergency_rating():
     assert outage.message == f"1 overload, at {sent / 120:.1%}"
 
 
+def test_a_slight_overload_does_not_read_as_100_percent():
+    _, (_, outage) = flows_of(two_circuits(100.01, rating=100, x=1e-3), {"branches": [1]})
+    assert outage.message == "1 overload, at just over 100%"
+
+
 def test_only_what_is_monitored_is_listed():
     monitor = {"branches": [1], "voltage_deviation": 0.05}
     outages = {"branches": [1], "voltage": [0.8, 1.2]}

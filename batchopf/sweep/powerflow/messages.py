@@ -31,6 +31,8 @@ _CLAUSES = {
     "interface_min": ("1 interface below its limit, at {1:,.1f} MW", "{0:,} interfaces below their limits"),
     "interface_max": ("1 interface above its limit, at {1:,.1f} MW", "{0:,} interfaces above their limits"),
 }
+_READS_AS_FULL = 1.0005
+_SLIGHT_OVERLOADS = ("1 overload, at just over 100%", "{0:,} overloads, at just over 100%")
 _BY_CODE = {KIND_CODES[name]: clauses for name, clauses in _CLAUSES.items()}
 
 
@@ -49,7 +51,10 @@ def messages(flows: Flows, limits: Limits, shortfalls: Listed[Violations]) -> li
         for own in clauses:
             own.append(f"{shed:,.4g} MW were shed before this contingency")
     for row, kind, count, worst in zip(*_worst_of_each_kind(limits), strict=True):
-        clauses[row].append(_BY_CODE[kind][count > 1].format(count, worst))
+        is_slight = kind == _FLOW_FROM and worst < _READS_AS_FULL
+        clauses[row].append(
+            (_SLIGHT_OVERLOADS if is_slight else _BY_CODE[kind])[count > 1].format(count, worst)
+        )
     for row in np.flatnonzero(~flows.is_solved).tolist():
         clauses[row] = ["no solution was found"]
     return ["; ".join(own) for own in clauses]

@@ -37,7 +37,7 @@ class Run:
         self.space = space = store.space()
         self.name = plain(store.manifest.name, 200)
         unused = _NEVER_READ + ["added_excess"] * (POWER_FLOW not in space.analyses)
-        unused += ["site", "capacity_mw", "added_mw"] * (not space.capacity)
+        unused += ["site", "capacity_mw", "added_mw", "message"] * (not space.capacity)
         self.everything = Selection(store).keeping(_BYTES_KEPT, unused)
         self.shown: list[str] = []
         self._answers: dict[Any, Any] = {}
@@ -146,7 +146,7 @@ class Run:
 
     @cached_property
     def shortfalls(self) -> pd.DataFrame:
-        return queries.shortfalls(self.everything.among(status=["relaxed", "collapsed"]), split=True)
+        return queries.shortfalls(self.everything.among(status="relaxed"), split=True)
 
     @cached_property
     def relaxed(self) -> pd.DataFrame:
@@ -154,8 +154,11 @@ class Run:
 
     @cached_property
     def collapsed(self) -> pd.DataFrame:
-        return self._hardest(
-            self.everything.of_one_analysis(POWER_FLOW).among(status="collapsed"), self.has_outages
+        flows = self.everything.of_one_analysis(POWER_FLOW)
+        worst = self._hardest(flows.among(status="collapsed"), self.has_outages)
+        return worst.join(
+            self.rows_of("scenarios", worst.scenario_id, ["scenario_id", "message"]).set_index("scenario_id"),
+            "scenario_id",
         )
 
     def _hardest(self, selection: Selection, one_each: bool) -> pd.DataFrame:
@@ -171,7 +174,7 @@ class Run:
             ranked = rows.sort_values(["is_intact", *order], ascending=False, kind="stable")
             return ranked.drop_duplicates(each).groupby("variant").head(MOST_ROWS)
 
-        columns = "variant", "contingency", "point", "message", "disconnected_mw", "beyond_limits"
+        columns = "variant", "contingency", "point", "disconnected_mw", "beyond_limits"
         return reduce_pieces(map(worst, selection.scenarios(*columns, *order, *POINT_COLUMNS)), worst)
 
 

@@ -66,6 +66,8 @@ def _spreads(run: Run) -> list[pd.DataFrame]:
     flows = run.everything.of_one_analysis(POWER_FLOW).among(
         status=["secure", "violated", *run.priced_status]
     )
+    if is_thinned(run.store):  # the only prices that count are the intact ones, which are among these
+        return queries.by_bus(flows, ["price_p", "vm"])
     return queries.by_bus(run.priced, ["price_p"]) + queries.by_bus(flows, ["vm"])
 
 

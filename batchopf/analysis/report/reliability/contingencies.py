@@ -30,7 +30,7 @@ def contingencies(view: View) -> Section:
         items.append(_severity(view, found))
     if (found.max_disconnected_mw > 0).any():
         items.append(_cut_off(found))
-    if view.count("relaxed", "collapsed"):
+    if view.count("relaxed"):
         items += _shortfalls(view)
     return Section("Contingencies" if run.has_outages else "Infeasible points", "", items)
 

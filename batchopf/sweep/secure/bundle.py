@@ -47,6 +47,7 @@ class Group:
     is_alone: bool
     steps: Floats
     rises: Floats
+    margin: float  # by which the steps were brought forward
     cuts: list[Cut] = field(default_factory=list)
     idle: int = _LONGEST_IDLE
     level: float = 0.0  # of the highest cut, in the last solution
@@ -62,8 +63,9 @@ class Group:
     def is_exceeded_at(self, settings: Floats) -> bool:
         return max(cut.at(settings) for cut in self.cuts) > self.steps[0] + NEGLIGIBLE_EXCESS
 
-    def cost(self, level: float) -> float:
-        return float(self.rises @ np.maximum(level - self.steps, 0.0))
+    @property
+    def cost(self) -> float:
+        return float(self.rises @ np.maximum(self.level - self.margin - self.steps, 0.0))
 
 
 class Bundle:
@@ -160,7 +162,7 @@ class Bundle:
             if kind == COLLAPSE
             else TOLERANCE * WEIGHTS[kind] + self.margins.get(int(members.limit[0]), 0.0)
         )
-        return Group(members, is_alone, ahead + size - margin, rises, [Cut(size, slopes.copy(), centre)])
+        return Group(members, is_alone, ahead + size - margin, rises, margin, [Cut(size, slopes.copy(), centre)])
 
     def _add_earlier_cuts(self, earlier: dict[int, Group], screen: Screen, centre: Floats) -> None:
         fresh = {int(group.members.key[0]): group for group in self.groups if group.is_alone}
@@ -192,7 +194,7 @@ class Bundle:
             else:  # all that is known is that it has room
                 value = min(value, old.steps[0] if is_collapse else -0.5 * NEAR)
                 if key not in fresh:
-                    fresh[key] = Group(old.members, True, old.steps, old.rises)
+                    fresh[key] = Group(old.members, True, old.steps, old.rises, old.margin)
                     self.groups.append(fresh[key])
             fresh[key].cuts.append(Cut(value, cut.slopes, centre, cut.age + 1, cut.idle))
             room -= 1

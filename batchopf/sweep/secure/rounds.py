@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,11 +19,19 @@ _FIRST_STIFFNESS, _LEAST_STIFFNESS, _MOST_STIFFNESS = 0.03, 1e-3, 100.0
 _STIFFENING = 3.0
 _POOR, _GOOD = 0.25, 0.7  # shares of the promised saving
 _LEAST_WORTH = 1e-3  # of a hard limit that has no shadow price, in typical prices
-# A saving below this share of the objective is none.
-_SETTLED = 1e-8
-_DESCENDING_ROUNDS, _CLOSING_ROUNDS = 40, 15
-_ROUNDS_BETWEEN_SWEEPS = 8
-_URGENT, _MOST_TRIED_ALONE = 30.0, 12
+_CLOSING_ROUNDS, _MOST_STALLS, _EARLY_SWEEP = 15, 3, 4
+# The second search, for contingencies that the first gave up although they are not hopeless.
+_URGENT, _CAUTIOUS_STIFFNESS, _TRIAL_ROUNDS, _ALL_BUT_KEPT = 30.0, 1.0, 3, 1e-4
+
+
+class Effort(NamedTuple):
+    rounds: int
+    settled: float  # a saving below this share of the objective is none
+    tried_alone: int  # contingencies
+
+
+_SMALL, _MIDDLING, _LARGE = Effort(60, 1e-8, 12), Effort(40, 2e-7, 12), Effort(12, 1e-5, 2)
+_FEW_FLOWS = 100_000  # contingencies times buses
 
 
 def secure_dispatch(variant: Variant, position: int, case: Case) -> Outcomes:
@@ -45,34 +54,36 @@ class Search:
     def __init__(self, stepper: Stepper, first: Trial) -> None:
         self._stepper, self._tariff = stepper, stepper.tariff
         self._here = self._best = first
+        self._effort = _LARGE if stepper.is_large else _SMALL if stepper.size < _FEW_FLOWS else _MIDDLING
         self._best_rank, self._stiffness = self._rank(first), _FIRST_STIFFNESS
 
     def run(self) -> Trial:
         if self._here.screen.excesses.is_exceeded.any():
-            self._descend()
+            self._descend(self._effort.rounds)
             self._close_in()
-            if self._put_the_hopeless_last():
-                self._descend()
-                self._close_in()
+            self._put_the_hopeless_last()
         return self._best
 
-    def _descend(self) -> None:
-        stepper = self._stepper
+    def _descend(self, rounds: int) -> None:
+        stepper, stalls = self._stepper, 0
         stepper.bundle.margins.clear()
-        for number in range(1, _DESCENDING_ROUNDS + 1):
+        for number in range(1, rounds + 1):
             before = self._here
             if not self._step():
-                continue
-            hoped, gained = gains(before, self._here, self._tariff, _LEAST_WORTH * stepper.typical_price)
-            is_settled = max(abs(hoped), abs(gained)) <= _SETTLED * abs(self._here.objective)
-            if is_settled or number % _ROUNDS_BETWEEN_SWEEPS == 0:
-                self._complete()
-            if is_settled and not len(self._here.surprises(self._tariff)):
+                stalls += 1
+            else:
+                hoped, gained = gains(before, self._here, self._tariff, _LEAST_WORTH * stepper.typical_price)
+                if max(abs(hoped), abs(gained)) <= self._effort.settled * abs(self._here.objective):
+                    return
+                if gained < _POOR * hoped:
+                    stalls += self._stiffness == _MOST_STIFFNESS
+                    self._stiffen(_STIFFENING)
+                elif gained > _GOOD * abs(hoped):
+                    self._stiffen(1 / _STIFFENING)
+            if stalls == _MOST_STALLS:
                 return
-            if gained < _POOR * hoped:
-                self._stiffen(_STIFFENING)
-            elif gained > _GOOD * abs(hoped):
-                self._stiffen(1 / _STIFFENING)
+            if number == _EARLY_SWEEP:  # the long first steps may have upset contingencies that have no cut
+                self._complete()
 
     def _close_in(self) -> None:
         """Ever shorter steps, which aim further inside each limit that is still exceeded."""
@@ -86,20 +97,27 @@ class Search:
             self._step()
         self._complete()
 
-    def _put_the_hopeless_last(self) -> bool:
-        """Raise the price of all limits but those that cannot be kept even alone. False if that is no use."""
-        broken = self._here.broken(self._tariff)
-        worst_first = list(
-            dict.fromkeys(broken.contingency[np.argsort(-broken.size, kind="stable")].tolist())
-        )
-        tried = worst_first[:_MOST_TRIED_ALONE]
-        hopeful = [
-            each for each in tried if self._stepper.could_keep_alone(self._here, each, _LEAST_STIFFNESS)
-        ]
-        if hopeful:
-            self._tariff.urgency[:] = _URGENT
-            self._tariff.urgency[np.setdiff1d(worst_first, hopeful)] = 1.0
-        return bool(hopeful)
+    def _put_the_hopeless_last(self) -> None:
+        """Raise the price of all hard limits but those that could not be kept even alone, while that helps."""
+        stepper, urgency, broken = self._stepper, self._tariff.urgency, self._here.broken(self._tariff)
+        worst_first = list(dict.fromkeys(broken.contingency[np.argsort(-broken.size, kind="stable")].tolist()))
+        tried = worst_first[: self._effort.tried_alone]
+        hopeful = [each for each in tried if stepper.could_keep_alone(self._here, each, _URGENT, _LEAST_STIFFNESS)]
+        if not hopeful:
+            return
+        urgency[:] = _URGENT
+        urgency[np.setdiff1d(worst_first, hopeful)] = 1.0
+        left, self._stiffness = np.inf, max(self._stiffness, _CAUTIOUS_STIFFNESS)
+        while True:
+            broken = self._here.broken(self._tariff)
+            before, left = left, broken.size[np.isin(broken.contingency, hopeful)].sum()
+            if left > 0.5 * before:
+                return
+            if left < _ALL_BUT_KEPT:
+                break
+            self._descend(_TRIAL_ROUNDS)
+        self._descend(self._effort.rounds // 2)
+        self._close_in()
 
     def _step(self) -> bool:
         there = self._stepper.step(self._here, self._stiffness)

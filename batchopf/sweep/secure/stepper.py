@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,7 +28,8 @@ class Stepper:
         # A sequential pair starts from an adjustment, and not from this dispatch.
         listed = np.arange(outages.first_pair if space.sequential else len(outages))
         self.positions, chances = listed[outages.intact :], variant.contingencies.columns(listed).share
-        self.is_large = len(self.positions) * len(case.buses.number) > AFFORDABLE
+        self.size = len(self.positions) * len(case.buses.number)
+        self.is_large = self.size > AFFORDABLE
         self.tariff = Tariff(space.soft_after_contingency, space.options.shed_price, case.base_mva, chances)
         self.master, monitored = Master(case, space.options), space.monitored(variant.name)
         self.typical_price = self.master.engine.typical_price
@@ -71,10 +73,10 @@ class Stepper:
             trial.screen.forget_flows()
             trial.screen = Screen(trial.screen.dispatch, self.positions)
 
-    def could_keep_alone(self, here: Trial, contingency: int, stiffness: float) -> bool:
+    def could_keep_alone(self, here: Trial, contingency: int, urgency: float, stiffness: float) -> bool:
         """Whether its hard limits could be kept if no other contingency mattered, by the cuts of `here`."""
         groups = [
-            group
+            replace(group, rises=urgency * group.rises)
             for group in here.groups
             if group.is_alone
             and group.members.contingency[0] == contingency

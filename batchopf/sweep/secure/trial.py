@@ -68,5 +68,5 @@ def gains(before: Trial, after: Trial, tariff: Tariff, least_worth: float) -> tu
         prices = np.array([worth.get(limit, 0.0) for limit in limits.tolist()]) + least_worth
         return trial.objective + float(tariff.cost(excesses)[is_paid].sum() + prices @ worst)
 
-    start, modelled = total(before), sum(group.cost(group.level) for group in after.groups)
+    start, modelled = total(before), sum(group.cost for group in after.groups)
     return start - after.objective - modelled, start - total(after)

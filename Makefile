@@ -1,11 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DATA ?= ../shared/data/rts
+GO ?= ../shared/data/go
+SCORER ?= $(GO)/../../tools/go_score.py
 LOWEST ?= .venv/lowest
 # Every timing is of one thread.
 MEASURE := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks
 
-.PHONY: demo test test-slow test-lowest check fuzz combinations pglib stress stress-quick stress-powerflow bench bench-paper bench-scale bench-year bench-capacity compare-batches
+.PHONY: demo test test-slow test-lowest check fuzz combinations pglib stress stress-quick stress-powerflow bench bench-paper bench-scale bench-secure bench-year bench-capacity compare-batches
 
 .venv/.demo: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
@@ -73,6 +75,9 @@ bench-scale: .venv/.dev
 
 bench-capacity: .venv/.dev
 	$(MEASURE).capacity
+
+bench-secure: .venv/.dev
+	$(MEASURE).competition $(GO) $(SCORER) $(NETWORKS)
 
 bench-year: .venv/.dev
 	$(MEASURE).year $(DATA)

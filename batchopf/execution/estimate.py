@@ -33,7 +33,9 @@ def estimate(space: ScenarioSpace) -> Estimate:
     batches, intact_seconds, other_seconds = _sample(space)
     n_chunks = len(range(0, len(space), choose_chunk_size(space)))
     # A point's intact solve gives the others their start, and a chunk that begins mid-point repeats it.
-    n_starts = len(space) // space.n_contingencies + n_chunks
+    n_starts = len(space) // (space.n_contingencies * len(space.analyses)) + n_chunks
+    if space.dispatch == "secure":  # which is shared
+        n_starts = len(space.variants) * space.n_points
     solving = n_starts * intact_seconds + len(space) * other_seconds
 
     tabulator, sampled = Tabulator(space), sum(len(batch.ids) for batch in batches)
@@ -55,9 +57,10 @@ def _sample(space: ScenarioSpace) -> tuple[list[Solved], float, float]:
     sweeper, chooser = Sweeper(space), random.Random(0)
     has_contingencies = space.n_contingencies > 1
     # A stretch is a sample of one point's contingencies, or without any, of one variant's points.
-    width = space.n_contingencies if has_contingencies else space.n_points
+    width = (space.n_contingencies if has_contingencies else space.n_points) * len(space.analyses)
     firsts = chooser.sample(range(0, len(space), width), min(len(space) // width, _MOST_STRETCHES))
-    _timed(sweeper, [(firsts[0] + width) % len(space)])  # in a run, the solver is built only once
+    if space.dispatch != "secure":  # which may take minutes
+        _timed(sweeper, [(firsts[0] + width) % len(space)])  # in a run, the solver is built only once
     deadline, length = time.perf_counter() + _BUDGET_SECONDS, _FIRST_STRETCH
     batches: list[Solved] = []
     setting_up, solving = [], 0.0

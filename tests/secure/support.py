@@ -1,3 +1,4 @@
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from tests.study.support import space_of
 
 
 def secure_space(case, opf=(), monitor=(), generation=(), **contingencies):
+    warnings.filterwarnings("ignore", ".*rating B is below rating A")
     return space_of(
         case,
         generation={"dispatch": "secure", **dict(generation)},

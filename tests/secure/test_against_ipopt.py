@@ -11,6 +11,8 @@ from tests.opf.networks import edited, named, stressed
 from tests.reference.whole_scopf import whole_scopf
 from tests.secure.support import intact_row, secure_space
 
+pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning:casadi")
+
 
 def rated(name, load, emergency):
     case = stressed(named(name), load)
@@ -30,7 +32,12 @@ PROBLEMS = {
         {},
         {},
     ),
-    "voltages, with units at Q limits": (FOURTEEN, {"branches": [1, 7, 10, 15], "generators": [2, 3]}, {}, {}),
+    "voltages, with units at Q limits": (
+        FOURTEEN,
+        {"branches": [1, 7, 10, 15], "generators": [2, 3]},
+        {},
+        {},
+    ),
     "steps in price": (PJM, {"branches": SIX_BRANCHES}, {"soft": {"flow": STEPS}}, {"steps": STEPS}),
     "taps and a shunt": (
         FOURTEEN,
@@ -65,7 +72,8 @@ def test_prices_are_the_slopes_of_the_cost(name):
     def slope(table, column, number, step):
         value = getattr(getattr(case, table), column)[number - 1]
         above, below = (
-            cost(edited(case, table, **{column: {number: value + sign * step}}), **outages) for sign in (1, -1)
+            cost(edited(case, table, **{column: {number: value + sign * step}}), **outages)
+            for sign in (1, -1)
         )
         return (above - below) / (2 * step)
 
@@ -76,4 +84,4 @@ def test_prices_are_the_slopes_of_the_cost(name):
     assert is_flow.any()
     for branch in np.unique(bindings.element[is_flow]):
         total = bindings.shadow_price[is_flow & (bindings.element == branch)].sum()
-        assert total == approx(-slope("branches", "rate_b", branch, 0.2), rel=5e-3)
+        assert total == approx(-slope("branches", "rate_b", branch, 0.2), abs=0.05)

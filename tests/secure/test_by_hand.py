@@ -88,7 +88,14 @@ def test_a_limit_that_costs_more_than_shedding_is_still_kept():
 def test_a_hopeless_contingency_gives_way_to_one_that_can_be_kept():
     """Losing branch 2 overloads three branches in a row unless bus 4 makes 140 MW, which it cannot.
     Losing branch 6 allows its unit only 50 MW, and that is the smaller overload to accept."""
-    lines = [line(1, 2, x=1e-2), line(1, 4, x=1e-2), line(2, 3, x=1e-2), line(3, 4, x=1e-2), line(4, 5), line(4, 5)]
+    lines = [
+        line(1, 2, x=1e-2),
+        line(1, 4, x=1e-2),
+        line(2, 3, x=1e-2),
+        line(3, 4, x=1e-2),
+        line(4, 5),
+        line(4, 5),
+    ]
     case = tiny([0, 0, 0, 200, 0], [unit(1, 10, p_max=300), unit(5, 30, p_max=100)], lines)
     case.branches.rate_b[[0, 2, 3, 4]] = 60, 60, 60, 50
     row = intact_row(secure_space(case, BY_MW, branches=[2, 6], rating="B"))
@@ -130,7 +137,8 @@ def test_a_change_of_voltage_is_kept_within_its_limit():
     case, outages = stressed(named("pglib:case14_ieee"), 0.7), {"branches": [1, 3, 7], "voltage": [0.9, 1.1]}
     free = intact_row(secure_space(case, {"flow_limit": "none"}, **outages))
     held = intact_row(secure_space(case, {"flow_limit": "none"}, {"voltage_deviation": 0.02}, **outages))
-    assert (free.outcome.security_cost, held.outcome.status) == (0, "optimal")
+    assert held.outcome.status == "optimal"
+    assert held.outcome.cost > free.outcome.cost + 0.1
     assert "v_drop" in {kind for _, kind, _ in held.listed("bindings", "limit")}
 
 

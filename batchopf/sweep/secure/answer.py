@@ -20,6 +20,9 @@ from batchopf.wording import counted, plain, some_of
 
 _AT_BUS = np.array([kind.element == "bus" for kind in KINDS])
 _EARNS_RENT = np.array([kind.name.startswith(("flow_", "angle_", "interface_")) for kind in KINDS])
+_DISTORTED = (
+    "the dispatch and its LMPs are set by the penalty for that, so price or leave out what cannot be kept"
+)
 _REACHED = 1e-3  # p.u.
 
 
@@ -131,4 +134,4 @@ def _clauses(trial: Trial, tariff: Tariff) -> list[str]:
             clauses.append(
                 f"{words} {counted(len(names), 'contingency', 'contingencies')} ({some_of(names, 3)})"
             )
-    return clauses
+    return clauses + [_DISTORTED] * bool(is_hard.any())

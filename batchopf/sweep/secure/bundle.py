@@ -87,8 +87,8 @@ class Bundle:
             for group in self.groups
             if group.is_alone and group.idle < _LONGEST_IDLE
         }
-        held = np.array(list(earlier), np.int64)
-        room = self._room - min(len(earlier), self._room // 5)
+        held = {key: group.idle for key, group in earlier.items()}
+        room = self._room - min(len(earlier), self._room // 7)
         choice = choose(
             screen.excesses, self._tariff, held, given_up, np.ones(len(screen.excesses), bool), room
         )
@@ -162,7 +162,9 @@ class Bundle:
             if kind == COLLAPSE
             else TOLERANCE * WEIGHTS[kind] + self.margins.get(int(members.limit[0]), 0.0)
         )
-        return Group(members, is_alone, ahead + size - margin, rises, margin, [Cut(size, slopes.copy(), centre)])
+        return Group(
+            members, is_alone, ahead + size - margin, rises, margin, [Cut(size, slopes.copy(), centre)]
+        )
 
     def _add_earlier_cuts(self, earlier: dict[int, Group], screen: Screen, centre: Floats) -> None:
         fresh = {int(group.members.key[0]): group for group in self.groups if group.is_alone}

@@ -26,9 +26,9 @@ class Choice(NamedTuple):
 
 
 def choose(
-    excesses: Excesses, tariff: Tariff, held: Ints, given_up: Ints, may_be_alone: Bools, room: int
+    excesses: Excesses, tariff: Tariff, held: dict[int, int], given_up: Ints, may_be_alone: Bools, room: int
 ) -> Choice:
-    """`held` are the keys that bound last time, and `given_up` the limits that were then exceeded."""
+    """`held` has the rounds since each key last bound. `given_up` are the limits that were last exceeded."""
     ahead, rises = tariff.steps(excesses)
     order = np.flatnonzero(rises[:, 0] > 0)
     order = order[np.lexsort((-excesses.size[order], excesses.limit[order]))]
@@ -36,13 +36,14 @@ def choose(
     is_crowded = np.isin(limit, given_up) | np.isin(
         limit, limit[~tariff.is_hard(excesses.limits.kind[order]) & excesses.is_exceeded[order]]
     )
-    is_held = np.isin(excesses.key[order], held)
+    is_held = np.isin(excesses.key[order], list(held))
+    has_price = np.isin(excesses.key[order], [key for key, idle in held.items() if not idle])
     is_new = may_be_alone[order] & ~is_held
     distance = np.where(rises > 0, np.abs(ahead), np.inf)[order].min(axis=1)
     rank = np.minimum(_ranks(limit, -size, is_new), _ranks(limit, distance, is_new & is_crowded))
     # Far from a limit, only its worst contingency is worth a cut.
     is_wanted = (rank < _NEW_ALONE) & ((rank == 0) | is_crowded | (size > -1e-3))
-    turn = np.where(is_held, -1.0, rank + 1.5 * ~excesses.is_exceeded[order])
+    turn = np.where(has_price, -1.0, np.where(is_held, 0.0, rank) + 1.5 * ~excesses.is_exceeded[order])
     wanted = np.flatnonzero(is_wanted | (is_held & may_be_alone[order]))
     crowded, worst = np.unique(limit[is_crowded], return_index=True)
     crowded = crowded[np.argsort(-size[is_crowded][worst], kind="stable")[: room // 3]]

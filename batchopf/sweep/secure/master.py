@@ -11,7 +11,7 @@ from batchopf.opf.solver import CaseSolver
 from newtonopf.cuts import CutSolver, with_room_for_cuts
 
 # A cut for each bus and branch is plenty, and a step's time grows with the square of their number.
-_LEAST_ROOM, _MOST_ROOM = 60, 600
+_LEAST_ROOM, _MOST_ROOM = 60, 420
 
 
 class Master(CaseSolver):

@@ -98,11 +98,15 @@ class Search:
         self._complete()
 
     def _put_the_hopeless_last(self) -> None:
-        """Raise the price of all hard limits but those that could not be kept even alone, while that helps."""
+        """Raise the price of all hard limits but those that cannot be kept even alone, while that helps."""
         stepper, urgency, broken = self._stepper, self._tariff.urgency, self._here.broken(self._tariff)
-        worst_first = list(dict.fromkeys(broken.contingency[np.argsort(-broken.size, kind="stable")].tolist()))
+        worst_first = list(
+            dict.fromkeys(broken.contingency[np.argsort(-broken.size, kind="stable")].tolist())
+        )
         tried = worst_first[: self._effort.tried_alone]
-        hopeful = [each for each in tried if stepper.could_keep_alone(self._here, each, _URGENT, _LEAST_STIFFNESS)]
+        hopeful = [
+            each for each in tried if stepper.could_keep_alone(self._here, each, _URGENT, _LEAST_STIFFNESS)
+        ]
         if not hopeful:
             return
         urgency[:] = _URGENT

@@ -17,7 +17,9 @@ from batchopf.sweep.secure.screening import Screen
 
 # Against a move of 1 p.u. of power. Voltages, taps and shifts move flows ten times as far.
 _STEEP_STIFFNESS = 100.0
-_AT_LIMIT = 1e-4  # p.u.
+_AT_LIMIT, _FARTHEST_DRIFT = 1e-4, 2e-3  # p.u. of power, and of voltage
+# On a large network most slopes are all but zero, and a step's time goes by the number that are kept.
+_NEGLIGIBLE_SLOPE_BY_BUS = 1e-8
 _INTERFACES = [KIND_CODES["interface_min"], KIND_CODES["interface_max"]]
 _ENTRIES_AT_ONCE = 500_000  # slopes times buses
 
@@ -40,14 +42,17 @@ class Settings:
         for group, columns in master.formulation.adjustable:
             self.stiffness[columns] = 1.0 if group.name == "shunt" else _STEEP_STIFFNESS
         self.width = len(self.columns) + 2 * len(is_held)
-        self._reach = np.inf, np.inf
+        self._reach = np.inf, _FARTHEST_DRIFT
+        self._least_slope = _NEGLIGIBLE_SLOPE_BY_BUS * len(is_held) * np.sqrt(np.maximum(self.stiffness, 1.0))
 
     def present(self) -> Floats:
         return self._values.quantity[0, self.columns]
 
     def note_step(self, step: Floats) -> None:
-        parts = step[self._formulation.unit_p], step[self._controls :]
-        self._reach = tuple(np.abs(part).max(initial=0.0) for part in parts)
+        p, v = (
+            np.abs(part).max(initial=0.0) for part in (step[self._formulation.unit_p], step[self._controls :])
+        )
+        self._reach = p, min(v, _FARTHEST_DRIFT)
 
     def slopes(self, screen: Screen, excesses: Excesses) -> Floats:
         """A row for each: by the settings, then by each bus's MW of load, and by its MVAr."""
@@ -59,21 +64,29 @@ class Settings:
                     own = limits.take(part)
                     at_limits = own._replace(value=own.limit)  # so that a current's slope is that of its MVA
                     found = shedding_slopes(flows, own.row) if is_collapse else slopes(flows, at_limits)
-                    by_settings = self._by_settings(flows, own, found, follows=not is_collapse)
+                    by_settings = self._by_settings(flows, own, found, is_collapse)
+                    by_settings *= (
+                        np.abs(by_settings) * excesses.scale[entries[part], None] > self._least_slope
+                    )
                     table[entries[part]] = np.hstack((by_settings, -found.by_p, -found.by_q))
                     screen.dispatch.variant.tick()
         return np.nan_to_num(table * excesses.scale[:, None], posinf=0.0, neginf=0.0)
 
-    def _by_settings(self, flows: Flows, limits: Limits, found: Slopes, follows: bool) -> Floats:
+    def _by_settings(self, flows: Flows, limits: Limits, found: Slopes, is_collapse: bool) -> Floats:
         formulation, wiring, case, rows = self._formulation, self._wiring, flows.posed.case, limits.row
         topology, (by_p, by_q, by_set_point, by_output) = flows.posed.topology, found
         table = np.zeros((len(rows), len(self.columns)))
         at_units = by_q[:, wiring.unit_bus] * topology.unit_live[rows]
         table[:, formulation.unit_p] = by_output + at_units * formulation.load_q_ratio
-        if follows:
+        if is_collapse:  # a unit that only the shedding drove to Pmin would not be there without it
+            is_shedding = np.isin(rows, list(flows.rescues))[:, None] & (
+                flows.delta[rows][:, wiring.unit_bus] < 0
+            )
+            follows_p = flows.is_clipped[rows] & is_shedding
+        else:
             follows_p, follows_q = self._followers(flows, rows)
-            table[:, formulation.unit_p] += by_p[:, wiring.unit_bus] * follows_p
             table[:, formulation.unit_q] = (at_units * follows_q)[:, formulation.reactive_units]
+        table[:, formulation.unit_p] += by_p[:, wiring.unit_bus] * follows_p
         is_live, arriving = topology.dc_live[rows], by_p[:, wiring.dc_to] * (1 - case.dc_lines.loss1)
         table[:, formulation.dc_p] = is_live * (arriving - by_p[:, wiring.dc_from])
         table[:, formulation.dc_qf] = is_live * by_q[:, wiring.dc_from]

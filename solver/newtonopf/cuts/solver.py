@@ -16,7 +16,6 @@ from newtonopf.search.barrier import BarrierRun
 from newtonopf.settings import Algorithm, Settings
 from newtonopf.solver import Solver
 
-_NEGLIGIBLE_SLOPE = 1e-9
 # Of the typical price. Without any, the cuts of one group would cancel in the Schur complement.
 _EXCESS_STIFFNESS = 1e-4
 _NEAR = Opening(1e-3, 1e-2)
@@ -71,7 +70,7 @@ class CutSolver(Solver):
 
     def _write_border(self, cuts: Cuts) -> None:
         border, unknown = self.work.model.border, self.work.model.costs.variable
-        is_kept = np.abs(cuts.slopes) > _NEGLIGIBLE_SLOPE
+        is_kept = cuts.slopes != 0
         border.count, end, columns = len(cuts.value), 0, unknown[cuts.columns]
         border.offset[: border.count] = cuts.value - (cuts.slopes * is_kept) @ cuts.centre
         for row, (kept, group) in enumerate(zip(is_kept, cuts.group, strict=True)):

@@ -23,7 +23,7 @@ from batchopf.analysis.reading.streaming import (
 )
 from batchopf.errors import InputError
 from batchopf.store.parts import read_part
-from batchopf.store.schemas import SCHEMAS, SUMMARY_TABLES
+from batchopf.store.schemas import SCHEMAS, SUMMARY_TABLES, offered_schema
 from batchopf.store.store import Store
 from batchopf.store.summaries import summarise
 
@@ -100,7 +100,8 @@ class Tables:
 
     def _columns(self, table: str, columns: Sequence[str] | None) -> list[str]:
         self._store.parts(table)  # says so if there is no such table
-        names = SCHEMAS[table].names if columns is None else as_list(columns)
+        usual = offered_schema(table, self._store.manifest.is_secure).names
+        names = usual if columns is None else as_list(columns)
         check_columns(table, names)
         return names
 

@@ -46,6 +46,11 @@ class Manifest(BaseModel):
         return self.format_version > 1
 
     @property
+    def is_secure(self) -> bool:
+        generation = self.study.get("generation")
+        return isinstance(generation, dict) and generation.get("dispatch") == "secure"
+
+    @property
     def fingerprint(self) -> str:
         return hashlib.sha256(json.dumps(self.model_dump()).encode()).hexdigest()
 

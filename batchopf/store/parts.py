@@ -72,7 +72,7 @@ def write_chunk(store: Store, start: int, tables: dict[str, pa.Table], began: fl
     with ThreadPoolExecutor(len(tables)) as threads:  # so that the waits for the disk overlap
         for name in store.manifest.tables:
             if name != "scenarios":
-                data = encode(stored_schema(name, version), [tables[name]])
+                data = encode(stored_schema(name, version, store.manifest.is_secure), [tables[name]])
                 checksums[name] = zlib.crc32(data)
                 writes.append(threads.submit(store.folder.write, part_name(name, start), data))
     for write in writes:
@@ -94,7 +94,7 @@ def write_chunk(store: Store, start: int, tables: dict[str, pa.Table], began: fl
 def read_part(
     store: Store, table: str, start: int, columns: list[str] | None = None, coded: Sequence[str] = ()
 ) -> pa.Table:
-    """In today's form: what an earlier format lacks is null, or has no rows.
+    """In today's form: what the folder lacks is null, or has no rows.
 
     Text columns named in `coded` come as dictionaries, which is several times quicker.
     """
@@ -102,7 +102,7 @@ def read_part(
     wanted = schema.names if columns is None else columns
     if not is_in_format(table, version):
         return schema.empty_table().select(wanted)
-    held = stored_schema(table, version).names
+    held = stored_schema(table, version, store.manifest.is_secure).names
     try:
         with store.fs.open(store.folder.path(name), "rb") as file:
             present = [column for column in wanted if column in held]

@@ -137,9 +137,17 @@ _LAST_IN_FORMAT_1 = {"scenarios": "solve_seconds", "bindings": "shadow_price", "
 _TABLES_SINCE_FORMAT_2 = ("interfaces",)
 
 
-def stored_schema(table: str, format_version: int) -> pa.Schema:
-    """What a folder's parts hold. Those of one folder must agree, or plain readers drop columns."""
+def offered_schema(table: str, is_secure: bool) -> pa.Schema:
+    """Only a secure dispatch's limits name a contingency, for pandas joins on every shared column."""
     schema = SCHEMAS[table]
+    if is_secure or table not in ("bindings", "violations"):
+        return schema
+    return schema.remove(schema.get_field_index("contingency"))
+
+
+def stored_schema(table: str, format_version: int, is_secure: bool = False) -> pa.Schema:
+    """What a folder's parts hold. Those of one folder must agree, or plain readers drop columns."""
+    schema = offered_schema(table, is_secure)
     if format_version > 1 or table not in _LAST_IN_FORMAT_1:
         return schema
     return pa.schema(list(schema)[: schema.get_field_index(_LAST_IN_FORMAT_1[table]) + 1])

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
+import batchopf
 from batchopf.errors import BatchOpfError, InputError
 from batchopf.execution.driver.chunking import choose_chunk_size
 from batchopf.opf.answer.outcome import CAUSES
@@ -18,7 +19,7 @@ from batchopf.opf.kinds import KINDS
 from batchopf.store.creation import create_store
 from batchopf.store.folder import Folder
 from batchopf.store.parts import write_chunk
-from batchopf.store.schemas import SCHEMAS
+from batchopf.store.schemas import SCHEMAS, offered_schema
 from batchopf.store.store import Store, part_name
 from batchopf.store.summaries import summarise, write_summaries
 from batchopf.store.tabulate import Tabulator
@@ -54,8 +55,17 @@ def test_the_manual_gives_every_kind():
 @pytest.mark.parametrize("table", SCHEMAS)
 def test_every_table_has_its_schema_and_units_even_with_no_rows(clean_run, table):
     stored = pq.read_table(f"{clean_run}/{table}").schema
-    assert stored.names == SCHEMAS[table].names
-    assert [(f.type, f.metadata) for f in stored] == [(f.type, f.metadata) for f in SCHEMAS[table]]
+    schema = offered_schema(table, is_secure=False)
+    assert stored.names == schema.names
+    assert [(f.type, f.metadata) for f in stored] == [(f.type, f.metadata) for f in schema]
+
+
+def test_limits_join_their_scenarios_without_naming_the_key(clean_run):
+    """The first release's manual did so, and pandas joins on every column that the two tables share."""
+    results = batchopf.open_results(clean_run)
+    for bindings in (results.bindings, pd.read_parquet(f"{clean_run}/bindings")):
+        assert len(bindings.merge(results.scenarios)) == len(bindings) > 0
+    assert set(results.violations.columns) & set(results.scenarios.columns) == {"scenario_id"}
 
 
 def test_every_stored_value_is_the_solvers(clean_run, expected):
@@ -124,7 +134,7 @@ def test_a_run_with_no_answers_still_has_every_table_it_asked_for(rig):
 
     assert pd.read_parquet(rig.out / "scenarios").cost.isna().all()
     for table in set(SCHEMAS) - {"scenarios", "generators", "branches"}:
-        assert pd.read_parquet(rig.out / table).shape == (0, len(SCHEMAS[table]))
+        assert pd.read_parquet(rig.out / table).shape == (0, len(offered_schema(table, is_secure=False)))
     with pytest.raises(InputError, match="leaves out branches"):
         store.dataset("branches")
 

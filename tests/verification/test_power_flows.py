@@ -69,7 +69,6 @@ AFTER = "scenario_id == 3"
         ("flows", "violations", "kind == 'flow_from'", {}, "the excess over flow_from"),
         ("flows", "violations", "kind == 'flow_from'", {"value": plus(1)}, "value is"),
         ("flows", "violations", "kind == 'flow_from'", {"kind": "p_max", "element": 1}, "does not report"),
-        ("flows", "violations", "kind == 'flow_from'", {"contingency": "gen:1"}, "not secured against"),
         ("both", "generators", "scenario_id == 1", {"pg": plus(1e-3)}, "which both analyses share"),
         ("controls", "branches", f"{AFTER} and branch == 4", {"tap": 0.99}, "tap is 0.99"),
         ("controls", "branches", f"{AFTER} and branch == 6", {"shift": 1.0}, "shift is 1"),

@@ -1,6 +1,6 @@
 """Speed against Ipopt and PYPOWER, both sides in one run (Linux only).
 
-python -m tests.benchmarks.speed [PART ...]    (the parts are listed in `main`)
+python -m tests.benchmarks.speed [PART ...]    (the parts are listed in PARTS)
 """
 
 import os
@@ -32,6 +32,7 @@ from tests.benchmarks.measuring import (
     table,
     timed_run,
 )
+from tests.benchmarks.powerflow import power_flows
 from tests.benchmarks.release import against_release
 from tests.opf.networks import METHODS, named, stressed
 from tests.reference.ipopt import IpoptOpf
@@ -291,27 +292,16 @@ def startup(targets):
         )
 
 
+PARTS = (
+    *(cold, sweeps, samples, power_flows, disk, workers),
+    *(relaxed, growth, startup, against_release, report),
+)
+
+
 def main():
     warnings.simplefilter("ignore")
     warm_up(print)
-    parts, targets = (
-        {
-            part.__name__: part
-            for part in (
-                cold,
-                sweeps,
-                samples,
-                disk,
-                workers,
-                relaxed,
-                growth,
-                startup,
-                against_release,
-                report,
-            )
-        },
-        Targets(),
-    )
+    parts, targets = {part.__name__: part for part in PARTS}, Targets()
     for name in sys.argv[1:] or parts:
         parts[name](targets)
     targets.exit()

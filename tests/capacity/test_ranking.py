@@ -33,6 +33,7 @@ def test_sites_are_ranked_with_what_sets_them_and_their_flexible_mw(year):
     figures = sites[["intact_mw", "firm_mw", "mw_99", "mw_95"]].to_numpy().tolist()
     assert figures[0] == approx([300 - 36, 150 - 36, 150 - 30, 150 - 20], abs=1e-3)
     assert figures[1] == approx([200 - 90, 100 - 90, 100 - 75, 100 - 50], abs=1e-3)
+    assert sites.gain.tolist() == approx([1, 1], rel=1e-3)
     assert sites.limit[0].endswith("of branch 4 (1-3)")
 
 

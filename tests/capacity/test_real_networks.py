@@ -39,11 +39,18 @@ def test_ipopt_finds_the_same_mw(run, capacity, demand):
         assert answer.solved and row.capacity_mw == approx(max(-answer.objective, 0), abs=0.02)
 
 
-def test_new_generation_does_not_stop_at_the_local_maximum_next_to_the_intact_one(run):
-    case, capacity = "pglib:case39_epri", {"kind": "generation", "buses": [22]}
-    sections = {"contingencies": {"branches": [30], "intact": False}}
+@pytest.mark.parametrize(
+    ("name", "site", "kind", "outage"),
+    [
+        ("case39_epri", 22, "generation", {"branches": [30]}),
+        ("case118_ieee", 43, "load", {"generators": [21]}),
+    ],
+)
+def test_the_local_maximum_next_to_the_intact_one_is_not_the_answer(run, name, site, kind, outage):
+    case, capacity = f"pglib:{name}", {"kind": kind, "buses": [site]}
+    sections = {"contingencies": outage | {"intact": False}}
     scenario = expand(batchopf.Study(**study_of(case, capacity, **sections)))[0]
-    answer = IpoptCapacity(scenario.intact_case, -1).most(scenario.case, 22)
+    answer = IpoptCapacity(scenario.intact_case, 1 if kind == "load" else -1).most(scenario.case, site)
     assert run(case, capacity, **sections).scenarios.capacity_mw[0] > -answer.objective - 0.02
 
 

@@ -126,7 +126,9 @@ def _what_sets(store: Store, ids: pd.Series) -> pd.DataFrame:
     codes = held.kind.map(KIND_CODES).to_numpy(np.int64)
     # One rating holds both ends of a branch, so raising it gains for both.
     ratings = np.where(codes == KIND_CODES["flow_to"], KIND_CODES["flow_from"], codes)
-    held["shadow_price"] = held.groupby([held.scenario_id, held.element, ratings]).shadow_price.transform("sum")
+    held["shadow_price"] = held.groupby([held.scenario_id, held.element, ratings]).shadow_price.transform(
+        "sum"
+    )
     order = np.lexsort((-worth(codes, held.limit.to_numpy(), held.shadow_price.to_numpy()), -_RANK[codes]))
     held = held.iloc[order].drop_duplicates("scenario_id")
     words = [

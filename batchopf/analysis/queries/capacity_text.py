@@ -29,7 +29,7 @@ _FIGURES = {
 
 
 def capacity_lines(selection: Selection, top: int = 10) -> list[str]:
-    sites, space, lines = ranked_sites(selection), selection.store.space(), []
+    sites, space, lines = ranked_sites(selection), selection.store.space(), list[str]()
     assert space.capacity is not None
     for (variant, analysis), ranked in sites.groupby(["variant", "analysis"], sort=False):
         title = f"{_TITLES[space.capacity.kind]} in MW, {_ANALYSES[str(analysis)]}"

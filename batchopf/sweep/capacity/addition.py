@@ -23,7 +23,7 @@ class Addition:
         self.q_demand: Floats = self.p_demand * math.tan(math.acos(settings.power_factor))
 
     def is_cut_off(self, topology: Topology) -> Bools:
-        return ~topology.bus_live[:, self.at_site].any(axis=1) & (not self.is_transfer)
+        return (topology.bus_live[:, self.at_site].sum(axis=1) == 0) & (not self.is_transfer)
 
     def demand(self, mw: Floats) -> tuple[Floats, Floats]:
         """The added MW and MVAr at each bus, with a row for each of these sizes."""

@@ -74,15 +74,15 @@ class _Search:
         remark(outcomes, self._is_cut_off & is_solved, CUT_OFF)
 
         is_at_ceiling = self._is_searched & (brackets.low == ceiling)
-        limits = [
+        named = [
             site_limit("cut_off", self._is_cut_off, mw),
             site_limit(
                 "supply" if self._schedule.most_mw < addition.max_mw else "max_mw", is_at_ceiling, mw, 1.0
             ),
         ]
         if len(stopped := np.flatnonzero(self._is_searched & ~is_at_ceiling)):
-            limits += self._what_stops(stopped, brackets.high[stopped], mw)
-        return record(outcomes, mw, self._is_already_there, *limits)
+            named += self._what_stops(stopped, brackets.high[stopped], mw)
+        return record(outcomes, mw, self._is_already_there, *named)
 
     def _what_stops(self, rows: Ints, steps: Ints, mw: Floats) -> list[Listed[Bindings]]:
         """Read from the first step that is too far."""

@@ -53,6 +53,14 @@ class SiteSolver(CaseSolver):
     def most_of_batch(self, case: Case, count: int, anchor: Anchor, tick: Callable[[], None]) -> Outcomes:
         return self._as_capacity(self.solve_batch(case, count, anchor, tick))
 
+    def gain_from_losses(self, count: int) -> Floats:
+        """In the latest solve, the MW owed to losses in places where more load would help."""
+        values, wiring = self.engine.values, self._wiring
+        prices = (values.p_price[:count, wiring.from_bus] + values.p_price[:count, wiring.to_bus]) / 2
+        return np.ascontiguousarray(np.maximum(-prices, 0.0) * (values.pf[:count] + values.pt[:count])).sum(
+            axis=1
+        )
+
     def _formulate(self) -> Formulation:
         formulation = super()._formulate()
         self._new_mw = add_new_mw(formulation, self.case, self.addition, self._counts_costs)
@@ -84,7 +92,9 @@ class SiteSolver(CaseSolver):
         is_capped = signed > addition.max_mw - _ROUNDING_MW / 100
         mw = np.where(is_capped, addition.max_mw, np.maximum(signed, 0.0))
         for row in np.flatnonzero((signed < -_ROUNDING_MW) & outcomes.is_solved):
-            remark(outcomes, row[None], f"the limits need {-signed[row]:,.1f} MW to be sent the other way")
+            remark(
+                outcomes, np.array([row]), f"the limits need {-signed[row]:,.1f} MW to be sent the other way"
+            )
 
         pd, qd = addition.demand(mw)
         buses = details.buses._replace(pd=details.buses.pd + pd, qd=details.buses.qd + qd)

@@ -96,7 +96,7 @@ def _check_exceeded(block: Block, claimed: Columns) -> None:
     own = block.stored["violations"]
     row = np.searchsorted(block.ids, own["scenario_id"])
     amount, shed = own["amount"].copy(), block.listed("violations", "load_shed")
-    carried = np.broadcast_to(block.start.shed, block.shape)[shed["row"], shed["column"]]
+    carried = np.where(block.dark, 0.0, block.start.shed)[shed["row"], shed["column"]]
     amount[shed["entry"]] -= np.minimum(carried, shed["amount"])
     is_collapsed = (block.stored["scenarios"]["status"] == "collapsed")[row]
     counts = (AT_BUSES[own["kind"]] == is_collapsed) & ~own["is_disconnected"] & ~block.intact_failed[row]

@@ -34,7 +34,7 @@ def check_capacity(block: Block, in_force: Iterable[Limit] = ()) -> None:
     settings, rows = block.space.capacity, block.stored["scenarios"]
     if settings is None:
         for name in {"capacity_mw", "added_mw"}.intersection(rows):
-            block.require("capacity", None, np.isnan(rows[name]), f"it has {name}, but no [capacity]")
+            block.require("totals", None, np.isnan(rows[name]), f"it has {name}, but no [capacity]")
         return
     added, mw = rows["added_mw"], rows["capacity_mw"]
     block.agree("capacity", None, "added_mw", added, np.clip(added, 0, settings.max_mw), block.base)

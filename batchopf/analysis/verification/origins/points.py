@@ -68,14 +68,16 @@ class PointMemory:
         is_free = "active" in block.options.controls
         if block.is_pair:
             first, intact = block.before, block.intact
-            apply_moves(first, block.stages.first_outages, is_off, block.intact_pg, block.start.pg)
+            unseen = apply_moves(first, block.stages.first_outages, is_off, block.intact_pg, block.start.pg)
+            block.in_doubt = block.in_doubt | unseen
             floor = redispatch_band(intact, ~is_off, block.intact_pg, block.space.redispatch)[0]
             trips, doubts = stranded_units(
                 first, intact, first.available & ~is_off, block.in_doubt, floor, is_free
             )
             is_off, block.in_doubt = is_off | trips, block.in_doubt | doubts
         block.on_before = block.before.available & ~is_off
-        apply_moves(block, block.stages.scenarios, is_off, block.start.pg, found)
+        unseen = apply_moves(block, block.stages.scenarios, is_off, block.start.pg, found)
+        block.in_doubt = block.in_doubt | unseen
         if not self._trips_stranded_units:
             return is_off
         is_on = block.units_on & ~is_off

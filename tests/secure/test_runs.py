@@ -9,11 +9,13 @@ import pytest
 import batchopf
 from batchopf.execution.worker import sharing
 from batchopf.execution.worker.sharing import SharedDispatches, remove_claims
+from batchopf.opf.solver import warm_up
 from batchopf.store.dispatches import StoredDispatches
 from batchopf.store.folder import Folder
 from batchopf.store.tabulate import Tabulator
 from batchopf.sweep.secure import rounds
 from batchopf.sweep.sweeper import Sweeper
+from batchopf.sweep.variant import warm_up_flows
 from tests.analysis.solved import solved_run
 from tests.execution.rig import Rig, read_tables
 from tests.study.support import FIVE_BUS, REPOSITORY, space_of
@@ -124,7 +126,9 @@ rounds.secure_dispatch = slowly
 
 
 @pytest.mark.slow
-def test_a_long_dispatch_is_no_hang_and_a_kill_loses_no_finished_one(tmp_path):
+def test_a_long_dispatch_is_no_hang_and_a_kill_loses_no_finished_one(space, tmp_path):
+    warm_up(print)
+    warm_up_flows(space)
     rig = Rig(tmp_path)
     injected = REPOSITORY / "tests/execution/injected/sitecustomize.py"
     (tmp_path / "sitecustomize.py").write_text(injected.read_text() + SLOW_SEARCH)

@@ -85,5 +85,5 @@ def merged_steps(ahead: Floats, rises: Floats) -> tuple[Floats, Floats]:
     while bins.max() > KINKS:
         reach = 1 + np.floor(np.log1p(np.abs(ahead) / _SAME_PLACE) / np.log(ratio))
         bins, ratio = np.unique(np.copysign(reach, ahead), return_inverse=True)[1], 1.5 * ratio
-    total = np.bincount(bins, rises)
+    total = np.bincount(bins, rises).astype(float)
     return np.bincount(bins, rises * ahead) / total, total

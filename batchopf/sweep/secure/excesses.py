@@ -21,7 +21,7 @@ _CLASSES = np.array(
 _VOLTAGE_WEIGHT = 10.0
 WEIGHTS = np.array([_VOLTAGE_WEIGHT if kind.unit in ("p.u.", "deg") else 1.0 for kind in KINDS])
 _MEMBERS, _LIMITS = 2**24, 2**32
-_NO_LIMITS = Limits(*[np.empty(0, np.int64)] * 3, *[np.empty(0)] * 3)
+_NO_LIMITS = Limits._make(np.empty(0, kind) for kind in [np.int64] * 3 + [np.float64] * 3)
 
 
 def limit_ids(kind: Ints, member: Ints) -> Ints:

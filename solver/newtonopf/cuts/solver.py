@@ -74,7 +74,7 @@ class CutSolver(Solver):
         border.count, end, columns = len(cuts.value), 0, unknown[cuts.columns]
         border.offset[: border.count] = cuts.value - (cuts.slopes * is_kept) @ cuts.centre
         for row, (kept, group) in enumerate(zip(is_kept, cuts.group, strict=True)):
-            start, end = end, end + np.count_nonzero(kept) + 1
+            start, end = end, end + int(kept.sum()) + 1
             border.unknown[start:end] = np.append(columns[kept], unknown[self._excesses[group]])
             border.slope[start:end] = np.append(cuts.slopes[row, kept], -1.0)
             border.start[row + 1] = end

@@ -199,7 +199,7 @@ def _border(layout: Layout, numbering: Numbering, terms: Terms) -> Border:
     return Border(
         equation=terms.sum_equation[len(layout.sums) - rows :],
         offset=np.zeros(rows),
-        start=np.zeros(rows + 1),
+        start=np.zeros(rows + 1, np.int64),
         **zeros(rows * (len(layout.controls) + len(numbering.node_of_bus)), "unknown slope"),
     )
 

@@ -106,7 +106,7 @@ def new_system(model: Model, may_recouple: bool) -> System:
         ),
         schur=Schur(
             lower=np.zeros((rows, rows)),
-            vector=unknowns if rows else [],
+            vector=unknowns if rows else unknowns[:0],
             **zeros(rows, "is_weighted rows price_step gap"),
         ),
         right_side=unknowns,

@@ -86,7 +86,7 @@ def _read_sections(text: str, where: str) -> dict[str, list[Record]]:
 
 
 def _points(lines: deque[Line], curve: Record, where: str) -> list[tuple[float, float]]:
-    count, points = curve["npairs"], []
+    count, points = curve["npairs"], list[tuple[float, float]]()
     if count < 1:
         raise InputError(f"{where}, {curve['place']}: a curve needs NPAIRS, the number of its points")
     for _ in range(count):

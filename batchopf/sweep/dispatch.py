@@ -33,6 +33,7 @@ class Dispatch:
         """`case` has the normal limits, and `outcomes` is a batch of one."""
         self.variant, self.position, self.case, self.outcomes = variant, position, case, outcomes
         self.follows_outage = follows_outage
+        self.own_units = case.generators  # with their own limits, where an earlier outage has set them
 
     @cached_property
     def outcome(self) -> Outcome:
@@ -54,7 +55,10 @@ class Dispatch:
         edits = self.variant.space.contingencies[contingency].edits
         case = apply_edits(self.case, edits)
         if any(edit.is_move for edit in edits):
-            return apply_moves(self.case, case, edits, self.details.generators.pg)
+            own = with_columns(
+                self.case, "generators", p_min=self.own_units.p_min, p_max=self.own_units.p_max
+            )
+            return apply_moves(own, case, edits, self.details.generators.pg)
         return case
 
     def with_limits(self, case: Case, contingency: int) -> Case:

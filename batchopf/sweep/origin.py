@@ -13,6 +13,7 @@ from batchopf.opf.answer.outcome import Details
 from batchopf.opf.answer.outcomes import Outcomes
 from batchopf.opf.problem.writer import Band
 from batchopf.opf.solver import Anchor, Attempt
+from batchopf.study.edits.edit import apply_edits
 from batchopf.sweep.dispatch import Dispatch
 from batchopf.sweep.variant import Variant
 
@@ -81,6 +82,8 @@ class Adjustment(Origin):
         self._dispatch = Dispatch(
             self.variant, before.position, self.case, self._optimum.outcomes, follows_outage
         )
+        edits = self.variant.space.contingencies[contingency].edits
+        self._dispatch.own_units = apply_edits(before.case, edits).generators
 
     @property
     def optimum(self) -> Attempt:

@@ -15,6 +15,8 @@ FILES = {
     "shares.csv": "generator,participation\n1,1\n2,5\n3,1\n",
     "moves.con": RUNBACK,
     "no dispatch.con": "CONTINGENCY runback\nDECREASE BUS 1 GENERATION BY 30 MW\nEND\nEND\n",
+    "twice.con": "".join(f"CONTINGENCY to{mw}\nSET BUS 5 GENERATION TO {mw} MW\nEND\n" for mw in (10, 50))
+    + "END\n",
     "deeper.con": RUNBACK.replace("30", "31"),
 }
 

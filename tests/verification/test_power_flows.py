@@ -9,6 +9,7 @@ from tests.verification.support import (
     findings,
     merged,
     network,
+    run,
     tampered,
     transplanted,
 )
@@ -157,3 +158,11 @@ def test_a_second_outage_starts_from_the_adjustment(solved, tmp_path):
     """Scenario 3 is the OPF after the first outage of the pairs 10 to 15."""
     folder, _ = tampered(solved("pairs"), tmp_path, "buses", "scenario_id == 3 and bus == 3", vm=plus(-1e-3))
     assert set(findings(folder).query("check == 'response'").scenario_id) == {10, 12}
+
+
+def test_a_second_outage_may_raise_a_unit_that_the_first_has_set(tmp_path):
+    folder = run(merged(STUDIES["moves"], outages(file="twice.con", depth=2, sequential=True)), tmp_path)
+    pairs = pd.read_parquet(folder / "scenarios").query("contingency == 'to10+to50'")
+    units = pd.read_parquet(folder / "generators").query("generator == 3").set_index("scenario_id")
+    assert units.pg[pairs.scenario_id].tolist() == pytest.approx([50] * 4)
+    assert verify(folder)

@@ -24,7 +24,7 @@ def check_counts(block: Block) -> None:
     }
     block.agree("bindings", None, "n_binding", rows["n_binding"], counts["bindings"])
     clean = "secure" if block.is_flow else "optimal"
-    consistent = (rows["status"] == clean) == (counts["violations"] == 0)
+    consistent = (rows["status"] == clean) == ((counts["violations"] == 0) & ~block.dark.any(axis=1))
     block.require("status", None, consistent, f"it should be {clean} if, and only if, it has no violations")
     if block.is_flow and block.space.capacity is None:
         block.require(

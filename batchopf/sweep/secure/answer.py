@@ -28,7 +28,7 @@ _REACHED = 1e-3  # p.u.
 
 class SecureDispatch(Dispatch):
     @cached_property
-    def details(self) -> Details:  # type: ignore[override]
+    def details(self) -> Details:
         """Without what is shed after a contingency, which is no part of the intact state."""
         details = super().details
         is_own = np.equal(self.outcomes.list_contingencies["violations"], None)  # type: ignore[call-overload]

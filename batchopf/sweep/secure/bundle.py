@@ -142,9 +142,11 @@ class Bundle:
             groups.append(self._group(excesses.take(np.array([entry])), True, slopes, centre))
         buses = len(screen.dispatch.case.buses.number)
         most = max(AFFORDABLE // (4 * buses * max(len(choice.crowds), 1)), _FEWEST_SAMPLED)
-        crowds = [(crowd, crowd[screen.has_flow[excesses.contingency[crowd]]]) for crowd in choice.crowds]
+        with_flows = [(each, each[screen.has_flow[excesses.contingency[each]]]) for each in choice.crowds]
         crowds = [
-            (crowd, *sample(solved, excesses, self._tariff, most)) for crowd, solved in crowds if len(solved)
+            (crowd, *sample(solved, excesses, self._tariff, most))
+            for crowd, solved in with_flows
+            if len(solved)
         ]
         if crowds:
             table = self._settings.slopes(screen, excesses.take(np.concatenate([each[1] for each in crowds])))

@@ -76,7 +76,9 @@ class Screen:
                 column[listed_rows == row] for column in listed
             )
         none, base = np.zeros(len(rows), np.int64), flows.posed.case.base_mva
-        limits = Limits(rows, none + COLLAPSE, none, flows.relief_mw[rows], none + 0.0, none + base)
+        limits = Limits(
+            rows, none + COLLAPSE, none, flows.relief_mw[rows], np.zeros(len(rows)), np.full(len(rows), base)
+        )
         return _sized(flows, limits, positions)
 
     def _matters(self, near: Limits) -> Bools:

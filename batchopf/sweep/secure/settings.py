@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from batchopf.cases.model import Case, Floats, Ints
+from batchopf.cases.model import Bools, Case, Floats, Ints
 from batchopf.opf.kinds import KIND_CODES
 from batchopf.opf.problem.adjustable import Adjustable
 from batchopf.study.batches import pieces
@@ -100,7 +100,7 @@ class Settings:
         table[:, self._controls :] = by_set_point[:, self._buses]
         return table
 
-    def _followers(self, flows: Flows, rows: Ints) -> tuple[Floats, Floats]:
+    def _followers(self, flows: Flows, rows: Ints) -> tuple[Bools, Bools]:
         """The units, for P and for Q, that are at a limit both before and, by less than a step, after.
 
         Their true slope is zero only until they have come that little way off the limit.
@@ -119,8 +119,8 @@ class Settings:
 
 def _by_transformers(flows: Flows, limits: Limits, found: Slopes, group: Adjustable) -> Floats:
     """For each MVA of the base. A setting changes what enters its branch, which a limit may also measure."""
-    network, rows, branches, total = flows.posed.network, limits.row[:, None], group.rows, 0.0
-    members = flows.solver.interfaces
+    network, rows, branches = flows.posed.network, limits.row[:, None], group.rows
+    members, total = flows.solver.interfaces, np.zeros((len(rows), len(branches)))
     for end in (0, 1):
         near, _, own, mutual = network.end_flows(flows.voltages, rows, branches, end)
         if group.name == "tap":

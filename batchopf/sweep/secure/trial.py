@@ -27,7 +27,7 @@ class Trial:
         """Of the intact OPF."""
         outcome, dispatch = self.attempt.outcome, self.screen.dispatch
         by_cost = dispatch.variant.space.options.objective == "cost"
-        return (outcome.cost if by_cost else dispatch.details.generators.pg.sum()) + outcome.penalty_cost  # type: ignore[operator, return-value]
+        return (outcome.cost if by_cost else dispatch.details.generators.pg.sum()) + outcome.penalty_cost  # type: ignore[operator]
 
     @property
     def given_up(self) -> Ints:

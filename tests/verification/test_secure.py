@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from batchopf.analysis.verification import verify
+from batchopf.sweep.intact import IntactPoint
 from tests.verification.support import SOFT, STUDIES, findings, merged, run, tampered, transplanted
 
 pytestmark = pytest.mark.filterwarnings("ignore::batchopf.InputWarning")
@@ -38,11 +39,11 @@ def test_one_wrong_value_is_caught(solved, tmp_path, name, table, rows, values, 
     assert found.problem.str.contains(words, regex=False).any(), found.to_string()
 
 
-def test_a_plain_opf_does_not_pass_for_secure(tmp_path_factory, tmp_path):
-    plain = merged(STUDIES["secure"], {"generation": {"dispatch": "optimal"}})
-    source = run(plain, tmp_path_factory.mktemp("plain"))
-    violated = pd.read_parquet(source / "scenarios").query("status == 'violated'").scenario_id
-    found = findings(transplanted(source, STUDIES["secure"], tmp_path)).query("check == 'secure'")
+def test_a_plain_opf_does_not_pass_for_secure(tmp_path, monkeypatch):
+    monkeypatch.setattr(IntactPoint, "_solve", lambda point: point.optimum.outcomes)
+    folder = run(STUDIES["secure"], tmp_path)
+    violated = pd.read_parquet(folder / "scenarios").query("status == 'violated'").scenario_id
+    found = findings(folder).query("check == 'secure'")
     assert set(found.scenario_id) == set(violated) != set()
 
 

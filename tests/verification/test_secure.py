@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from batchopf.analysis.verification import verify
+from batchopf.sweep.dispatch import Dispatch
 from batchopf.sweep.intact import IntactPoint
 from tests.verification.support import SOFT, STUDIES, findings, merged, run, tampered, transplanted
 
@@ -40,7 +41,10 @@ def test_one_wrong_value_is_caught(solved, tmp_path, name, table, rows, values, 
 
 
 def test_a_plain_opf_does_not_pass_for_secure(tmp_path, monkeypatch):
-    monkeypatch.setattr(IntactPoint, "_solve", lambda point: point.optimum.outcomes)
+    def plain(point):
+        return Dispatch(point.variant, point.position, point.case, point.optimum.outcomes)
+
+    monkeypatch.setattr(IntactPoint, "dispatch", property(plain))
     folder = run(STUDIES["secure"], tmp_path)
     violated = pd.read_parquet(folder / "scenarios").query("status == 'violated'").scenario_id
     found = findings(folder).query("check == 'secure'")

@@ -119,8 +119,9 @@ def _element_rows(table: str, batches: list[Solved], elements: dict[str, np.ndar
             rows, members = (outcomes.list_rows or {})[table], outcomes.list_members[table]
         else:
             kept = batch.kept.get(table, np.ones(result[0].shape, bool)) & outcomes.is_solved[:, None]
-            rows, members = np.divmod(np.flatnonzero(kept), max(kept.shape[1], 1))
-            piece = {name: values[rows, members] for name, values in piece.items()}
+            places, rows = np.flatnonzero(kept), np.arange(len(kept)).repeat(np.count_nonzero(kept, axis=1))
+            members = places - rows * kept.shape[1]
+            piece = {name: values.take(places) for name, values in piece.items()}
         piece |= {name: values[members] for name, values in elements.items()}
         pieces.append(piece | {"scenario_id": batch.ids[rows]})
     return _in_id_order({name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]})

@@ -63,11 +63,10 @@ class IntactPoint(Origin):
             adjustment = self.adjusted(contingency)
             yield np.array([row]), adjustment.limited_case, adjustment.optimum.outcomes
 
-    def lost_generation(self, after: Outcomes) -> Floats | float:
-        before = self.dispatch.outcomes
-        if before.details is None or after.live_units is None:
-            return np.nan
-        return (np.maximum(before.details.generators.pg, 0.0) * ~after.live_units).sum(axis=1)
+    @property
+    def pg(self) -> Floats | None:
+        details = self.dispatch.outcomes.details
+        return None if details is None else details.generators.pg
 
     def _solve(self) -> Outcomes:
         variant = self.variant

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchopf.cases.model import Bools, Case, Ints
+from batchopf.cases.model import Bools, Case, Floats, Ints
 from batchopf.errors import BatchOpfError
 from batchopf.opf.answer.outcome import Outcome
 from batchopf.opf.answer.outcomes import Outcomes
@@ -29,6 +29,7 @@ from batchopf.sweep.dispatch import Dispatch
 from batchopf.sweep.intact import IntactPoint
 from batchopf.sweep.near_limits import near_limits
 from batchopf.sweep.origin import Origin
+from batchopf.sweep.powerflow.state import State
 from batchopf.sweep.variant import SecureDispatches, Variant, warm_up_flows
 
 _COMMITMENT_HINT = '; [generation] commitment = "economic" lets units switch off at low load'
@@ -38,7 +39,7 @@ _BUS_ROWS_SORTED = 2_000_000  # points times buses, shared out among the anchors
 
 
 class Solved(NamedTuple):
-    """Scenarios of one variant, in id order."""
+    """Scenarios of one variant, in any order."""
 
     ids: Ints
     outcomes: Outcomes
@@ -121,9 +122,28 @@ class Sweeper:
         if variant.anchors is not None:
             yield from self._solve_points(ids, variant, variant.anchors)
             return
-        for members in _runs(ids, ids // (space.n_contingencies * len(space.analyses))):
-            intact = self._intact(variant, int(space.locate(members[0]).point))
-            yield from self._solve_point(members, intact)
+        size, whole = space.n_contingencies * len(space.analyses), []
+        for members in _runs(ids, ids // size):
+            if len(members) == size and len(ids) > size and variant.points_at_once > 1:
+                whole.append(members)
+            else:
+                intact = self._intact(variant, int(space.locate(members[0]).point))
+                yield from self._solve_point(members, intact)
+        while whole:
+            yield from self._solve_scheduled(np.column_stack(whole[: variant.points_at_once]), variant)
+            del whole[: variant.points_at_once]
+
+    def _solve_scheduled(self, ids: Ints, variant: Variant) -> Iterator[Solved]:
+        """`ids` are by contingency and point."""
+        from batchopf.sweep.powerflow.points import ScheduledPoints
+
+        points, first = ScheduledPoints(variant, self.space.locate(ids[0]).point), int(self.space.has_intact)
+        if first:
+            yield self._finished(ids[0], points.case, _own_copy(points.outcomes))
+        if len(ids) > first:
+            flows = points.flows(np.arange(first, len(ids)))
+            outcomes = flows.solver.outcomes(flows, not self._keeps_all)
+            yield self._finished(ids[first:].ravel(), flows.posed.case, outcomes, flows.posed.before)
 
     def _solve_points(self, ids: Ints, variant: Variant, anchors: Anchors) -> Iterator[Solved]:
         for members in pieces(ids, max(_BUS_ROWS_SORTED // len(variant.solver.case.buses.number), 1)):
@@ -167,15 +187,12 @@ class Sweeper:
             if analysis == "opf":
                 found = origin.opf(positions[is_own])
             else:
-                found = (
-                    (rows, flows.posed.case, flows.solver.outcomes(flows, not self._keeps_all))
-                    for rows, flows in origin.dispatch.flows(positions[is_own])
-                )
+                found = origin.power_flows(positions[is_own], not self._keeps_all)
             for rows, case, outcomes in found:
                 yield self._finished(ids[is_own][rows], case, _own_copy(outcomes), intact)
 
     def _finished(
-        self, ids: Ints, case: Case, outcomes: Outcomes, intact: IntactPoint | None = None
+        self, ids: Ints, case: Case, outcomes: Outcomes, intact: IntactPoint | State | None = None
     ) -> Solved:
         """Add what only the study knows. `intact` is given after a contingency."""
         summary, details, kept = outcomes.summary, outcomes.details, {}
@@ -184,7 +201,7 @@ class Sweeper:
             spare = np.maximum(case.generators.p_max[..., units] - details.generators.pg[:, units], 0.0)
             summary["curtailed_mw"] += np.where(outcomes.live_units[:, units], spare, 0.0).sum(axis=1)
         if intact is not None:
-            summary["lost_generation_mw"] += intact.lost_generation(outcomes)
+            summary["lost_generation_mw"] += _lost_generation(intact.pg, outcomes)
             kept = {} if self._keeps_all else near_limits(case, outcomes)
         for row in np.flatnonzero(summary["status"] == "relaxed").tolist():
             if SURPLUS_WORDS in summary["message"][row]:
@@ -201,6 +218,12 @@ class Sweeper:
 
 def _runs(ids: Ints, keys: Ints) -> list[Ints]:
     return np.split(ids, np.flatnonzero(np.diff(keys)) + 1) if len(ids) else []
+
+
+def _lost_generation(before: Floats | None, after: Outcomes) -> Floats | float:
+    if before is None or after.live_units is None:
+        return np.nan
+    return (np.maximum(before, 0.0) * ~after.live_units).sum(axis=1)
 
 
 def _own_copy(outcomes: Outcomes) -> Outcomes:

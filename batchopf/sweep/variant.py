@@ -12,12 +12,14 @@ from batchopf.opf.solver import CaseSolver
 from batchopf.study.batches import ContingencyBatches
 from batchopf.study.space import ScenarioSpace
 from batchopf.sweep.anchors import FEWEST_POINTS, Anchors
+from newtonopf.jit.vectors import WIDTH
 
 if TYPE_CHECKING:
     from batchopf.opf.answer.outcomes import Outcomes
     from batchopf.sweep.intact import IntactPoint
     from batchopf.sweep.powerflow.solver import FlowSolver
 
+_MOST_REMEMBERED = 1_000_000
 # Where secure dispatches come from, if they are not simply solved.
 SecureDispatches = Callable[["IntactPoint"], "Outcomes"]
 
@@ -37,6 +39,8 @@ class Variant:
         self.space, self.name, self.tick, self.trips_stranded_units = space, name, tick, trips_stranded_units
         self.secure_dispatches = secure_dispatches
         self.contingencies = ContingencyBatches(space)
+        # How many iterations each contingency's power flow last took, by its position modulo the length.
+        self.iterations = np.zeros(min(space.n_contingencies, _MOST_REMEMBERED), np.int64)
 
     @cached_property
     def solver(self) -> CaseSolver:
@@ -63,6 +67,20 @@ class Variant:
         points = space.intact_batch(self.name, np.arange(1))
         is_batched = points is not None and self.solver.takes_batches_of(points)
         return Anchors(space, self.name, self.solver) if is_batched else None
+
+    @cached_property
+    def points_at_once(self) -> int:
+        """More than 1 if the study is only power flows from the file's dispatch, at several points' loads."""
+        space = self.space
+        if space.solves_opf or space.commits or space.capacity or space.points.profile.units:
+            return 1
+        most = self.flows.batch_size // space.n_contingencies
+        if most < 2 or space.intact_batch(self.name, np.arange(1)) is None:
+            return 1
+        outages = np.arange(int(space.has_intact), space.n_contingencies)
+        if not self.contingencies.columns(outages).is_outage.all():
+            return 1
+        return most - most % WIDTH or most
 
 
 def warm_up_flows(space: ScenarioSpace, notify: Callable[[str], None] = lambda _message: None) -> None:

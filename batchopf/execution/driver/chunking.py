@@ -21,7 +21,7 @@ def choose_chunk_size(space: ScenarioSpace) -> int:
         len(case.buses.number) + len(case.generators.bus) + len(case.branches.from_bus)
         for case in space.variants.values()
     )
-    rows = _FIXED_ROWS + elements * (_THIN_SHARE if _is_thin(space) else 1)
+    rows = (_FIXED_ROWS + elements) * (_THIN_SHARE if _is_thin(space) else 1)
     size = min(max(len(space) / _CHUNKS_TO_BALANCE, _FEWEST_ROWS / rows), _MOST_ROWS / rows)
     n_chunks = max(round(len(space) / size), _FEWEST_CHUNKS)
     n_chunks += -n_chunks % 4  # no odd chunk is left for one of 2 or 4 workers

@@ -49,34 +49,54 @@ class Wiring:
 
     def topologies(self, case: Case, count: int) -> Topology:
         def rows(flags: Bools) -> Bools:
-            return flags & np.ones((count, 1), bool)
+            table = np.empty((count, flags.shape[-1]), bool)
+            table[:] = flags
+            return table
 
         present = case.buses.kind != ISOLATED_BUS
-        bus_on, unit_on = rows(present), rows(case.generators.in_service & present[self.unit_bus])
+        unit_on = rows(case.generators.in_service & present[self.unit_bus])
         branch_on = rows(case.branches.in_service & (present[self.from_bus] & present[self.to_bus]))
-        labels = np.empty(bus_on.shape, np.uint32)
-        label_islands(*self._ends, branch_on, labels)
-        island = labels + np.arange(0, labels.size, len(present))[:, None]
-        unit_island = island.take(self.unit_bus, 1)
+        part, last_bus, labels = self._parts(branch_on, len(present))
+        part_island = last_bus.take(labels) + len(present) * np.arange(count)[:, None]
+        island, unit_island = part_island.take(part, 1), part_island.take(part[self.unit_bus], 1)
         is_supplied = np.zeros(island.size, bool)
         is_supplied[unit_island[unit_on & (case.generators.p_max > 0)]] = True
         dc_on = dc_live = rows(case.dc_lines.in_service)
         if dc_on.size:
             dc_on = dc_on & present[self.dc_from] & present[self.dc_to]
             dc_live = dc_on & self._supply_through_dc(case, dc_on, island, is_supplied)
-        bus_live = is_supplied.take(island)
+        part_live = is_supplied.take(part_island)
+        bus_live, branch_live = np.ones(island.shape, bool), branch_on.copy()
+        dark = np.flatnonzero(~part_live.all(axis=1))
+        bus_live[dark] = part_live[dark].take(part, 1)
+        branch_live[dark] &= part_live[dark].take(part[self.from_bus], 1)
         return Topology(
-            bus_on=bus_on,
+            bus_on=rows(present),
             bus_live=bus_live,
             unit_on=unit_on,
             unit_live=unit_on & is_supplied.take(unit_island),
             branch_on=branch_on,
-            branch_live=branch_on & bus_live.take(self.from_bus, 1),
+            branch_live=branch_live,
             dc_on=dc_on,
             dc_live=dc_live,
             island=island,
-            islands=(present & (labels == np.arange(len(present), dtype=np.uint32))).sum(axis=1),
+            islands=(present[last_bus] & (labels == np.arange(len(last_bus), dtype=np.uint32))).sum(axis=1),
         )
+
+    def _parts(self, branch_on: Bools, buses: int) -> tuple[Ints, Ints, np.ndarray]:
+        """The branches that no scenario opens join the buses into a few parts, which are quick to search.
+
+        Returns each bus's part, each part's last bus, and by scenario the last part of each part's island.
+        """
+        is_fixed, joined = branch_on.all(axis=0), np.empty((1, buses), np.uint32)
+        label_islands(*self._ends, is_fixed[None], joined)
+        is_last = joined[0] == np.arange(buses)
+        part, last_bus = (np.cumsum(is_last) - 1).take(joined[0]), np.flatnonzero(is_last)
+        switched = np.flatnonzero(branch_on.any(axis=0) & ~is_fixed)
+        ends = (part[end[switched]].astype(np.uint32) for end in self._ends)
+        labels = np.empty((len(branch_on), len(last_bus)), np.uint32)
+        label_islands(*ends, branch_on.take(switched, 1), labels)
+        return part, last_bus, labels
 
     def _supply_through_dc(self, case: Case, dc_on: Bools, island: Ints, is_supplied: Bools) -> Bools:
         """Mark the islands that a DC line can feed. Returns which lines have supply at both ends."""

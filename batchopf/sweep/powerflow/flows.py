@@ -123,7 +123,7 @@ class Flows:
         is_dark = np.zeros(self.solutions.vm.shape, bool)
         for row, buses in self.dark.items():
             is_dark[row] = buses
-        return self._listed(is_dark, np.zeros(len(self.posed.before.shed)))
+        return self._listed(is_dark, np.zeros(is_dark.shape[1]))
 
     @property
     def relief_mw(self) -> Floats:
@@ -142,7 +142,7 @@ class Flows:
         if not len(rows):
             return rows, Violations._make([rows, rows, *np.empty((5, 0)), rows])
         used = np.zeros((len(rows), KINDS_OF_RELIEF))
-        used[:, SHED] = shed_before[buses]
+        used[:, SHED] = np.broadcast_to(shed_before, is_listed.shape)[rows, buses]
         for row, relief in reliefs:
             own = slice(*np.searchsorted(rows, [row, row + 1]))
             used[own] += relief[:, buses[own]].T * case.base_mva

@@ -11,8 +11,8 @@ from batchopf.study.batches import rows_of_batch
 from batchopf.study.edits.edit import with_columns
 from batchopf.sweep.powerflow.state import State
 
-_KEPT = 4
-_LARGEST_KEPT = 100_000  # scenarios times buses
+_KEPT = 8
+_MOST_BUSES = 400  # of a network whose batches are kept
 
 
 class RememberingWiring(Wiring):
@@ -24,7 +24,7 @@ class RememberingWiring(Wiring):
 
     def topologies(self, case: Case, count: int) -> Topology:
         units, links = case.generators, case.dc_lines
-        if count * len(case.buses.kind) > _LARGEST_KEPT:
+        if len(case.buses.kind) > _MOST_BUSES:
             return super().topologies(case, count)
         statuses = case.buses.kind, case.branches.in_service, units.in_service, links.in_service
         key = (
@@ -46,7 +46,9 @@ def without_stranded_units(before: State, case: Case, count: int, wiring: Wiring
     if not len(split):
         return case, topology
     least = case.generators.p_min
-    stranded = stranded_units(case, wiring, before.topology, topology.take(split), least, least)
+    stranded = stranded_units(
+        rows_of_batch(case, split), wiring, before.topology, topology.take(split), least, least
+    )
     changed = split[stranded.any(axis=1)]
     if len(changed):
         in_service = np.broadcast_to(case.generators.in_service, topology.unit_on.shape).copy()
@@ -64,5 +66,6 @@ def _loses_only_load(case: Case, topology: Topology, rows: Ints, wiring: Wiring)
     """Whether every running unit is still in one island, with most of the load. Most splits are such."""
     island, is_live = topology.island[rows[:, None], wiring.unit_bus], topology.unit_live[rows]
     is_whole = ((island == (island * is_live).max(axis=1, keepdims=True, initial=0)) | ~is_live).all(axis=1)
-    load = np.maximum(case.buses.pd, 0.0)
-    return is_whole & (topology.bus_live[rows] @ load > load.sum() / 2) & ~topology.dc_live[rows].any(axis=1)
+    load = np.maximum(case.buses.pd[rows] if case.buses.pd.ndim > 1 else case.buses.pd, 0.0)
+    has_most = np.einsum("...i,...i", topology.bus_live[rows], load) > load.sum(axis=-1) / 2
+    return is_whole & has_most & ~topology.dc_live[rows].any(axis=1)

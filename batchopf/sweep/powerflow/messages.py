@@ -47,9 +47,9 @@ def messages(flows: Flows, limits: Limits, shortfalls: Listed[Violations]) -> li
         clauses[row].append(f"an island's responding units are all at {' or '.join(ends)}")
     for row, words in describe(shortfalls, flows.posed.topology).items():
         clauses[row].append(words)
-    if shed := flows.posed.before.shed.sum():
-        for own in clauses:
-            own.append(f"{shed:,.4g} MW were shed before this contingency")
+    shed = np.broadcast_to(flows.posed.before.shed.sum(axis=-1), len(clauses))
+    for row in np.flatnonzero(shed).tolist():
+        clauses[row].append(f"{shed[row]:,.4g} MW were shed before this contingency")
     for row, kind, count, worst in zip(*_worst_of_each_kind(limits), strict=True):
         is_slight = kind == _FLOW_FROM and worst < _READS_AS_FULL
         clauses[row].append(

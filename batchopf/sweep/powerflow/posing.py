@@ -39,13 +39,14 @@ class Posed:
 
     def take(self, rows: Ints) -> Posed:
         case, topology = rows_of_batch(self.case, rows), self.topology.take(rows)
-        return replace(self, case=case, topology=topology, scenarios=self.scenarios.take(rows))
+        scenarios, start = self.scenarios.take(rows), self.start.take(rows)
+        return Posed(self.before.take(rows), case, topology, self.network, scenarios, start)
 
     def as_before(self) -> Scenarios:
-        """One row with the statuses before the contingency, and whatever loads."""
+        """With the statuses before the contingency."""
         topology = self.before.topology
         statuses = {name: flags[None] for name, flags in _statuses(topology).items()}
-        return self.scenarios.take(slice(1))._replace(island=topology.island[None], **statuses)
+        return self.scenarios._replace(island=topology.island[None], **statuses)
 
     def with_load(self, mw: Floats, mvar: Floats) -> Posed:
         """More of it, by scenario and bus."""
@@ -88,21 +89,25 @@ def pose(
 
     def by_source(of_units: Floats, of_ends: Floats) -> Floats:
         units, ends = np.atleast_2d(of_units, of_ends)
+        if not ends.size:
+            return units
         table = np.empty((max(len(units), len(ends)), units.shape[1] + ends.shape[1]))
         table[:, : units.shape[1]], table[:, units.shape[1] :] = units, ends
         return table
 
     is_load = units.is_dispatchable_load()
-    q_min, q_max = (np.where(is_load, before.qg, limit) for limit in (units.q_min, units.q_max))
-    dc_q = np.concatenate((held.qf, held.qt))
+    q_min, q_max = units.q_min, units.q_max
+    if is_load.any():
+        q_min, q_max = np.where(is_load, before.qg, q_min), np.where(is_load, before.qg, q_max)
+    dc_q = np.hstack((held.qf, held.qt))
     dc_min = dc_max = np.clip(dc_q, *dc_q_limits(case))
-    if len(dc_q):  # a converter holds the voltage only of an island in which no unit can
+    if dc_q.size:  # a converter holds the voltage only of an island in which no unit can
         is_held = np.zeros(topology.island.size, bool)
         is_held[topology.island[:, wiring.unit_bus][topology.unit_live & (q_max > q_min)]] = True
         stays = is_held[topology.island[:, np.r_[wiring.dc_from, wiring.dc_to]]]
         dc_min, dc_max = (np.where(stays, dc_min, limit) for limit in dc_q_limits(case))
     q_min, q_max = (finite_q(by_source(*pair) / base) for pair in ((q_min, dc_min), (q_max, dc_max)))
-    dc_p, size = np.concatenate((-held.pf, held.pt)), np.where(before.vm > 0, before.vm, 1.0)[None]
+    dc_p, size = np.hstack((-held.pf, held.pt)), np.atleast_2d(np.where(before.vm > 0, before.vm, 1.0))
     buses = topology.island.shape[1]
     scenarios = Scenarios(
         **_statuses(topology),
@@ -115,14 +120,14 @@ def pose(
         ),
         set_point=size,
         p_before=by_source(units.pg, dc_p) / base,
-        share=by_source(np.where(is_load, 0.0, share), np.zeros(len(dc_p))),
+        share=by_source(np.where(is_load, 0.0, share), np.zeros(dc_p.shape[-1])),
         p_min=by_source(units.p_min, dc_p) / base,
         p_max=by_source(units.p_max, dc_p) / base,
         q_before=np.clip(by_source(before.qg, dc_q) / base, q_min, q_max),
         q_min=q_min,
         q_max=q_max,
     )
-    return Posed(before, case, topology, network, scenarios, Voltages(size, np.deg2rad(before.va)[None]))
+    return Posed(before, case, topology, network, scenarios, Voltages(size, np.atleast_2d(np.deg2rad(before.va))))
 
 
 def dc_q_limits(case: Case) -> tuple[Floats, Floats]:
@@ -143,13 +148,12 @@ def _loads(case: Case, shed: Floats) -> dict[str, Any]:
     pd, qd = np.broadcast_arrays(
         *(np.atleast_2d(load) / case.base_mva for load in (case.buses.pd, case.buses.qd))
     )
-    is_load, served = pd > 0, np.maximum(pd - shed / case.base_mva, 0.0)
-    return {
-        "p_load": served,
-        "q_load": qd * np.divide(served, pd, out=np.zeros_like(pd), where=is_load),
-        "p_fixed": np.maximum(-pd, 0.0),
-        "q_fixed": np.where(is_load, 0.0, -qd),
-    }
+    load, q_load = np.maximum(pd, 0.0), qd * (pd > 0)
+    loads = {"p_load": load, "q_load": q_load, "p_fixed": load - pd, "q_fixed": q_load - qd}
+    if shed.any():
+        loads["p_load"] = served = np.maximum(pd - shed / case.base_mva, 0.0)
+        loads["q_load"] = qd * np.divide(served, pd, out=np.zeros_like(pd), where=pd > 0)
+    return loads
 
 
 def _one_or_each(table: Floats) -> Floats:

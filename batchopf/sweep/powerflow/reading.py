@@ -95,10 +95,8 @@ def _buses(flows: Flows, rows: Ints, buses: Ints) -> BusResults:
     given, topology, vm = flows.posed.case.buses, flows.posed.topology, flows.voltages.vm[rows, buses]
     reference, va, none = _references(flows, rows, buses), flows.voltages.va, np.full(vm.shape, np.nan)
     angles = np.rad2deg(va[rows, buses] - va[rows, reference]) + given.va[reference]
-    pd, qd, bs = (
-        _at(each, rows, buses)
-        for each in (given.pd * topology.bus_on[0], given.qd * topology.bus_on[0], given.bs)
-    )
+    pd, qd = (_at(each, rows, buses) * topology.bus_on[0, buses] for each in (given.pd, given.qd))
+    bs = _at(given.bs, rows, buses)
     return BusResults(vm, np.where(vm > 0, angles, 0.0), pd, qd, bs, none, none)
 
 

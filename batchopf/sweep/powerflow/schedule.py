@@ -30,15 +30,18 @@ _ROUNDING = 1e-6  # MW
 
 
 def scheduled_flow(solver: FlowSolver, as_filed: Case, case: Case, tick: Callable[[], None]) -> Outcomes:
-    """`case` is `as_filed` at an operating point."""
+    """`case` is `as_filed` at an operating point, or at several if its loads have a row for each."""
     state, units = _schedule(case, solver.wiring), case.generators
-    posed, start = _regulated(solver, solver.pose(state, with_columns(case, "generators", pg=state.pg), 1))
+    count = len(np.atleast_2d(case.buses.pd))
+    posed = solver.pose(state, with_columns(case, "generators", pg=state.pg), count)
+    posed, start = _regulated(solver, posed)
     outcomes = solver.outcomes(
         _balanced(solver, posed, start, _follow_load(as_filed, posed, solver.wiring), tick)
     )
     if moved := int((state.topology.unit_live & (np.abs(state.pg - units.pg) > _ROUNDING)).sum()):
         note = f"the Pg of {counted(moved, 'unit')} was brought within Pmin and Pmax"
-        outcomes.summary["message"][0] = "; ".join(filter(None, (outcomes.summary["message"][0], note)))
+        messages = outcomes.summary["message"]
+        messages[:] = [f"{message}; {note}" if message else note for message in messages]
     return outcomes
 
 
@@ -85,30 +88,40 @@ def _regulated(solver: FlowSolver, posed: Posed) -> tuple[Posed, Voltages]:
 
 
 def _follow_load(as_filed: Case, posed: Posed, wiring: Wiring) -> Floats:
-    """Each unit's MW once the operating point's change of load and of availability is shared."""
-    case, output = posed.case, posed.case.generators.pg.copy()
+    """Each unit's MW once each operating point's change of load and of availability is shared."""
+    case, outputs = posed.case, np.tile(posed.case.generators.pg, (posed.count, 1))
     topology: Topology = posed.before.topology
     filed, island = as_filed.generators, topology.island[wiring.unit_bus]
-    lost = (np.clip(filed.pg, filed.p_min, filed.p_max) - output) * topology.unit_live
-    needed = np.bincount(topology.island, (case.buses.pd - as_filed.buses.pd) * topology.bus_live)
-    needed += np.bincount(island, lost, len(needed))
-    for label in np.flatnonzero(needed).tolist():
-        pick_up(case, output, posed.share[0] * (topology.unit_live & (island == label)), needed[label])
-    return output
+    lost = (np.clip(filed.pg, filed.p_min, filed.p_max) - case.generators.pg) * topology.unit_live
+    for output, pd in zip(outputs, np.atleast_2d(case.buses.pd), strict=True):
+        needed = np.bincount(topology.island, (pd - as_filed.buses.pd) * topology.bus_live)
+        needed += np.bincount(island, lost, len(needed))
+        for label in np.flatnonzero(needed).tolist():
+            pick_up(case, output, posed.share[0] * (topology.unit_live & (island == label)), needed[label])
+    return outputs
 
 
 def _balanced(
-    solver: FlowSolver, posed: Posed, start: Voltages, output: Floats, tick: Callable[[], None]
+    solver: FlowSolver, posed: Posed, start: Voltages, outputs: Floats, tick: Callable[[], None]
 ) -> Flows:
-    given, case = posed.scenarios, posed.case
-    ends = np.zeros(given.share.shape[1] - len(output))
+    """If some rows need another try, the others are solved again just as they were."""
+    given, case, units = posed.scenarios, posed.case, outputs.shape[1]
+    ends = np.zeros(given.share.shape[1] - units)
     is_slack: Bools = np.append(solver.wiring.balancing_units(case, posed.topology)[0], ends > 0)
     slack_share = np.where(is_slack, np.append(shares_by_size(case), ends), 0.0)[None]
-    scheduled = given.p_before + np.append(output - case.generators.pg, ends) / case.base_mva
-    flows = solver.solve(posed.responding(scheduled, slack_share), start, "continuation", tick)
-    if flows.is_solved[0] and flows.is_collapsed[0]:
-        is_short = flows.solutions.overflow[0] != 0
+    scheduled = np.tile(given.p_before[0], (posed.count, 1))
+    scheduled[:, :units] += (outputs - case.generators.pg) / case.base_mva
+    tried, begin = posed.responding(scheduled, slack_share), start
+    flows = solver.solve(tried, begin, "continuation", tick)
+    if (again := (flows.is_solved & flows.is_collapsed)[:, None]).any():
+        is_short = (flows.solutions.overflow != 0) & again
         p_before = np.where(is_short & ~is_slack, given.p_before, flows.solutions.p)
         share = np.where(is_short, given.share * ~is_slack, slack_share)
-        flows = solver.solve(posed.responding(p_before, share), flows.voltages, "continuation", tick)
-    return solver.solve(posed, start, "shedding", tick) if flows.is_collapsed[0] else flows
+        tried = posed.responding(np.where(again, p_before, scheduled), share)
+        begin = flows.voltages.where(again, start)
+        flows = solver.solve(tried, begin, "continuation", tick)
+    if (again := flows.is_collapsed[:, None]).any():
+        p_before = np.where(again, given.p_before, tried.scenarios.p_before)
+        tried = posed.responding(p_before, np.where(again, given.share, tried.scenarios.share))
+        flows = solver.solve(tried, start.where(again, begin), "shedding", tick)
+    return flows

@@ -92,12 +92,12 @@ class FlowSolver:
         )
         with np.errstate(all="ignore"):  # trials that diverge hold anything
             found, rescues = search.solve(
-                posed.scenarios, posed.count, start and _where_live(start, posed.start)
+                posed.scenarios, posed.count, start and start.where(start.vm > 0, posed.start)
             )
             while (is_dark := posed.topology.bus_live & (found.vm == 0) & found.is_solved[:, None]).any():
                 # The others are solved again, without the DC lines to those islands.
                 posed, rows = posed.without_supply(is_dark, self.wiring), np.flatnonzero(is_dark.any(axis=1))
-                again, reliefs = search.solve(posed.scenarios.take(rows), len(rows), None)
+                again, reliefs = search.take(rows).solve(posed.scenarios.take(rows), len(rows), None)
                 found.put(rows, again)
                 for number, row in enumerate(rows.tolist()):
                     dark[row] = is_dark[row] | dark.get(row, False)
@@ -118,9 +118,3 @@ class FlowSolver:
             self.engine.use(posed.network.admittances)
             self._written = posed.network
         return self.engine
-
-
-def _where_live(start: Voltages, otherwise: Voltages) -> Voltages:
-    return Voltages._make(
-        np.where(start.vm > 0, one, other) for one, other in zip(start, otherwise, strict=True)
-    )

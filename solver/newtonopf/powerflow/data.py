@@ -90,11 +90,10 @@ class Given(Borrower):
     running: FlagTable
     p_load: Table
     q_load: Table
-    p_demand: Table  # the load less the fixed injection
-    q_demand: Table
+    p_fixed: Table
+    q_fixed: Table
     set_point: Table
-    real: Table  # the voltages to start from
-    imaginary: Table
+    vm: Table  # the voltages to start from
     va: Table
     p_before: Table
     share: Table
@@ -134,7 +133,7 @@ class NodeLanes(Struct):
     island: LaneArray  # numbered from 1 in each lane; 0 without supply
     p_load: LaneArray
     q_load: LaneArray
-    p_demand: LaneArray
+    p_demand: LaneArray  # the load less the fixed injection
     q_demand: LaneArray
     real: LaneArray
     imaginary: LaneArray

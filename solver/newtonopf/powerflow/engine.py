@@ -99,13 +99,9 @@ class Engine:
     def _give(
         self, scenarios: Scenarios, count: int, start: Voltages, iterations: int, setbacks: int
     ) -> None:
-        given, tables = self._given, scenarios._asdict()
+        given = self._given
         given.count, given.most_iterations, given.most_setbacks = count, iterations, setbacks
-        tables["p_demand"] = scenarios.p_load - tables.pop("p_fixed")
-        tables["q_demand"] = scenarios.q_load - tables.pop("q_fixed")
-        given.borrow(
-            real=start.vm * np.cos(start.va), imaginary=start.vm * np.sin(start.va), va=start.va, **tables
-        )
+        given.borrow(**scenarios._asdict(), **start._asdict())
 
     def _solutions(self, count: int, new: Callable[..., Any]) -> Solutions:
         widths = [self.buses] * 2 + [len(self.source_bus)] * 4 + [len(self.from_bus)]

@@ -6,13 +6,34 @@ import math
 from typing import Any
 
 from newtonopf.jit.compilation import inlined, kernel
-from newtonopf.jit.vectors import Lanes, where
+from newtonopf.jit.vectors import Lanes, in_every_lane, where
 from newtonopf.powerflow.data import P_COLUMN, P_SHORT, Q_COLUMN, Q_SHORT, Network, Work
 from newtonopf.sparse.indexing import signed
 
 Powers = Any  # four Lanes: P and Q into the near end, then into the far end
 
 _TINY = 1e-30  # in place of a dead bus's voltage, as a divisor
+# Taylor's series, highest power first. It is exact to rounding up to an eighth of a circle.
+_SINE = tuple((-1) ** term / math.factorial(2 * term + 1) for term in range(7, -1, -1))
+_ROUNDER = 1.5 * 2.0**52  # a sum with this has no fraction
+
+
+@inlined
+def small_turn(angle: Lanes) -> tuple[Lanes, Lanes]:
+    """The cosine and sine."""
+    sin = in_every_lane(0.0)
+    for term in range(len(_SINE)):
+        sin = sin * (angle * angle) + _SINE[term]
+    sin *= angle
+    return math.sqrt(1.0 - sin * sin), sin
+
+
+@inlined
+def any_turn(angle: Lanes) -> tuple[Lanes, Lanes]:
+    circles = (angle * (1 / math.tau) + _ROUNDER) - _ROUNDER
+    cos, sin = small_turn((angle - circles * math.tau) * 0.25)
+    cos, sin = 1.0 - 2 * sin * sin, 2 * sin * cos
+    return 1.0 - 2 * sin * sin, 2 * sin * cos
 
 
 @inlined

@@ -21,7 +21,7 @@ from newtonopf.powerflow.data import (
     Slopes,
     Work,
 )
-from newtonopf.powerflow.flows import add_up_flows, measure_flows, start_sums
+from newtonopf.powerflow.flows import add_up_flows, measure_flows, small_turn, start_sums
 from newtonopf.powerflow.jacobian import eliminate, substitute
 from newtonopf.powerflow.response import (
     balance,
@@ -38,8 +38,6 @@ _LONGEST_TURN, _LONGEST_RISE = 0.75, 0.3
 # Buses switch at Q limits once the mismatch is below the first figure. That is quick, but can go round in
 # circles, so later iterations wait for the second.
 _ROUGHLY_SOLVED, _NEARLY_SOLVED, _HASTY_ITERATIONS = 0.2, 1e-4, 7
-# Taylor's series, highest power first. It is exact to rounding up to the longest turn.
-_SINE = tuple((-1) ** term / math.factorial(2 * term + 1) for term in range(7, -1, -1))
 
 
 @entry_point
@@ -112,16 +110,8 @@ def _take_step(network: Network, work: Work, is_active: Lanes, length: Lanes) ->
     for node in range(len(network.bus)):
         turn = where(is_active, -length * vectors[4 * node + P_SHORT], 0.0)
         size = where(is_active, 1.0 - length * vectors[4 * node + Q_SHORT], 1.0)
-        sin = in_every_lane(0.0)
-        for term in range(len(_SINE)):
-            sin = sin * (turn * turn) + _SINE[term]
-        sin *= turn
-        cos, sin, real, imaginary = (
-            size * math.sqrt(1.0 - sin * sin),
-            size * sin,
-            nodes.real[node],
-            nodes.imaginary[node],
-        )
+        cos, sin = small_turn(turn)
+        cos, sin, real, imaginary = size * cos, size * sin, nodes.real[node], nodes.imaginary[node]
         nodes.real[node], nodes.imaginary[node] = real * cos - imaginary * sin, imaginary * cos + real * sin
         nodes.va[node] += turn
         start_sums(network, work, node)

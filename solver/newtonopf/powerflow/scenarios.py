@@ -50,6 +50,12 @@ class Voltages(NamedTuple):
     vm: Reals
     va: Reals
 
+    def take(self, rows: Any) -> Voltages:
+        return Voltages._make(table if len(table) == 1 else table[rows] for table in self)
+
+    def where(self, is_chosen: Mask, other: Voltages) -> Voltages:
+        return Voltages(np.where(is_chosen, self.vm, other.vm), np.where(is_chosen, self.va, other.va))
+
 
 class Solutions(NamedTuple):
     """A row for each scenario."""

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
@@ -23,8 +22,10 @@ _SUSPECT_VOLTAGE = 0.5
 
 @dataclass
 class Search:
+    """Its tables have a row for each scenario, or one for them all."""
+
     engine: Engine
-    before: Scenarios  # one row: the network without the contingency
+    before: Scenarios  # the network without the contingency
     origin: Voltages  # its voltages, with every bus that regulates at its set-point
     effort: Effort
     tick: Callable[[], None]
@@ -40,19 +41,22 @@ class Search:
         found, reliefs = self._newton(scenarios, count, start or self.origin), dict[int, Reals]()
         left = np.flatnonzero(self._is_doubtful(scenarios, found))
         if start and len(left):
-            again = self._newton(scenarios.take(left), len(left), self.origin)
+            again = self._newton(scenarios.take(left), len(left), self.origin.take(left))
             again.iterations[:] += found.iterations[left]
             found.put(left, again)
-            left = left[self._is_doubtful(scenarios.take(left), again)]
+            left = left[self.take(left)._is_doubtful(scenarios.take(left), again)]
         found.mismatch[left] = np.inf
         for row in left.tolist() if self.effort != "newton" else ():
             scenario = scenarios.take([row])
-            solution, relief = self._island_by_island(scenario)
+            solution, relief = self.take([row])._island_by_island(scenario)
             solution.iterations[:] += found.iterations[row]
             if self.effort == "shedding" or (not relief.any() and solution.vm[scenario.energised].all()):
                 found.put([row], solution)
                 reliefs |= {row: relief} if relief.any() else {}
         return found, reliefs
+
+    def take(self, rows: Any) -> Search:
+        return replace(self, before=self.before.take(rows), origin=self.origin.take(rows))
 
     def _newton(
         self, scenarios: Scenarios, count: int, start: Voltages, iterations: int = _ITERATIONS
@@ -65,19 +69,17 @@ class Search:
         is_doubtful = ~found.is_solved | is_low
         turned = np.flatnonzero(~is_doubtful & (found.orientation < 0))
         if len(turned):
-            is_doubtful[turned] = ~self._may_be_turned(scenarios.take(turned), len(turned))
+            is_doubtful[turned] = ~self.take(turned)._may_be_turned(scenarios.take(turned), len(turned))
         return is_doubtful
 
     def _may_be_turned(self, scenarios: Scenarios, count: int) -> Mask:
         """Negative reactances can turn the orientation of a sound state, and do so at flat voltages too."""
-        flat = Voltages(np.ones_like(self.origin.vm), np.zeros_like(self.origin.va))
-        return (
-            self._newton(scenarios._replace(set_point=flat.vm), count, flat, 1).orientation < 0
-        ) | self._was_turned
-
-    @cached_property
-    def _was_turned(self) -> bool:
-        return bool(self._newton(self.before, 1, self.origin, 1).orientation[0] < 0)
+        flat = Voltages(np.ones((1, self.engine.buses)), np.zeros((1, self.engine.buses)))
+        may_be = self._newton(scenarios._replace(set_point=flat.vm), count, flat, 1).orientation < 0
+        if len(rest := np.flatnonzero(~may_be)):
+            before = self._newton(self.before.take(rest), len(rest), self.origin.take(rest), 1)
+            may_be[rest] = before.orientation < 0
+        return may_be
 
     def _island_by_island(self, scenario: Scenarios) -> tuple[Solutions, Reals]:
         """So that one island's trouble costs the others nothing."""

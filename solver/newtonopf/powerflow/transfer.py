@@ -8,7 +8,7 @@ from newtonopf.jit.compilation import inlined, kernel
 from newtonopf.jit.structs import FlagTable, Indices, LaneArray, Table
 from newtonopf.jit.vectors import WIDTH, one_lane, where
 from newtonopf.powerflow.data import AT_SET_POINT, Found, Given, Network, Work
-from newtonopf.powerflow.flows import squared_voltage, start_sums
+from newtonopf.powerflow.flows import any_turn, squared_voltage, start_sums
 from newtonopf.powerflow.response import of_island
 from newtonopf.sparse.indexing import signed
 
@@ -43,17 +43,15 @@ def load(network: Network, given: Given, first: int, work: Work) -> None:
     nodes, plants, bus = work.nodes, work.plants, network.bus
     _number_islands(network, given, first, work)
     _load_branches(network, given, first, work)
-    _gather_if_new(given.p_load, first, bus, nodes.p_load)
-    _gather_if_new(given.q_load, first, bus, nodes.q_load)
-    _gather_if_new(given.p_demand, first, bus, nodes.p_demand)
-    _gather_if_new(given.q_demand, first, bus, nodes.q_demand)
+    _load_demand(given.p_load, given.p_fixed, first, bus, nodes.p_load, nodes.p_demand)
+    _load_demand(given.q_load, given.q_fixed, first, bus, nodes.q_load, nodes.q_demand)
     _gather_if_new(given.set_point, first, network.plant_bus, plants.set_point)
-    gather(given.real, first, bus, nodes.real)
-    gather(given.imaginary, first, bus, nodes.imaginary)
+    gather(given.vm, first, bus, nodes.real)
     gather(given.va, first, bus, nodes.va)
     for node in range(len(bus)):
-        nodes.real[node] = where(nodes.island[node], nodes.real[node], 0.0)
-        nodes.imaginary[node] = where(nodes.island[node], nodes.imaginary[node], 0.0)
+        cos, sin = any_turn(nodes.va[node])
+        nodes.imaginary[node] = where(nodes.island[node], nodes.real[node] * sin, 0.0)
+        nodes.real[node] = where(nodes.island[node], nodes.real[node] * cos, 0.0)
         start_sums(network, work, node)
     for plant in range(len(plants.vm)):
         plants.q_before[plant] = plants.q_min[plant] = plants.q_max[plant] = 0.0
@@ -69,6 +67,17 @@ def _gather_if_new(table: Table, first: int, order: Indices, lanes: LaneArray) -
     """For lanes that nothing changes."""
     if first == 0 or len(table) > 1:
         gather(table, first, order, lanes)
+
+
+@inlined
+def _load_demand(
+    load: Table, fixed: Table, first: int, order: Indices, load_lanes: LaneArray, demand: LaneArray
+) -> None:
+    if first == 0 or len(load) > 1 or len(fixed) > 1:
+        gather(load, first, order, load_lanes)
+        gather(fixed, first, order, demand)
+        for node in range(len(demand)):
+            demand[node] = load_lanes[node] - demand[node]
 
 
 @inlined

@@ -11,15 +11,16 @@ from batchopf.errors import BatchOpfError
 from batchopf.execution.children import describe_exit, last_output, start_child, stop_child
 
 COMPILING = "compiling"  # a file that a worker leaves in the scratch folder
+OPF = "opf"  # an argument for a worker that is to load the OPF solver as it starts
 _MOST_FALSE_STARTS = 3  # in a row, for each worker asked for
 
 
 class _LocalWorker:
-    def __init__(self, scheduler: str, name: str, scratch: str) -> None:
+    def __init__(self, *arguments: str) -> None:
         self.has_connected = False
         self._output = tempfile.TemporaryFile()  # noqa: SIM115
         module = "batchopf.execution.clusters.local_worker"
-        self.process = start_child(module, scheduler, name, scratch, stdout=self._output, stderr=self._output)
+        self.process = start_child(module, *arguments, stdout=self._output, stderr=self._output)
 
     def stop(self) -> str:
         """End the process, and return the last that it printed."""
@@ -29,10 +30,11 @@ class _LocalWorker:
 
 
 class LocalPool:
-    def __init__(self, scheduler: str, size: int, warn: Callable[[str, str], None]) -> None:
+    def __init__(self, scheduler: str, size: int, warn: Callable[[str, str], None], solves_opf: bool) -> None:
         self._scheduler = scheduler
         self._size = size
         self._warn = warn
+        self._loads = OPF if solves_opf else ""
         self._scratch = tempfile.TemporaryDirectory(prefix="batchopf-", ignore_cleanup_errors=True)
         self._names = map(str, itertools.count())
         self._workers: dict[str, _LocalWorker] = {}
@@ -48,7 +50,7 @@ class LocalPool:
                 self._bury(name, "stopped answering" if code is None else f"ended ({describe_exit(code)})")
         while len(self._workers) < min(self._size, chunks_left):
             name = next(self._names)
-            self._workers[name] = _LocalWorker(self._scheduler, name, self._scratch.name)
+            self._workers[name] = _LocalWorker(self._scheduler, name, self._scratch.name, self._loads)
 
     def has_begun_compiling(self) -> bool:
         """True once, when a worker has found no compiled solver to load."""

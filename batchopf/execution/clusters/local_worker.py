@@ -1,4 +1,4 @@
-"""One Dask worker on loopback. Run as a module, with the arguments SCHEDULER NAME SCRATCH."""
+"""One Dask worker on loopback. Run as a module, with the arguments SCHEDULER NAME SCRATCH [opf]."""
 
 import asyncio
 import logging
@@ -8,11 +8,11 @@ from pathlib import Path
 
 from batchopf.execution.children import exit_with_parent
 from batchopf.execution.clusters.dask_settings import LOOPBACK, NO_DASHBOARD, WORKER_CONFIG
-from batchopf.execution.clusters.local_pool import COMPILING
+from batchopf.execution.clusters.local_pool import COMPILING, OPF
 from batchopf.execution.startup import loading_for_good
 
 
-async def serve(scheduler: str, name: str, scratch: str) -> None:
+async def serve(scheduler: str, name: str, scratch: str, loads: str = "") -> None:
     with loading_for_good():
         import dask
         from distributed import Worker
@@ -20,7 +20,8 @@ async def serve(scheduler: str, name: str, scratch: str) -> None:
         import batchopf.execution.worker.task  # noqa: F401
         from batchopf.opf.solver import warm_up
 
-        warm_up(lambda _message: Path(scratch, COMPILING).touch())
+        if loads == OPF:
+            warm_up(lambda _message: Path(scratch, COMPILING).touch())
 
     dask.config.set(WORKER_CONFIG)
     logging.disable(logging.INFO)  # what it prints goes into the run log if it dies

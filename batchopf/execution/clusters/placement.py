@@ -116,7 +116,7 @@ class Placement:
     def connect(self, store: Store, journal: Journal) -> Iterator[Cluster]:
         is_users = self.client is not None or self.scheduler is not None
         on_queue = self.workers is None and self.settings.kind != "local"
-        if is_users or on_queue:
+        if (is_users or on_queue) and store.space().solves_opf:
             warm_up(journal.say)  # here first, so that workers that share this disk find it compiled
         with ExitStack() as stack:
             if is_users:
@@ -126,7 +126,9 @@ class Placement:
                 yield Cluster(client, self._stall_timeout(_HOUR))
                 return
             cluster = (
-                self._start_queue(stack, store, journal) if on_queue else self._start_local(stack, journal)
+                self._start_queue(stack, store, journal)
+                if on_queue
+                else self._start_local(stack, store, journal)
             )
             assert cluster.pool is not None
             stack.callback(cluster.pool.close)
@@ -136,12 +138,12 @@ class Placement:
         """By default, long enough for a hung scenario to time out twice."""
         return self.settings.stall_timeout or max(usual, 3 * self.settings.scenario_timeout)
 
-    def _start_local(self, stack: ExitStack, journal: Journal) -> Cluster:
+    def _start_local(self, stack: ExitStack, store: Store, journal: Journal) -> Cluster:
         size = self.workers or self.settings.cores or CPU_COUNT
         raise_open_file_limit(size, journal.say)
         client = self._start_scheduler(stack, LOOPBACK, None)
         journal.say(f"Using {counted(size, 'worker')} on this machine.")
-        pool = LocalPool(client.scheduler.address, size, journal.say)
+        pool = LocalPool(client.scheduler.address, size, journal.say, store.space().solves_opf)
         return Cluster(client, self._stall_timeout(_HOUR), pool, size)
 
     def _start_queue(self, stack: ExitStack, store: Store, journal: Journal) -> Cluster:

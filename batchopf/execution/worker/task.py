@@ -35,9 +35,10 @@ class _WorkerState:
 
     def __init__(self, ticket: Ticket) -> None:
         check_worker(ticket)  # for workers that joined after the run began
-        warm_up(lambda _message: None)
         self.ticket = ticket
         self.store = Store.open(ticket.location)
+        if self.store.space().solves_opf:
+            warm_up(lambda _message: None)
         warm_up_flows(self.store.space(), partial(_report, ticket))
         dispatches = SharedDispatches(self.store.folder, ticket.scenario_timeout)
         self.sweeper = Sweeper(self.store.space(), self.store.manifest.trips_stranded_units, dispatches)

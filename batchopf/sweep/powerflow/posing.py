@@ -127,7 +127,9 @@ def pose(
         q_min=q_min,
         q_max=q_max,
     )
-    return Posed(before, case, topology, network, scenarios, Voltages(size, np.atleast_2d(np.deg2rad(before.va))))
+    return Posed(
+        before, case, topology, network, scenarios, Voltages(size, np.atleast_2d(np.deg2rad(before.va)))
+    )
 
 
 def dc_q_limits(case: Case) -> tuple[Floats, Floats]:

@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from batchopf.cases.model import Case, Floats, Ints
+from batchopf.cases.model import Case, Ints
 from batchopf.opf.answer.outcome import NO_CAUSE, Bindings, Details, Violations
 from batchopf.opf.answer.outcomes import Outcomes
 from batchopf.opf.kinds import KINDS
 from batchopf.sweep.dispatch import Dispatch
-from batchopf.sweep.powerflow.limits import Limits
+from batchopf.sweep.powerflow.limits import SIGNS, Limits
 from batchopf.sweep.secure.excesses import COLLAPSE, Excesses, Tariff
 from batchopf.sweep.secure.trial import Trial
 from batchopf.wording import counted, plain, some_of
@@ -48,7 +48,7 @@ def secure_row(trial: Trial, tariff: Tariff) -> Outcomes:
 
     excesses = trial.screen.excesses
     summary["penalty_cost"] += tariff.cost(excesses.take(excesses.is_exceeded)).sum()
-    summary["congestion_rent"] += _rent(trial)
+    summary["congestion_rent"] += _rent(trial, held)
     summary["n_binding"][0] = len(bindings.kind)
     parts = (part.astype("<i8").tobytes() for part in (bindings.kind, bindings.element, held_after))
     summary["binding_set"][0] = hashlib.blake2b(b"".join(parts), digest_size=8).hexdigest()
@@ -110,9 +110,17 @@ def _violations(trial: Trial, case: Case) -> tuple[Ints, Violations]:
     return positions[order], Violations._make(column[order] for column in found)
 
 
-def _rent(trial: Trial) -> Floats | float:
-    groups = [group for group in trial.groups if _EARNS_RENT[group.members.limits.kind[0]]]
-    return sum(group.price * group.members.scale[0] * abs(group.members.limits.limit[0]) for group in groups)
+def _rent(trial: Trial, held: Bindings) -> float:
+    """Of the limits that the row lists, as binding or as exceeded."""
+    now = trial.screen.excesses
+    exceeded = [
+        group
+        for group in trial.groups
+        if _EARNS_RENT[group.members.limits.kind[0]]
+        and np.isin(group.members.key, now.key[now.is_exceeded]).any()
+    ]
+    paid = sum(each.price * each.members.scale[0] * abs(each.members.limits.limit[0]) for each in exceeded)
+    return paid + float((held.shadow_price * SIGNS[held.kind] * held.limit)[_EARNS_RENT[held.kind]].sum())
 
 
 def _clauses(trial: Trial, tariff: Tariff) -> list[str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 
 from batchopf.cases.element_names import branch_label, bus_label, dc_line_label, generator_label
 from batchopf.cases.model import ISOLATED_BUS, Bools, Case
-from batchopf.errors import InputError, InputWarning
+from batchopf.errors import InputError, warn
 
 
 def validate_case(case: Case, where: str) -> None:
@@ -113,7 +112,7 @@ def _check_generators(check: _Checker) -> None:
         (units.p_min < 0) & (units.p_max == 0) & ~is_load,
         "a dispatchable load with two non-zero Q limits has no set power factor, so its Q is left free",
     ):
-        warnings.warn(note, InputWarning, stacklevel=2)
+        warn(note)
     check.refuse(
         is_load & ~np.isfinite([units.p_min, units.q_min, units.q_max]).all(axis=0),
         "a dispatchable load needs finite limits, which set its power factor",

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import codecs
 import stat
-import warnings
 from pathlib import Path
 
-from batchopf.errors import InputError, InputWarning
+from batchopf.errors import InputError, warn
 
 MAX_FILE_BYTES = 500_000_000
 MAX_LINES = 20_000_000
@@ -92,11 +91,9 @@ def _decode_legacy(data: bytes, first_bad_byte: int, where: str) -> str:
     text = "".join(map(_decode_line, data.splitlines(keepends=True)))
     if "\0" not in text:
         line = len(data[: first_bad_byte + 1].splitlines())
-        warnings.warn(
+        warn(
             f"{where}, line {line}: not UTF-8, so read as Windows-1252; "
-            "if names look wrong, save the file as UTF-8",
-            InputWarning,
-            stacklevel=2,
+            "if names look wrong, save the file as UTF-8"
         )
     return text
 

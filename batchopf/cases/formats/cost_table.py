@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections import defaultdict
 from dataclasses import replace
 
@@ -12,7 +11,7 @@ import numpy as np
 from batchopf.cases.costs import piecewise_curve
 from batchopf.cases.element_names import generator_label
 from batchopf.cases.model import Case, CostCurve
-from batchopf.errors import InputError, InputWarning
+from batchopf.errors import InputError, warn
 from batchopf.inputs.tables import Table, TableSource, read_table
 
 _COEFFICIENT = re.compile(r"c\d")
@@ -127,7 +126,4 @@ def _check_coverage(case: Case, listed: list[int], path: str | TableSource) -> N
             f"{path}: no cost for {generator_label(case, int(running[0]))}{others}, and the case has none"
         )
     if missing.any():
-        message = (
-            f"{path}: {missing.sum()} units out of service have no cost; if switched on, they cost nothing"
-        )
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(f"{path}: {missing.sum()} units out of service have no cost; if switched on, they cost nothing")

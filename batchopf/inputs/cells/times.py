@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Callable
 from datetime import MAXYEAR, MINYEAR, UTC, datetime, timedelta, timezone
 from itertools import pairwise
 
-from batchopf.errors import InputError, InputWarning
+from batchopf.errors import InputError, warn
 
 _MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september"]
 _MONTHS += ["october", "november", "december"]
@@ -150,11 +149,9 @@ def _warn_of_repeats(times: list[datetime], place: Callable[[int], str]) -> None
     seen = set()
     for row, time in enumerate(times):
         if time in seen:
-            warnings.warn(
+            warn(
                 f"{place(row)}: the time {time:%Y-%m-%d %H:%M} is repeated, as when daylight saving ends; "
-                "every row is kept",
-                InputWarning,
-                stacklevel=2,
+                "every row is kept"
             )
             return
         seen.add(time)

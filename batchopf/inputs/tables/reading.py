@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -13,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from numpy.dtypes import StringDType
 
-from batchopf.errors import InputError, InputWarning
+from batchopf.errors import InputError, warn
 from batchopf.inputs.cells.times import is_time
 from batchopf.inputs.sheets.grids import Grid, Rows, check_cell_count, text_grids, workbook_grids
 from batchopf.inputs.tables.given import GivenTable, TableSource
@@ -147,8 +146,7 @@ def _read_body(header: _Header, has_times: bool) -> Table:
             raise InputError(f"{where}: column {position + 1} has values but no name")
     if len(columns) == 1 and lines[-1] - lines[0] >= len(lines):
         gap = next(line for row, line in enumerate(lines) if lines[row + 1] != line + 1) + 1
-        message = f"{grid.place} {gap}: a row with no value is skipped; write 0 if that is meant"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(f"{grid.place} {gap}: a row with no value is skipped; write 0 if that is meant")
     # Semicolons go with decimal commas, so there a point may group thousands.
     return Table(columns, where, grid.place, lines, usual_mark="" if grid.delimiter == ";" else ".")
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from copy import copy
 from datetime import datetime
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from batchopf.errors import InputError, InputWarning
+from batchopf.errors import InputError, warn
 from batchopf.inputs.cells.numbers import marks_shown, readings, shows_grouping
 from batchopf.inputs.cells.times import read_times
 from batchopf.inputs.sheets.grids import cell_text
@@ -105,8 +104,7 @@ class Table:
         if value == large and not self._grouping_is_settled:
             self._grouping_is_settled = True
             if not any(map(shows_grouping, self._sample)):
-                note = f"{text!r} is read as {large:g}, since other cells have the other decimal mark"
-                warnings.warn(f"{where}: {note}", InputWarning, stacklevel=2)
+                warn(f"{where}: {text!r} is read as {large:g}, since other cells have the other decimal mark")
         return value
 
     @cached_property

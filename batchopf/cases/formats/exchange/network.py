@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +11,7 @@ from batchopf.cases.formats.exchange.branches import SWITCH_REACTANCE, Element, 
 from batchopf.cases.formats.matpower.matrices import assemble_case
 from batchopf.cases.model import Branches, Buses, Case, Floats
 from batchopf.cases.validate import validate_case
-from batchopf.errors import InputError, InputWarning
+from batchopf.errors import InputError, warn
 
 # powerio's names in the order of MATPOWER's columns; "-" has no counterpart.
 _BUS = "id type - - - - area vm va base_kv zone vmax vmin"
@@ -49,10 +48,6 @@ def case_from_network(network: Element, where: str, name: str) -> Case:
     return case
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)
-
-
 def _report_unmodelled(network: Element, where: str) -> None:
     for table, kind in (("storage", "storage units"), ("static_var_compensators", "static var compensators")):
         if count := sum(element["in_service"] for element in network[table]):
@@ -60,11 +55,11 @@ def _report_unmodelled(network: Element, where: str) -> None:
                 f"{where}: {kind} are not modelled, and {count} are in service; make them generators"
             )
     if count := len(network["switches"]):
-        _warn(f"{where}: {count} switches are modelled as branches of {SWITCH_REACTANCE} p.u. reactance")
+        warn(f"{where}: {count} switches are modelled as branches of {SWITCH_REACTANCE} p.u. reactance")
     if count := sum(
         bool(branch.get("current_ratings")) and not branch["rate_a"] for branch in network["branches"]
     ):
-        _warn(
+        warn(
             f"{where}: {count} branches are rated only in amperes, which is not read; they have no flow limit"
         )
 
@@ -86,7 +81,7 @@ def _costs(elements: list[Element], kind: str, where: str) -> Floats:
     if not any(costs):
         return np.zeros((0, 0))
     if missing := sum(element["in_service"] and not element.get("cost") for element in elements):
-        _warn(f"{where}: {missing} of the {kind} in service have no cost in the file, and cost nothing")
+        warn(f"{where}: {missing} of the {kind} in service have no cost in the file, and cost nothing")
     rows = [[cost["model"], 0, 0, cost["ncost"], *cost["coeffs"]] if cost else [2, 0, 0, 0] for cost in costs]
     width = max(map(len, rows))
     return np.array([row + [0] * (width - len(row)) for row in rows], dtype=float)
@@ -109,7 +104,7 @@ def _with_loads_and_shunts(buses: Buses, network: Element, where: str) -> Buses:
     for load in loads:
         demand[rows[load["bus"]]] += _demand(load, buses.vm[rows[load["bus"]]])
     if count := sum(_demand(load, 0.0) != _demand(load, 1.0) for load in loads):
-        _warn(
+        warn(
             f"{where}: {count} voltage-dependent loads are held at the power they draw at the stored voltage"
         )
     for shunt in shunts:

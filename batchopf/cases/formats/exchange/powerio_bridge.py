@@ -5,11 +5,10 @@ from __future__ import annotations
 import io
 import json
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
-from batchopf.errors import InputError, InputWarning
+from batchopf.errors import InputError, warn
 from batchopf.inputs.json_text import parse_json
 
 # Findings by which the network that was read is not the one in the file.
@@ -60,4 +59,4 @@ def _surface(diagnostics: list[Any], where: str) -> None:
         messages.setdefault(finding.code, []).append(finding.message)
     for code, (first, *others) in messages.items():
         more = f", and {len(others)} more" if others else ""
-        warnings.warn(f"{where}: {first} ({code}{more})", InputWarning, stacklevel=2)
+        warn(f"{where}: {first} ({code}{more})")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +11,7 @@ from batchopf.cases.costs import curves_from_matrix
 from batchopf.cases.formats.matlab.constants import BRANCH_COLUMNS, BUS_COLUMNS, DCLINE_COLUMNS, GEN_COLUMNS
 from batchopf.cases.model import Branches, Buses, Case, CostCurve, DcLines, Floats, Generators, Ints, Texts
 from batchopf.cases.validate import validate_case
-from batchopf.errors import InputError, InputWarning
+from batchopf.errors import InputError, warn
 from batchopf.wording import plain
 
 NO_ANGLE_LIMIT = 360.0
@@ -117,8 +116,7 @@ class _Columns:
         if cells.size == self.count:
             return np.array([self._name(cell, row) for row, cell in enumerate(cells.ravel(), 1)], dtype=str)
         if cells.size:
-            message = f"{self.where}: {key} has {cells.size} names for {self.count} rows, so it is not used"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(f"{self.where}: {key} has {cells.size} names for {self.count} rows, so it is not used")
         return np.full(self.count, "")
 
     def _name(self, cell: Any, row: int) -> str:
@@ -257,6 +255,4 @@ def _warn_of_unmodelled(matrices: Mapping[str, Any], where: str) -> None:
         and getattr(value, "size", None) != 0
     ]
     if ignored:
-        warnings.warn(
-            f"{where}: not modelled, and left out: {plain(', '.join(ignored))}", InputWarning, stacklevel=2
-        )
+        warn(f"{where}: not modelled, and left out: {plain(', '.join(ignored))}")

@@ -17,7 +17,7 @@ _DEPTH_CHANGE = np.array([(byte in b"[{") - (byte in b"]}") for byte in range(25
 
 
 def parse_json(text: str, where: str) -> Any:
-    check_nesting(text, where)
+    _check_nesting(text, where)
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
@@ -28,8 +28,8 @@ def parse_json(text: str, where: str) -> Any:
         raise InputError(f"{where}: not valid JSON: a number has thousands of digits") from None
 
 
-def check_nesting(text: str, where: str) -> None:
-    """For text that another library will parse. It need not be valid JSON."""
+def _check_nesting(text: str, where: str) -> None:
+    """The text need not be valid JSON."""
     unescaped = text.encode(errors="replace").replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = unescaped.translate(None, _NOT_STRUCTURE)
     depth = quotes = 0

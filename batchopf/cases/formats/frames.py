@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import logging
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import fields, replace
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from batchopf.cases.formats.three_winding import STAR_V_MAX, STAR_V_MIN
 from batchopf.cases.model import (
     ISOLATED_BUS,
     REFERENCE_BUS,
@@ -25,10 +22,8 @@ from batchopf.cases.model import (
 )
 from batchopf.cases.solved_state import branch_admittances
 from batchopf.cases.validate import validate_case
-from batchopf.errors import InputError, InputWarning
-from batchopf.wording import plain
 
-INNER_VOLTAGE_RANGE = {"v_min": 0.5, "v_max": 1.5}  # of a star point or an open end, which should never bind
+INNER_VOLTAGE_RANGE = {"v_min": STAR_V_MIN, "v_max": STAR_V_MAX}  # of a star point or an open end
 
 _JUST_BELOW_ZERO = -1e-9  # MW
 _WHOLE = ("number", "kind", "area", "zone", "bus", "from_bus", "to_bus")
@@ -46,47 +41,8 @@ DEFAULTS: dict[str, Any] = {
 }
 
 
-@contextmanager
-def calling(library: str, where: str) -> Iterator[None]:
-    """Keep the library's chatter from the user, and give its failures on a damaged network as bad input."""
-    level = logging.root.manager.disable
-    logging.disable(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings(record=True) as caught, np.errstate(all="ignore"):
-            warnings.simplefilter("always")
-            yield
-    except InputError:
-        raise
-    except Exception as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error) or type(error).__name__
-        raise InputError(f"{where}: {library} cannot convert this network: {plain(cause, 400)}") from error
-    finally:
-        logging.disable(level)
-    for warning in caught:
-        if warning.category is InputWarning:
-            warnings.warn(warning.message, stacklevel=3)
-
-
-def can_import(library: str, where: str) -> bool:
-    with calling(library, where):
-        try:
-            import_module(library)
-        except ImportError:
-            return False
-    return True
-
-
-def needs_extra(error: InputError, extra: str) -> InputError:
-    return InputError(f"{error}. To read this format in full, pip install 'batchopf[{extra}]'")
-
-
 def stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
-
-
-def first_added_bus(highest: int) -> int:
-    """Buses that a reader adds are numbered from the next power of ten, as for every format."""
-    return int(10 ** len(str(highest)) + 1)
 
 
 def case_from_frames(tables: dict[str, pd.DataFrame], base_mva: float, where: str, name: str) -> Case:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from batchopf.cases.formats.three_winding import STAR_NAME
+from batchopf.cases.formats.three_winding import is_star_bus
 from batchopf.cases.model import ISOLATED_BUS, Buses, Case, Floats
 from batchopf.errors import InputError, warn
 from batchopf.wording import some_of
@@ -18,7 +18,7 @@ def stated_voltages(buses: Buses, voltage: Voltage) -> tuple[Floats, Floats]:
     """NaN where a bus keeps its normal limit, as a star bus does: it is no place in the network."""
     if isinstance(voltage, str):
         return buses.v_min_emergency, buses.v_max_emergency
-    is_star = _is_star(buses)
+    is_star = is_star_bus(buses)
     return np.where(is_star, np.nan, voltage[0]), np.where(is_star, np.nan, voltage[1])
 
 
@@ -34,7 +34,7 @@ def check_voltages(variants: dict[str, Case], voltage: Voltage, where: str) -> N
     said = set()
     for name, case in variants.items():
         buses, place = case.buses, where + f', in variant "{name}"' * (len(variants) > 1)
-        is_real = (buses.kind != ISOLATED_BUS) & ~_is_star(buses)
+        is_real = (buses.kind != ISOLATED_BUS) & ~is_star_bus(buses)
         low, high = emergency_voltages(buses, stated[name]).values()
         if crossed := buses.number[(buses.kind != ISOLATED_BUS) & (low > high)].tolist():
             raise InputError(f"{place}: the lower limit is above the upper at buses {some_of(crossed)}")
@@ -46,7 +46,3 @@ def check_voltages(variants: dict[str, Case], voltage: Voltage, where: str) -> N
             if (is_real & at).any() and note not in said:
                 said.add(note)
                 warn(f"{place}: {note}")
-
-
-def _is_star(buses: Buses) -> np.ndarray:
-    return np.strings.startswith(buses.name, STAR_NAME)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchopf.cases.formats.three_winding import STAR_NAME, three_winding_transformers
+from batchopf.cases.formats.three_winding import is_star_bus, three_winding_transformers
 from batchopf.cases.model import Bools, Case, Ints
 from batchopf.study.edits.elements import Elements
 from batchopf.study.psse.statements import grammar, unquoted
@@ -40,8 +40,7 @@ class Region(NamedTuple):
     low_windings: bool
 
     def buses(self, case: Case) -> Bools:
-        is_star = np.strings.startswith(case.buses.name, STAR_NAME)
-        return self.place.of(case) & self.levels.of(case) & ~is_star
+        return self.place.of(case) & self.levels.of(case) & ~is_star_bus(case.buses)
 
     def branches(self, case: Case) -> Bools:
         ends = terminals(case)

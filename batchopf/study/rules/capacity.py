@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from batchopf.cases.formats.three_winding import STAR_NAME
+from batchopf.cases.formats.three_winding import is_star_bus
 from batchopf.cases.model import Ints
 from batchopf.errors import InputError
 from batchopf.study.definition.sections import Study, place
@@ -56,7 +56,7 @@ def _sites(study: Study, elements: Elements) -> list[int]:
         raise InputError(f"{where}: nothing can connect at buses {some_of(dead)}, which are out of service")
     if study.capacity and not isinstance(study.capacity.buses, tuple):
         for buses in (case.buses for case in elements.cases):
-            stars = set(buses.number[np.strings.startswith(buses.name, STAR_NAME)].tolist())
+            stars = set(buses.number[is_star_bus(buses)].tolist())
             sites = [site for site in sites if site not in stars]
     if not sites:
         raise InputError(f"{where}: names no bus")

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from batchopf.cases.formats.three_winding import STAR_NAME
+from batchopf.cases.formats.three_winding import STAR_NAME, STAR_V_MAX, STAR_V_MIN, first_added_bus
 
 Element = dict[str, Any]
 
 SWITCH_REACTANCE = 1e-4  # per unit, as PSS/E has it
 _LEAST_LEG_REACTANCE = 1e-6  # the star equivalent can give one leg none at all
-_STAR_VOLTAGE_RANGE = (0.5, 1.5)  # a star point is not a real bus, so its voltage should never bind
 _STAR = 0.5 * np.array([[1, -1, 1], [1, 1, -1], [-1, 1, 1]])  # legs 1, 2, 3 from pairs 12, 23, 31
 
 
@@ -22,7 +21,7 @@ def buses_and_branches(network: Element) -> tuple[list[Element], list[Element]]:
     branches = [_corrected(branch, _correction(branch)) for branch in network["branches"]]
     branches += [_as_branch(switch) for switch in network["switches"]]
     by_number = {bus["id"]: bus for bus in buses}
-    first_star = 10 ** len(str(max(by_number, default=0))) + 1
+    first_star = first_added_bus(max(by_number, default=0))
     for number, entry in enumerate(network["transformers_3w"], first_star):
         transformer = entry.get("value", entry)  # one with a winding out comes wrapped
         circuit = (entry.get("extras") or transformer.get("extras", {})).get("id", "")
@@ -30,7 +29,7 @@ def buses_and_branches(network: Element) -> tuple[list[Element], list[Element]]:
         ends = "-".join(str(leg["from"]) for leg in legs)
         buses.append(
             by_number[legs[0]["from"]]
-            | dict(zip(("vmin", "vmax"), _STAR_VOLTAGE_RANGE, strict=True))
+            | {"vmin": STAR_V_MIN, "vmax": STAR_V_MAX}
             | {"id": number, "name": f"{STAR_NAME} of {ends} {circuit}".rstrip()}
             | {"vm": transformer["star_vm"], "va": transformer["star_va"]}
             | {"kind": "PQ" if any(leg["in_service"] for leg in legs) else "ISOLATED"}

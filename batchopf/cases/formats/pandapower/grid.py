@@ -11,9 +11,9 @@ from pandapower.auxiliary import _add_ppc_options
 from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch, idx_bus
 
-from batchopf.cases.formats.frames import INNER_VOLTAGE_RANGE, first_added_bus
+from batchopf.cases.formats.frames import INNER_VOLTAGE_RANGE
 from batchopf.cases.formats.pandapower.checks import column
-from batchopf.cases.formats.three_winding import STAR_NAME
+from batchopf.cases.formats.three_winding import STAR_NAME, first_added_bus
 from batchopf.cases.model import ISOLATED_BUS, REFERENCE_BUS
 from batchopf.errors import InputError, warn
 from batchopf.wording import some_of

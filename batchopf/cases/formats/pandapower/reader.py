@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from batchopf.cases.formats.frames import calling, can_import
+from batchopf.cases.formats.extras import calling, can_import
 from batchopf.cases.formats.pandapower.saved_file import decoded
 from batchopf.cases.model import Case
 

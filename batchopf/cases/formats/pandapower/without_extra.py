@@ -13,7 +13,7 @@ import pandas as pd
 
 from batchopf.cases.formats.exchange.network import case_from_network
 from batchopf.cases.formats.exchange.powerio_bridge import parse_text
-from batchopf.cases.formats.frames import calling, needs_extra
+from batchopf.cases.formats.extras import calling, needs_extra
 from batchopf.cases.formats.pandapower.checks import Network, column, in_service, report_missing_limits
 from batchopf.cases.model import Case
 from batchopf.errors import InputError

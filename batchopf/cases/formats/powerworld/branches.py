@@ -6,6 +6,7 @@ from collections import Counter
 
 from batchopf.cases.formats.powerworld.objects import Object
 from batchopf.cases.formats.psse.records import RawFile, Record
+from batchopf.cases.formats.three_winding import STAR_V_MAX, STAR_V_MIN
 
 _CONTROLS = {"ltc": 1, "mvar": 2, "phase": 3}  # as PSS/E's COD
 _SHIFTS = 3
@@ -33,7 +34,7 @@ def add_branches(raw: RawFile, objects: dict[str, list[Object]]) -> None:
                 "a three-winding transformer is read from its star bus and its three windings among the "
                 "branches, which this one lacks; save the case as RAW"
             )
-        buses[star] |= {"nvlo": 0.5, "nvhi": 1.5, "evlo": 0.0, "evhi": 0.0}
+        buses[star] |= {"nvlo": STAR_V_MIN, "nvhi": STAR_V_MAX, "evlo": 0.0, "evhi": 0.0}
 
 
 def _is_transformer(branch: Object) -> bool:

@@ -148,12 +148,10 @@ class BranchReader:
         rho, alpha = (self._steps(kind, side).reindex(table.index) for kind in ("ratio", "phase"))
         return pd.DataFrame(
             {
-                **{
-                    "r": impedance.real,
-                    "x": impedance.imag,
-                    "g_from": has_shunts * g * base_ohms,
-                    "b_from": has_shunts * b * base_ohms,
-                },
+                "r": impedance.real,
+                "x": impedance.imag,
+                "g_from": has_shunts * g * base_ohms,
+                "b_from": has_shunts * b * base_ohms,
                 **{"tap": tap, "tap_min": tap * rho.now / rho.high, "tap_max": tap * rho.now / rho.low},
                 **{"shift": shift, "shift_min": -alpha.high, "shift_max": -alpha.low},
                 "is_transformer": True,

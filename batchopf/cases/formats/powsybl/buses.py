@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from batchopf.cases.formats.frames import INNER_VOLTAGE_RANGE, first_added_bus, stacked
+from batchopf.cases.formats.frames import INNER_VOLTAGE_RANGE, stacked
+from batchopf.cases.formats.three_winding import first_added_bus
 from batchopf.cases.model import ISOLATED_BUS
 from batchopf.errors import InputError, warn
 from batchopf.wording import counted

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from batchopf.cases.formats.frames import calling, can_import
+from batchopf.cases.formats.extras import calling, can_import
 from batchopf.cases.formats.powsybl.network import case_from_powsybl
 from batchopf.cases.model import Case
 from batchopf.errors import InputError

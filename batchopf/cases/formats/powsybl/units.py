@@ -108,19 +108,13 @@ def _boundary_generation(nodes: Nodes, boundary_bus: dict[str, int]) -> pd.DataF
     )
     units = pd.DataFrame(
         {
-            **{
-                "bus": table.index.map(boundary_bus),
-                "in_service": lines.bus_id != "",
-                "name": names_of(lines),
-            },
-            **{
-                "pg": p,
-                "p_min": p,
-                "p_max": p,
-                "qg": q,
-                "q_min": q.mask(regulates),
-                "q_max": q.mask(regulates),
-            },
+            "bus": table.index.map(boundary_bus),
+            "in_service": lines.bus_id != "",
+            "name": names_of(lines),
+            **dict.fromkeys(("pg", "p_min", "p_max"), p),
+            "qg": q,
+            "q_min": q.mask(regulates),
+            "q_max": q.mask(regulates),
             "vg": (table.target_v / nodes.nominal_kv(lines)).where(regulates),
         }
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from batchopf.cases.formats.exchange.network import case_from_network
 from batchopf.cases.formats.exchange.powerio_bridge import parse_path, parse_text
-from batchopf.cases.formats.frames import needs_extra
+from batchopf.cases.formats.extras import needs_extra
 from batchopf.cases.model import Case
 from batchopf.errors import InputError
 

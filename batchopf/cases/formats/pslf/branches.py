@@ -7,12 +7,13 @@ from itertools import count, pairwise
 
 from batchopf.cases.formats.pslf.sections import Entry
 from batchopf.cases.formats.psse.records import RawFile, Record
+from batchopf.cases.formats.three_winding import STAR_V_MAX, STAR_V_MIN
 from batchopf.errors import warn
 
 _BYPASSED = 2  # a line section's status
 _CONTROLS = {2: 1, 12: 1, 4: 3, 14: 3}  # a transformer's type as PSS/E's COD
 _ISOLATED = 4
-_FREE_VOLTAGE = {"nvlo": 0.5, "nvhi": 1.5}
+_FREE_VOLTAGE = {"nvlo": STAR_V_MIN, "nvhi": STAR_V_MAX}
 _IN_OHMS = "impedances in ohms are not read; save the case with them in per unit"
 _Circuit = tuple[int, int, str]
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from batchopf.cases.formats.psse.layouts import WINDINGS_IN_KV
 from batchopf.cases.formats.psse.records import RawFile, Record
 from batchopf.errors import InputError, warn
 
 _LOAD_BUS, _SWING_BUS, _ISOLATED_BUS = 1, 3, 4
 _CODES = {"cw": (1, 2, 3), "cz": (1, 2, 3), "cm": (1, 2), "stat": (0, 1, 2, 3, 4)}
-_WINDINGS_IN_KV = 2
 _LAST_CONTROL = 5
 _ROUNDING_MW = 0.05
 
@@ -84,7 +84,7 @@ def _check_transformers(raw: RawFile) -> None:
             if abs(winding["cod"]) > _LAST_CONTROL:
                 raise InputError(f"{raw.place(winding)}: COD is {winding['cod']}, and must be from -5 to 5")
         for bus in (abs(transformer[end]) for end in "ijk" if transformer[end]):
-            if transformer["cw"] == _WINDINGS_IN_KV and base_kv[bus] <= 0:
+            if transformer["cw"] == WINDINGS_IN_KV and base_kv[bus] <= 0:
                 raise InputError(
                     f"{raw.place(transformer)}: CW = 2 gives the windings in kV, but bus {bus} has no base kV"
                 )

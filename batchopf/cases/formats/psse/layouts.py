@@ -14,6 +14,7 @@ from typing import NamedTuple
 OLDEST, NEWEST = 23, 35
 UNREAD_REVISIONS = (27, 28)
 LAST_WITH_TAPS_ON_BRANCHES = 26
+WINDINGS_IN_KV = 2  # CW
 
 _SECTIONS = """bus, load@24-, fixed shunt@31-, generator, branch, system switching device@34-,
 transformer adjustment@-26, transformer@27-, area, two-terminal dc, vsc dc line@29-, switched shunt@-30,

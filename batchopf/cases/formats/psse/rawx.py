@@ -42,8 +42,8 @@ _CONVERTER = {
     "angle_min": "anmn",
     "ratio": "tr",
     "ifr": "if",
+    "itr": "it",
 }
-_CONVERTER |= {"itr": "it"}
 _CORRECTION = [Field("itable", 0), Field("tap", 0.0), Field("refact", 0.0), Field("imfact", 0.0)]
 # If one of these is absent beside a field that is not recognised, that field may well be it.
 _ESSENTIAL = {

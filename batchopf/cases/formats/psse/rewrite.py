@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from math import acos, copysign, tan
 
-from batchopf.cases.formats.psse.layouts import NEWEST, fields, sections
+from batchopf.cases.formats.psse.layouts import NEWEST, WINDINGS_IN_KV, fields, sections
 from batchopf.cases.formats.psse.records import RawFile, Record, with_defaults
 
-_WINDINGS_IN_KV = 2  # CW
 _ANGLE_CONTROLS = (3, 5)  # COD
 _WIND_LIMITS_FROM_POWER_FACTOR, _WIND_FIXED_POWER_FACTOR = 2, 3  # WMOD
 
@@ -79,7 +78,7 @@ def _completed(transformer: Record, base_kv: dict[int, float], base_mva: float) 
     impedances, *windings = transformer["parts"]
     parts = [impedances | {key: impedances[key] or base_mva for key in ("sbase12", "sbase23", "sbase31")}]
     for end, winding in zip("ijk", windings, strict=False):
-        nominal = base_kv[abs(transformer[end])] if transformer["cw"] == _WINDINGS_IN_KV else 1.0
+        nominal = base_kv[abs(transformer[end])] if transformer["cw"] == WINDINGS_IN_KV else 1.0
         winding = winding | {"windv": winding["windv"] or nominal, "cont": 0, "node": 0}
         if not (winding["rma"] or winding["rmi"] or abs(winding["cod"]) in _ANGLE_CONTROLS):
             winding |= {"rma": 1.1 * nominal, "rmi": 0.9 * nominal}

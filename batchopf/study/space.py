@@ -15,7 +15,9 @@ from batchopf.cases.model import Case, Floats, Ints
 from batchopf.errors import InputError
 from batchopf.opf.options import OpfOptions
 from batchopf.study import description
-from batchopf.study.commitment_checks import check_commitment
+from batchopf.study.checks.combinations import check_combinations, check_opf_options, solves_opf
+from batchopf.study.checks.commitment import check_commitment
+from batchopf.study.checks.edits import check_edits
 from batchopf.study.contingencies.contingency_list import INTACT
 from batchopf.study.contingencies.emergency import EmergencyLimits
 from batchopf.study.contingencies.ratings import warn_of_ratings
@@ -24,7 +26,6 @@ from batchopf.study.contingencies.voltages import check_voltages
 from batchopf.study.definition.analyses import SoftAfterContingency
 from batchopf.study.definition.provenance import identify, resolve
 from batchopf.study.definition.sections import BASE_VARIANT, Study, place
-from batchopf.study.edit_checks import check_edits
 from batchopf.study.edits.edit import apply_edits
 from batchopf.study.edits.elements import Elements
 from batchopf.study.expansion import Expansion, read_expansion, write_expansion
@@ -33,7 +34,6 @@ from batchopf.study.points.operating_points import assign_buses
 from batchopf.study.points.profiles import build_points
 from batchopf.study.psse.subsystems import Subsystems
 from batchopf.study.rules.capacity import CapacitySettings, stored_capacity
-from batchopf.study.rules.combinations import check_combinations, check_opf_options, solves_opf
 from batchopf.study.rules.monitoring import Monitored, stored_monitoring
 from batchopf.study.rules.resolved import resolve_rules
 from batchopf.study.scenario import Scenario
@@ -95,12 +95,9 @@ class ScenarioSpace:
         )
 
         self._names = list(self.variants)
-        rating, voltage = (
-            self.resolved["contingencies"]["rating"],
-            self.resolved["contingencies"].get("voltage"),
-        )
+        rating, voltage = outages["rating"], outages.get("voltage")
         self._emergency = {n: EmergencyLimits(case, rating, voltage) for n, case in self.variants.items()}
-        self.redispatch: float | None = self.resolved["contingencies"].get("redispatch")
+        self.redispatch: float | None = outages.get("redispatch")
         columns = expansion.points.profile.load_columns
         self._followed = {name: assign_buses(case, columns) for name, case in self.variants.items()}
         self._monitored = {

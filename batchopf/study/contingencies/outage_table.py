@@ -7,10 +7,10 @@ import re
 
 from batchopf.errors import InputError
 from batchopf.inputs.tables import Table, TableSource, read_table
+from batchopf.inputs.tables.meanings import cell_id, known_columns, meanings_of, refuse_totals
 from batchopf.study.contingencies.contingency_list import Contingency
 from batchopf.study.edits.edit import Edit, TableName, outage, outage_label
 from batchopf.study.edits.elements import Elements
-from batchopf.study.unknown_columns import cell_id, known_columns, meanings_of, refuse_totals
 
 _SPELLINGS = {
     "name": ("contingency", "label"),

@@ -41,8 +41,10 @@ from batchopf.study.definition.values import (
     Count,
     DetailTable,
     File,
+    Flag,
     Name,
     Network,
+    NotNegative,
     Numbers,
     Period,
     Rows,
@@ -52,7 +54,7 @@ from batchopf.study.definition.values import (
     VoltageLimits,
     as_list,
 )
-from batchopf.study.definition.variant_changes import AnyChange, Flag, NotNegative
+from batchopf.study.definition.variant_changes import AnyChange
 
 BASE_VARIANT = "base"
 MOST_SCALE_STEPS = 1_000_000

@@ -7,8 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Discriminator, Tag
 
 from batchopf.opf.options import Section
-from batchopf.study.definition.values import Numbers
-from batchopf.study.definition.variant_changes import NotNegative
+from batchopf.study.definition.values import NotNegative, Numbers
 
 
 class Filter(Section):

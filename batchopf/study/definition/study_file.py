@@ -11,6 +11,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from batchopf.cases.formats.pglib import SCHEME
 from batchopf.errors import InputError
 from batchopf.inputs.text import read_text
 from batchopf.inputs.validation import KeyPath, describe_place, explain_validation_error
@@ -117,7 +118,7 @@ def _make_paths_absolute(data: dict[str, Any], file: Path) -> None:
 
 
 def _beside(study_file: Path, name: Any) -> Any:
-    if not isinstance(name, str) or not name.strip() or name.lower().startswith("pglib:"):
+    if not isinstance(name, str) or not name.strip() or name.lower().startswith(SCHEME):
         return name
     # Backslashes come from a study written on Windows.
     return str(study_file.absolute().parent / os.path.expanduser(name.replace("\\", "/")))  # noqa: PTH111

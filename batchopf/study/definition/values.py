@@ -15,14 +15,14 @@ from batchopf.inputs.tables import GivenTable, is_frame, table_source
 from batchopf.opf.options import Number, Row, Whole
 
 
-def _printable(name: str) -> str:
+def _not_blank(name: str) -> str:
     if not name.strip():
         raise ValueError("should not be empty")
     return name
 
 
 def _file_name(value: Any) -> Any:
-    return _printable(value) if isinstance(value, str) else value
+    return _not_blank(value) if isinstance(value, str) else value
 
 
 def as_list(value: Any) -> Any:
@@ -37,8 +37,10 @@ def _lower_case(value: Any) -> Any:
 
 
 AnyCase = BeforeValidator(_lower_case)
-Name = Annotated[str, AfterValidator(_printable)]
+Name = Annotated[str, AfterValidator(_not_blank)]
 File = Annotated[Path, BeforeValidator(_file_name)]
+Flag = Annotated[bool, Field(strict=True)]
+NotNegative = Annotated[float, Field(strict=True, ge=0)]
 Share = Annotated[float, Field(strict=True, ge=0, le=1)]
 Count = Annotated[int, Field(strict=True, ge=1)]
 Rows = Annotated[tuple[Row, ...], BeforeValidator(as_list)]
@@ -85,7 +87,7 @@ VoltageLimits = Annotated[Literal["emergency"] | tuple[Number, Number], BeforeVa
 
 def _a_case(value: Any) -> Any:
     if isinstance(value, str | os.PathLike):
-        return _printable(os.fspath(value))
+        return _not_blank(os.fspath(value))
     if isinstance(value, dict) and "buses" in value:
         return load_case(value)  # now, so that a later edit of the frames does not change the study
     if isinstance(value, Case) or is_network_object(value) or (isinstance(value, dict) and "bus" in value):

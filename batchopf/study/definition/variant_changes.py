@@ -7,11 +7,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, Discriminator, Field, Tag, model_validator
 
 from batchopf.opf.options import Number, Positive, Row, Section, Whole
+from batchopf.study.definition.values import Flag, NotNegative
 
 _NO_CHANGE = "names an element but changes nothing; to remove it, write in_service = false"
-
-Flag = Annotated[bool, Field(strict=True)]
-NotNegative = Annotated[float, Field(strict=True, ge=0)]
 
 
 class Change(Section):

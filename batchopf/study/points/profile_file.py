@@ -11,8 +11,8 @@ from batchopf.cases.model import Bools, Floats
 from batchopf.errors import InputError
 from batchopf.inputs.tables import Table, TableSource, read_table
 from batchopf.inputs.tables.clock_columns import is_clock_column
+from batchopf.inputs.tables.meanings import pass_over_column, refuse_totals
 from batchopf.study.edits.elements import Elements
-from batchopf.study.unknown_columns import pass_over_column, refuse_totals
 
 LOAD_COLUMNS = "system, area:N, zone:N or bus:N"
 NAME_COLUMNS = ("name", "point_name", "point name", "point")

@@ -35,9 +35,8 @@ def build_points(study: Study, elements: Elements) -> Points:
     for name, needs in _NEEDS.items():
         section = getattr(study, name)
         for key, needed in needs.items():
-            if getattr(section, key) != type(section).model_fields[key].default and not getattr(
-                section, needed
-            ):
+            is_set = getattr(section, key) != type(section).model_fields[key].default
+            if is_set and not getattr(section, needed):
                 warn(f"{place(study, name, key)}: has no effect without {needed}")
     scales = _scales(load.scale)
     if max(scales) > HIGHEST_LIKELY_FACTOR:

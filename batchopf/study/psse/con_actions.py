@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from batchopf.cases.huge_limits import LARGEST_LIMIT
 from batchopf.errors import InputError, warn
 from batchopf.study.edits.edit import DISPATCH_START, Edit, How, TableName, outage, touching
 from batchopf.study.edits.elements import Elements, in_service
@@ -130,9 +131,8 @@ def _subsystem_shares(name: str, subsystems: Subsystems, where: str) -> dict[int
     """Those of its PARTICIPATE block, or else by Pmax. They add up to 1."""
     buses, case = subsystems.named(name, where), subsystems.elements.base
     running = in_service(case, "generators") & touching(case, "generators", buses.of(case))
-    by_pmax = zip(
-        case.generators.bus[running].tolist(), np.clip(case.generators.p_max[running], 0, 1e9), strict=True
-    )
+    p_max = np.clip(case.generators.p_max[running], 0, LARGEST_LIMIT)
+    by_pmax = zip(case.generators.bus[running].tolist(), p_max, strict=True)
     sizes: dict[int, float] = defaultdict(float)
     for bus, size in buses.shares or by_pmax:
         sizes[bus] += float(size)

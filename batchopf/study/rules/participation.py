@@ -9,9 +9,9 @@ import numpy as np
 from batchopf.cases.model import Floats
 from batchopf.errors import InputError, warn
 from batchopf.inputs.tables import TableSource, read_table
+from batchopf.inputs.tables.meanings import cell_id, known_columns, meanings_of
 from batchopf.study.edits.elements import Elements, in_service, numbers_of
 from batchopf.study.psse.inl_file import holds_droops, read_inl_file
-from batchopf.study.unknown_columns import cell_id, known_columns, meanings_of
 from batchopf.wording import some_of
 
 _SPELLINGS = {

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from batchopf.cases.model import Case
 from batchopf.cases.validate import validate_case
 from batchopf.errors import InputError, warn
+from batchopf.study.checks.combinations import check_opf_options
 from batchopf.study.contingencies.contingency_list import ContingencyList
 from batchopf.study.definition.sections import BASE_VARIANT, Study, place
 from batchopf.study.edits.edit import Edit, apply_edits, load_totals, rows_of
 from batchopf.study.points.operating_points import Points
-from batchopf.study.rules.combinations import check_opf_options
 
 
 def check_edits(study: Study, variants: dict[str, Case], points: Points, outages: ContingencyList) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 
 from batchopf.errors import InputError, warn
 from batchopf.inputs.cells.numbers import readings
-from batchopf.inputs.tables import Table
+from batchopf.inputs.tables.table import Table
 from batchopf.inputs.validation import suggestion
 
 Spellings = dict[str, tuple[str, ...]]  # each meaning's other names

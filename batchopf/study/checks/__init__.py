@@ -1,0 +1,1 @@
+"""Whether the parts of a study fit each other and its network."""

@@ -32,6 +32,12 @@ def test_a_value_that_matches_nothing_warns_at_the_callers_line(made_up, where, 
     assert [each.filename for each in caught] == [__file__]
 
 
+@pytest.mark.parametrize("points", [None, [11, None]])
+def test_none_in_a_column_of_numbers_gets_no_hint(made_up, points):
+    with pytest.warns(InputWarning, match="no scenario has point = None$"):
+        open_results(made_up).expected(point=points)
+
+
 def test_values_that_match_do_not_warn(made_up):
     results = open_results(made_up)
     with warnings.catch_warnings(action="error"):

@@ -112,12 +112,14 @@ def _column(store: Store, column: str) -> Iterator[pa.Array]:
 
 
 def _hint(value: Any, held: list[Any]) -> str:
-    if not held:
-        return "; that column is empty in this run"
-    if isinstance(held[0], str):
+    if held and isinstance(held[0], str):
         is_a_word = value in get_args(Status) or value in (OPF, POWER_FLOW)  # and so not misspelt
         close = "" if is_a_word or value is None else suggestion(value, held)
         return close or f"; it holds {some_of(list(map(_shown, held)), _MOST_NAMED)}"
+    if value is None:
+        return ""
+    if not held:
+        return "; that column is empty in this run"
     return f"; the nearest is {min(held, key=lambda each: abs(each - value))}"
 
 

@@ -36,7 +36,7 @@ def solve(
         _text("LIST", "Of active, reactive, taps, shifters, shunts. Default: active,reactive."),
     ] = None,
     flow_limit: Annotated[
-        str | None, _text("mva|mw|current|none", "What ratings limit. Default: mva.")
+        str | None, _text("mva|mw|current|line_current|none", "What ratings limit. Default: mva.")
     ] = None,
     method: Annotated[str | None, _text("decoupled|coupled", "Default: decoupled.")] = None,
     recouple: Annotated[bool, typer.Option(help="Whether the coupled matrix may be factorised.")] = True,

@@ -18,9 +18,9 @@ from batchopf.execution.driver.dispatch import Dispatcher
 from batchopf.execution.driver.journal import Journal
 from batchopf.execution.driver.lease import Lease
 from batchopf.execution.driver.ledger import Ledger
-from batchopf.execution.worker.sharing import remove_claims
 from batchopf.execution.worker.ticket import Ticket
 from batchopf.store.creation import check_folder, create_store
+from batchopf.store.dispatches import remove_claims
 from batchopf.store.folder import Folder
 from batchopf.store.store import Store
 from batchopf.store.strays import folder_faults

@@ -14,7 +14,6 @@ from batchopf.errors import InputError, InputWarning
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.problem.adjustable import find_adjustable
 from batchopf.opf.problem.groups import interface_ends, reserve_units
-from batchopf.opf.problem.topology import Wiring
 
 # Slopes that fall by less than this share are put down to the rounding of the points.
 _SLOPE_ROUNDING = 1e-4
@@ -108,6 +107,10 @@ def _where_concave(curve: CostCurve, lower: float, upper: float) -> float | None
 
 def _check_references(case: Case, where: str) -> None:
     references = np.flatnonzero(case.buses.kind == REFERENCE_BUS)
-    if len(references) > 1 and len(set(Wiring(case).topology(case).island[references])) < len(references):
+    if len(references) < 2:
+        return
+    from batchopf.opf.problem.topology import Wiring  # compiled code, which a run's driver seldom needs
+
+    if len(set(Wiring(case).topology(case).island[references])) < len(references):
         message = "has several reference buses in one island; only the first holds its angle"
         warnings.warn(f"{where}: {case.name} {message}", InputWarning, stacklevel=2)

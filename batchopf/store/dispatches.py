@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import io
 import json
-from typing import Any, get_type_hints
+from typing import TYPE_CHECKING, Any, get_type_hints
 
 import numpy as np
 
 from batchopf.opf.answer.outcome import Details
 from batchopf.opf.answer.outcomes import Outcomes
-from batchopf.store.folder import Folder
-from batchopf.sweep.intact import IntactPoint, solve_securely
-from batchopf.sweep.variant import Variant
+from batchopf.store.folder import UNFINISHED, Folder
+
+if TYPE_CHECKING:
+    from batchopf.sweep.intact import IntactPoint
+    from batchopf.sweep.variant import Variant
 
 DISPATCHES = "dispatches"
+CLAIM = ".claim"  # ends the name of a file that says that a worker is solving a dispatch
 
 
 class StoredDispatches:
@@ -24,6 +27,8 @@ class StoredDispatches:
         self.folder = folder
 
     def __call__(self, intact: IntactPoint) -> Outcomes:
+        from batchopf.sweep.intact import solve_securely
+
         return self.read(intact.variant, intact.position) or solve_securely(intact)
 
     def read(self, variant: Variant, position: int) -> Outcomes | None:
@@ -36,6 +41,13 @@ class StoredDispatches:
 
 def file_name(variant: Variant, position: int) -> str:
     return f"{DISPATCHES}/{list(variant.space.variants).index(variant.name)}-{position}.npz"
+
+
+def remove_claims(folder: Folder) -> None:
+    """Those of killed workers, and what they were writing. Only the folder's driver may."""
+    for name in folder.names(DISPATCHES):
+        if name.endswith(CLAIM) or UNFINISHED.fullmatch(name):
+            folder.remove(f"{DISPATCHES}/{name}")
 
 
 def to_bytes(outcomes: Outcomes) -> bytes:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +16,9 @@ from batchopf.opf.options import OpfOptions
 from batchopf.store.schemas import OPTIONAL_TABLES, SCHEMAS, SUMMARY_TABLES
 from batchopf.study.batches import ContingencyBatches
 from batchopf.study.space import ScenarioSpace
-from batchopf.sweep.sweeper import Solved
+
+if TYPE_CHECKING:
+    from batchopf.sweep.sweeper import Solved
 
 _KIND_NAMES = pa.array([kind.name for kind in KINDS])
 _CAUSE_NAMES = pa.array(CAUSES)

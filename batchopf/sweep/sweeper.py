@@ -15,15 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from batchopf.cases.model import Bools, Case, Floats, Ints
+from batchopf.cases.model import Bools, Case, Ints
 from batchopf.errors import BatchOpfError
 from batchopf.opf.answer.outcome import Outcome
 from batchopf.opf.answer.outcomes import Outcomes
-from batchopf.opf.answer.shortfalls import SURPLUS_WORDS
 from batchopf.study.batches import pieces, rows_of_batch
 from batchopf.study.scenario import Scenario
 from batchopf.study.space import ScenarioSpace
-from batchopf.sweep.anchors import Anchors, profiled_units
+from batchopf.sweep.additions import add_curtailment, add_hints, add_lost_generation
+from batchopf.sweep.anchors import Anchors
 from batchopf.sweep.capacity.sites import CapacitySweep
 from batchopf.sweep.dispatch import Dispatch
 from batchopf.sweep.intact import IntactPoint
@@ -32,8 +32,6 @@ from batchopf.sweep.origin import Origin
 from batchopf.sweep.powerflow.state import State
 from batchopf.sweep.variant import SecureDispatches, Variant, warm_up_flows
 
-_COMMITMENT_HINT = '; [generation] commitment = "economic" lets units switch off at low load'
-_SURPLUS_REMAINS = '; commitment = "economic" is on, but keeps must_run units, and its choice after an outage'
 _POINTS_KEPT = 32  # so that the sites of a capacity study share them
 _BUS_ROWS_SORTED = 2_000_000  # points times buses, shared out among the anchors at one time
 
@@ -195,18 +193,12 @@ class Sweeper:
         self, ids: Ints, case: Case, outcomes: Outcomes, intact: IntactPoint | State | None = None
     ) -> Solved:
         """Add what only the study knows. `intact` is given after a contingency."""
-        summary, details, kept = outcomes.summary, outcomes.details, {}
-        if details is not None and outcomes.live_units is not None:
-            units = profiled_units(self.space, case)
-            spare = np.maximum(case.generators.p_max[..., units] - details.generators.pg[:, units], 0.0)
-            summary["curtailed_mw"] += np.where(outcomes.live_units[:, units], spare, 0.0).sum(axis=1)
+        add_curtailment(outcomes, self.space, case)
+        add_hints(outcomes, self.space)
         if intact is not None:
-            summary["lost_generation_mw"] += _lost_generation(intact.pg, outcomes)
-            kept = {} if self._keeps_all else near_limits(case, outcomes)
-        for row in np.flatnonzero(summary["status"] == "relaxed").tolist():
-            if SURPLUS_WORDS in summary["message"][row]:
-                summary["message"][row] += _SURPLUS_REMAINS if self.space.commits else _COMMITMENT_HINT
-        now, seconds = time.perf_counter(), summary["solve_seconds"]
+            add_lost_generation(outcomes, intact.pg)
+        kept = {} if intact is None or self._keeps_all else near_limits(case, outcomes)
+        now, seconds = time.perf_counter(), outcomes.summary["solve_seconds"]
         seconds += max(now - self._began - seconds.sum(), 0.0) / len(ids)
         self._began = now
         self._tick()
@@ -218,12 +210,6 @@ class Sweeper:
 
 def _runs(ids: Ints, keys: Ints) -> list[Ints]:
     return np.split(ids, np.flatnonzero(np.diff(keys)) + 1) if len(ids) else []
-
-
-def _lost_generation(before: Floats | None, after: Outcomes) -> Floats | float:
-    if before is None or after.live_units is None:
-        return np.nan
-    return (np.maximum(before, 0.0) * ~after.live_units).sum(axis=1)
 
 
 def _own_copy(outcomes: Outcomes) -> Outcomes:

@@ -8,9 +8,9 @@ import pytest
 
 import batchopf
 from batchopf.execution.worker import sharing
-from batchopf.execution.worker.sharing import SharedDispatches, remove_claims
+from batchopf.execution.worker.sharing import SharedDispatches
 from batchopf.opf.solver import warm_up
-from batchopf.store.dispatches import StoredDispatches
+from batchopf.store.dispatches import StoredDispatches, remove_claims
 from batchopf.store.folder import Folder
 from batchopf.store.tabulate import Tabulator
 from batchopf.sweep.secure import rounds

@@ -25,7 +25,6 @@ from batchopf.execution.clusters.queues.scripts import JobScripts, jobs_folder
 from batchopf.execution.driver.journal import Journal
 from batchopf.execution.signals import stops_as_interrupts
 from batchopf.execution.worker.ticket import Ticket, check_worker
-from batchopf.opf.solver import warm_up
 from batchopf.store.store import Store
 from batchopf.study.definition.cluster import ClusterSettings
 from batchopf.wording import counted
@@ -62,7 +61,7 @@ class Cluster:
         """Whether local workers had to compile the solver. The driver has no other need to load it."""
         if not (isinstance(self.pool, LocalPool) and self.pool.has_begun_compiling()):
             return False
-        warm_up(notify)  # waits for whichever process is doing it
+        _warm_up(notify)  # waits for whichever process is doing it
         return True
 
     def top_up(self, chunks_left: int) -> int:
@@ -117,7 +116,7 @@ class Placement:
         is_users = self.client is not None or self.scheduler is not None
         on_queue = self.workers is None and self.settings.kind != "local"
         if (is_users or on_queue) and store.space().solves_opf:
-            warm_up(journal.say)  # here first, so that workers that share this disk find it compiled
+            _warm_up(journal.say)  # here first, so that workers that share this disk find it compiled
         with ExitStack() as stack:
             if is_users:
                 raise_open_file_limit(0, journal.say)  # the client's scheduler may be in this process
@@ -195,3 +194,9 @@ def _dial(stack: ExitStack, address: str) -> Client:
         raise InputError(f"{address}: not a usable scheduler address: {error}") from error
     except (OSError, RuntimeError) as error:
         raise BatchOpfError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+
+
+def _warm_up(notify: Callable[[str], None]) -> None:
+    from batchopf.opf.solver import warm_up  # only now, as importing the solver is slow
+
+    warm_up(notify)

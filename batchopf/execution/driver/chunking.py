@@ -13,6 +13,7 @@ _MOST_ROWS = 2_000_000  # some seconds of work, and a few hundred MB
 _CHUNKS_TO_BALANCE = 64
 _FEWEST_CHUNKS = 8
 _THIN_SHARE = 0.05
+_FEWEST_THIN_ROWS = 1_000_000  # about a second of power flows
 
 
 def choose_chunk_size(space: ScenarioSpace) -> int:
@@ -22,7 +23,8 @@ def choose_chunk_size(space: ScenarioSpace) -> int:
         for case in space.variants.values()
     )
     rows = (_FIXED_ROWS + elements) * (_THIN_SHARE if _is_thin(space) else 1)
-    size = min(max(len(space) / _CHUNKS_TO_BALANCE, _FEWEST_ROWS / rows), _MOST_ROWS / rows)
+    fewest = _FEWEST_THIN_ROWS if _is_thin(space) else _FEWEST_ROWS
+    size = min(max(len(space) / _CHUNKS_TO_BALANCE, fewest / rows), _MOST_ROWS / rows)
     n_chunks = max(round(len(space) / size), _FEWEST_CHUNKS)
     n_chunks += -n_chunks % 4  # no odd chunk is left for one of 2 or 4 workers
     return math.ceil(len(space) / n_chunks)

@@ -14,8 +14,8 @@ from batchopf.errors import BatchOpfError
 from batchopf.execution.clusters.placement import Cluster
 from batchopf.execution.driver.journal import Journal
 from batchopf.execution.driver.ledger import Chunk, Ledger
-from batchopf.execution.worker.task import ChunkStuck, run_task
-from batchopf.execution.worker.ticket import Ticket
+from batchopf.execution.worker.entry import run_task
+from batchopf.execution.worker.ticket import ChunkStuck, Ticket
 from batchopf.store.parts import Receipt
 from batchopf.wording import duration
 

@@ -13,11 +13,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from batchopf.opf.answer.outcomes import Outcomes
-from batchopf.store.dispatches import DISPATCHES, StoredDispatches, file_name, to_bytes
-from batchopf.store.folder import UNFINISHED, Folder
+from batchopf.store.dispatches import CLAIM, DISPATCHES, StoredDispatches, file_name, to_bytes
+from batchopf.store.folder import Folder
 from batchopf.sweep.intact import IntactPoint, solve_securely
 
-_CLAIM = ".claim"
 # A claim is rewritten at every beat. One that a waiter has seen unchanged for long is a dead worker's.
 _BEAT_SECONDS, _POLL_SECONDS, _SILENT_POLLS = 2.0, 0.2, 100
 _POLLS_BEFORE_HELPING, _POINTS_AHEAD = 5, 64
@@ -44,17 +43,17 @@ class SharedDispatches(StoredDispatches):
                     self._solve(IntactPoint(variant, other))
                 continue
             time.sleep(_POLL_SECONDS)
-            beat = self.folder.read(name + _CLAIM)
+            beat = self.folder.read(name + CLAIM)
             silent, heard = silent + 1 if beat == heard else 0, beat
             variant.tick()
         return found
 
     def _claim(self, name: str) -> bool:
-        fs, path = self.folder.fs, self.folder.path(name + _CLAIM)
+        fs, path = self.folder.fs, self.folder.path(name + CLAIM)
         if not self.folder.is_local:  # few object stores can create a file only if it is absent
             if fs.exists(path):
                 return False
-            self.folder.write(name + _CLAIM, b"")
+            self.folder.write(name + CLAIM, b"")
             return True
         try:
             fs.makedirs(self.folder.path(DISPATCHES), exist_ok=True)
@@ -65,7 +64,7 @@ class SharedDispatches(StoredDispatches):
 
     def _solve(self, intact: IntactPoint) -> Outcomes:
         name = file_name(intact.variant, intact.position)
-        with self._beating(name + _CLAIM, intact):
+        with self._beating(name + CLAIM, intact):
             if (found := self.read(intact.variant, intact.position)) is not None:
                 return found  # stored between the last look and the claim
             outcomes = solve_securely(intact)
@@ -99,10 +98,3 @@ class SharedDispatches(StoredDispatches):
             thread.join()
             with suppress(OSError):
                 self.folder.remove(claim)
-
-
-def remove_claims(folder: Folder) -> None:
-    """Those of killed workers, and what they were writing. Only the folder's driver may."""
-    for name in folder.names(DISPATCHES):
-        if name.endswith(_CLAIM) or UNFINISHED.fullmatch(name):
-            folder.remove(f"{DISPATCHES}/{name}")

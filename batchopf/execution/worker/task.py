@@ -6,6 +6,7 @@ import os
 import threading
 import time
 from collections.abc import Sequence
+from contextlib import nullcontext
 from functools import partial
 
 import pyarrow as pa
@@ -13,9 +14,10 @@ import pyarrow.compute as pc
 from distributed import get_worker
 
 from batchopf.errors import BatchOpfError
+from batchopf.execution.startup import loading_for_good
 from batchopf.execution.worker.isolation import TICKS, solve_isolated
 from batchopf.execution.worker.sharing import SharedDispatches
-from batchopf.execution.worker.ticket import Ticket, check_worker
+from batchopf.execution.worker.ticket import ChunkStuck, Ticket, check_worker
 from batchopf.opf.solver import warm_up
 from batchopf.store.parts import Receipt, audit_chunk, read_part, write_chunk
 from batchopf.store.store import Store
@@ -24,10 +26,6 @@ from batchopf.sweep.sweeper import Solved, Sweeper
 from batchopf.sweep.variant import warm_up_flows
 
 _this_thread = threading.local()
-
-
-class ChunkStuck(BatchOpfError):
-    """A scenario passed its time limit on a worker that batchopf may not end."""
 
 
 class _WorkerState:
@@ -45,16 +43,11 @@ class _WorkerState:
         self.tabulator = Tabulator(self.store.space())
 
 
-def run_task(ticket: Ticket, number: int, start: int, *, failed_only: bool, isolated: bool) -> None:
-    """The receipt goes back as an event. A result would have to be fetched from a worker that may die."""
-    receipt = _solve_chunk(ticket, start, failed_only, isolated)
-    get_worker().log_event(ticket.topic, {"task": number, "receipt": receipt.model_dump()})
-
-
-def _solve_chunk(ticket: Ticket, start: int, failed_only: bool, isolated: bool) -> Receipt:
+def solve_chunk(ticket: Ticket, start: int, failed_only: bool, isolated: bool) -> Receipt:
     state = getattr(_this_thread, "state", None)
     if state is None or state.ticket != ticket:
-        state = _this_thread.state = _WorkerState(ticket)
+        with loading_for_good() if ticket.own_workers else nullcontext():
+            state = _this_thread.state = _WorkerState(ticket)
     began = time.perf_counter()
     store = state.store
     stored = audit_chunk(store, start) if failed_only or isolated else None

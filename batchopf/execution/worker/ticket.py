@@ -11,6 +11,10 @@ from batchopf.errors import BatchOpfError
 from batchopf.store.store import Store
 
 
+class ChunkStuck(BatchOpfError):
+    """A scenario passed its time limit on a worker that batchopf may not end."""
+
+
 @dataclass(frozen=True)
 class Ticket:
     """Small, as it goes with every task. The network and study are read from the folder."""

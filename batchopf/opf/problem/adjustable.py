@@ -9,7 +9,6 @@ import numpy as np
 
 from batchopf.cases.model import Bools, Case, Floats, Ints
 from batchopf.opf.options import BranchControl, OpfOptions, ShuntControl
-from newtonopf import Role
 
 DEFAULT_TAP_RANGE = (0.9, 1.1)
 DEFAULT_SHIFT_RANGE = (-30.0, 30.0)
@@ -19,8 +18,7 @@ DEFAULT_SHIFT_RANGE = (-30.0, 30.0)
 class Adjustable:
     """One kind of control, in the user's units. Steps are counted from `neutral`."""
 
-    name: str  # the start of its limits' kinds
-    role: Role
+    name: str  # the start of its limits' kinds, and the solver's name for its role
     rows: Ints  # of branches, or of buses for shunts
     present: Floats
     lower: Floats
@@ -45,21 +43,21 @@ def find_adjustable(case: Case, options: OpfOptions) -> list[Adjustable]:
         )
         has_tap = branches.is_transformer | (branches.tap != 1)
         chosen = _choose(case, has_tap, options.taps, branches.tap, ranges, options.tap_step)
-        found.append(Adjustable("tap", Role.TAP, *chosen, neutral=1.0, per_unit=1.0))
+        found.append(Adjustable("tap", *chosen, neutral=1.0, per_unit=1.0))
     if "shifters" in options.controls:
         ranges = _ranges(
             branches.shift, branches.shift_min, branches.shift_max, options.shift_range, DEFAULT_SHIFT_RANGE
         )
         has_shift = (branches.shift != 0) | (branches.shift_min < branches.shift_max)
         chosen = _choose(case, has_shift, options.shifters, branches.shift, ranges, options.shift_step)
-        found.append(Adjustable("shift", Role.SHIFT, *chosen, neutral=0.0, per_unit=np.pi / 180))
+        found.append(Adjustable("shift", *chosen, neutral=0.0, per_unit=np.pi / 180))
     if "shunts" in options.controls:
         is_switched = ~np.isnan(buses.bs_min)
         # A format that does not mark its switched shunts lets each go from off to its given size.
         has_shunt = is_switched if is_switched.any() else buses.bs != 0
         ranges = _ranges(buses.bs, buses.bs_min, buses.bs_max, None, (0.0, 0.0))
         chosen = _choose(case, has_shunt, options.shunts, buses.bs, ranges, options.shunt_step)
-        found.append(Adjustable("shunt", Role.SHUNT, *chosen, neutral=0.0, per_unit=1 / case.base_mva))
+        found.append(Adjustable("shunt", *chosen, neutral=0.0, per_unit=1 / case.base_mva))
     return found
 
 

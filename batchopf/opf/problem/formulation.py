@@ -114,7 +114,7 @@ def formulate(case: Case, options: OpfOptions) -> Formulation:
     unit_p, unit_q = add(p_controls), add(q_controls)
     dc_p, dc_qf, dc_qt, dc_fixed_loss = (add(controls) for controls in _dc_controls(case, options))
     adjustable = [
-        (group, add([Control(group.role, row) for row in group.rows.tolist()]))
+        (group, add([Control(Role[group.name.upper()], row) for row in group.rows.tolist()]))
         for group in find_adjustable(case, options)
     ]
 

@@ -44,4 +44,5 @@ class ScheduledPoints:
         case = with_columns(state.case, "generators", pg=state.pg)
         case = variant.space.with_emergency_limits(case, variant.name)
         case = variant.contingencies.take_out(case, variant.name, outages.repeat(len(intact)))
-        return solver.solve(solver.pose(state, case, len(state.pg)), None, "shedding", variant.tick)
+        posed = solver.pose(state, case, len(state.pg), period=len(intact))
+        return solver.solve(posed, None, "shedding", variant.tick)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from batchopf.opf.answer.costing import Costs
 from batchopf.opf.answer.outcomes import Outcomes
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.problem.groups import interface_ends
+from batchopf.study.batches import rows_of_batch
 from batchopf.study.rules.monitoring import Monitored
 from batchopf.sweep.powerflow.flows import Flows
 from batchopf.sweep.powerflow.islanding import RememberingWiring, without_stranded_units
@@ -68,8 +70,11 @@ class FlowSolver:
         self._network, self._costs = Network(case, wiring, options.flow_limit), Costs(case)
         self._written: Network | None = None
 
-    def pose(self, before: State, after: Case, count: int) -> Posed:
-        """`after` may have a row of statuses for each scenario. Its `pg` is what the units respond from."""
+    def pose(self, before: State, after: Case, count: int, period: int = 1) -> Posed:
+        """`after` may have a row of statuses for each scenario. Its `pg` is what the units respond from.
+
+        With a `period` above 1, rows that far apart differ in nothing but their statuses.
+        """
         given = shares_by_size(before.case) if self._participation is None else self._participation
         if self._responders == "area" and before.is_solved:
             given = given * in_touched_areas(before.case, after, before.pg, self.wiring, count)
@@ -77,7 +82,13 @@ class FlowSolver:
         if not self._network.is_that_of(case):
             self._network = Network(case, self.wiring, self.options.flow_limit)
         share = responding_shares(case, topology, self.wiring, given)
-        return pose(before, case, topology, self._network, self.wiring, share)
+        if period % WIDTH or len(case.dc_lines.pf):  # whose Q limits depend on the islands
+            return pose(before, case, topology, self._network, self.wiring, share)
+        first = np.arange(period)
+        posed = pose(
+            before.take(first), rows_of_batch(case, first), topology, self._network, self.wiring, share
+        )
+        return replace(posed, before=before, case=case)
 
     def solve(
         self,

@@ -21,7 +21,10 @@ class Admittances(NamedTuple):
 
 
 class Scenarios(NamedTuple):
-    """Each table has a row for each scenario, or one row for them all."""
+    """Each table has a row for each scenario, or one row for them all.
+
+    One of real numbers may also have fewer rows that repeat, if they fill the lanes exactly.
+    """
 
     closed: Mask  # by branch; false without supply
     energised: Mask  # by bus, like the next seven
@@ -41,7 +44,7 @@ class Scenarios(NamedTuple):
     q_max: Reals
 
     def take(self, rows: Any) -> Scenarios:
-        return Scenarios._make(table if len(table) == 1 else table[rows] for table in self)
+        return Scenarios._make(_rows(table, rows) for table in self)
 
 
 class Voltages(NamedTuple):
@@ -51,7 +54,7 @@ class Voltages(NamedTuple):
     va: Reals
 
     def take(self, rows: Any) -> Voltages:
-        return Voltages._make(table if len(table) == 1 else table[rows] for table in self)
+        return Voltages._make(_rows(table, rows) for table in self)
 
     def where(self, is_chosen: Mask, other: Voltages) -> Voltages:
         return Voltages(np.where(is_chosen, self.vm, other.vm), np.where(is_chosen, self.va, other.va))
@@ -85,3 +88,7 @@ class Solutions(NamedTuple):
     def put(self, rows: Any, other: Solutions) -> None:
         for table, values in zip(self, other, strict=True):
             table[rows] = values
+
+
+def _rows(table: NDArray[Any], rows: Any) -> NDArray[Any]:
+    return table if len(table) == 1 else table[np.asarray(rows, np.int64) % len(table)]

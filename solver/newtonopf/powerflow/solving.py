@@ -22,7 +22,7 @@ _SUSPECT_VOLTAGE = 0.5
 
 @dataclass
 class Search:
-    """Its tables have a row for each scenario, or one for them all."""
+    """Its tables have rows as those of `Scenarios` do."""
 
     engine: Engine
     before: Scenarios  # the network without the contingency
@@ -65,7 +65,8 @@ class Search:
 
     def _is_doubtful(self, scenarios: Scenarios, found: Solutions) -> Mask:
         """Unsolved, or perhaps on the lower half of a PV curve."""
-        is_low = ((found.vm < _SUSPECT_VOLTAGE * self.origin.vm) & scenarios.energised).any(axis=1)
+        is_low = found.vm.reshape(-1, *self.origin.vm.shape) < _SUSPECT_VOLTAGE * self.origin.vm
+        is_low = (is_low.reshape(found.vm.shape) & scenarios.energised).any(axis=1)
         is_doubtful = ~found.is_solved | is_low
         turned = np.flatnonzero(~is_doubtful & (found.orientation < 0))
         if len(turned):

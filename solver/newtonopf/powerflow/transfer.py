@@ -19,6 +19,7 @@ _ROUNDING = 1e-14  # a held voltage is stored as its set-point itself
 def gather(table: Table | FlagTable, first: int, order: Indices, lanes: LaneArray) -> None:
     """`order` has the column of each entry of `lanes`. If it is empty, the order is the same."""
     last, is_ordered = len(table) - 1, len(order) > 0
+    first %= len(table)
     for index in range(len(lanes)):
         column = signed(order[index]) if is_ordered else index
         if last == 0:
@@ -65,7 +66,7 @@ def load(network: Network, given: Given, first: int, work: Work) -> None:
 @inlined
 def _gather_if_new(table: Table, first: int, order: Indices, lanes: LaneArray) -> None:
     """For lanes that nothing changes."""
-    if first == 0 or len(table) > 1:
+    if first == 0 or len(table) > WIDTH:
         gather(table, first, order, lanes)
 
 
@@ -73,7 +74,7 @@ def _gather_if_new(table: Table, first: int, order: Indices, lanes: LaneArray) -
 def _load_demand(
     load: Table, fixed: Table, first: int, order: Indices, load_lanes: LaneArray, demand: LaneArray
 ) -> None:
-    if first == 0 or len(load) > 1 or len(fixed) > 1:
+    if first == 0 or len(load) > WIDTH or len(fixed) > WIDTH:
         gather(load, first, order, load_lanes)
         gather(fixed, first, order, demand)
         for node in range(len(demand)):

@@ -22,7 +22,7 @@ gate = threading.Event()
 one_at_a_time = threading.Lock()  # or the solving threads would starve the workers' heartbeats
 
 
-def solve_chunk(*arguments, real_solve=task._solve_chunk):
+def solve_chunk(*arguments, real_solve=task.solve_chunk):
     gate.wait()
     with one_at_a_time:
         return real_solve(*arguments)
@@ -55,5 +55,5 @@ if __name__ == "__main__":
     dask.config.set(
         {"distributed.admin.system-monitor.interval": "1h", "distributed.admin.tick.interval": "1h"}
     )
-    task._solve_chunk = solve_chunk
+    task.solve_chunk = solve_chunk
     asyncio.run(serve(job))

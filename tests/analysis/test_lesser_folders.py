@@ -178,3 +178,12 @@ def test_every_command_works_on_format_1(solved, older, command, tmp_path):
         command("show", older, first_id(older, "branch:4+branch:6")).split()
     )
     assert "relaxed" in command("compare", older, solved("islands"))
+
+
+@pytest.mark.filterwarnings("ignore::batchopf.InputWarning")
+def test_every_command_works_on_format_2(command, tmp_path):
+    folder = RELEASED.with_name("format_2")
+    assert "Cost of security" in command("show", folder)
+    assert "out of service" in command("show", folder, 2, "--export", tmp_path / "x.m")
+    command("report", folder, "--out", tmp_path / "page.html")
+    assert "</main>" in (tmp_path / "page.html").read_text()

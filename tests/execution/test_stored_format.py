@@ -1,7 +1,8 @@
-"""Results are kept for years. `format_1/` was written by release 0.1.0, and is never written again.
+"""Results are kept for years. Each released format has a folder here, which is never written again.
 
-It is the five-bus case at two hours of a profile with one random draw each, intact and without
-generator 2, as it is and with branch 1 uprated.
+`format_1/` is the five-bus case at two hours of a profile with one random draw each, intact and without
+generator 2, as it is and with branch 1 uprated. `format_2/` is its secure dispatch at two load levels
+under three branch outages, with both analyses, an interface and `near_limits`.
 """
 
 from pathlib import Path
@@ -16,20 +17,25 @@ from batchopf.store.schemas import SCHEMAS
 from batchopf.store.store import Store
 
 FOLDER = Path(__file__).parent / "format_1"
+FORMAT_2 = FOLDER.with_name("format_2")
 
 
-@pytest.mark.parametrize("table", [table for table in SCHEMAS if (FOLDER / table).exists()])
-def test_released_columns_keep_their_name_type_and_unit(table):
-    for field in pq.read_table(FOLDER / table).schema:
-        assert SCHEMAS[table].field(field.name).equals(field, check_metadata=True)
+@pytest.mark.parametrize("folder", [FOLDER, FORMAT_2], ids=lambda folder: folder.name)
+def test_released_columns_keep_their_name_type_and_unit(folder):
+    for table in (table for table in SCHEMAS if (folder / table).exists()):
+        for field in pq.read_table(folder / table).schema:
+            assert SCHEMAS[table].field(field.name).equals(field, check_metadata=True)
 
 
-def test_it_opens_whole_and_verifies():
-    results = batchopf.open_results(FOLDER)
-    assert (results.total, results.complete) == (8, True)
-    assert audit_chunk(Store.open(FOLDER), 0) is not None
-    stored = pd.read_parquet(FOLDER / "scenarios")
-    pd.testing.assert_frame_equal(results.scenarios[stored.columns], stored)
+@pytest.mark.filterwarnings("ignore::batchopf.InputWarning")
+@pytest.mark.parametrize(("folder", "total"), [(FOLDER, 8), (FORMAT_2, 16)], ids=["format_1", "format_2"])
+def test_it_opens_whole_and_verifies(folder, total):
+    results = batchopf.open_results(folder)
+    assert (results.total, results.complete) == (total, True)
+    assert audit_chunk(Store.open(folder), 0) is not None
+    for table in Store.open(folder).manifest.tables:
+        stored = pd.read_parquet(folder / table)
+        pd.testing.assert_frame_equal(results.read(table)[stored.columns], stored)
     assert results.verify().passed
 
 

@@ -90,11 +90,9 @@ def solved(kind, element, change):
 
 
 def test_every_kind_of_limit_is_covered():
-    assert [kind.name for kind in KINDS if kind.name not in MOVES] == [
-        "load_shed",
-        "surplus",
-        "reactive_support",
-    ]
+    slack, of_flows = ["load_shed", "surplus", "reactive_support"], ["v_drop", "v_rise"]
+    of_sites = [kind.name for kind in KINDS if kind.element == "site"]
+    assert [kind.name for kind in KINDS if kind.name not in MOVES] == slack + of_flows + of_sites
 
 
 @pytest.mark.parametrize("kind", MOVES)

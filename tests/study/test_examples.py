@@ -23,6 +23,8 @@ SIZES = {
     "losses": 1,
     "monte_carlo": 2 * 500,
     "n_minus_1": 3 * (1 + 120 + 99 + 1),
+    "n_minus_1_minus_1": 2 * (1 + 26 + 26 * 25),
+    "overloads": 3 * (1 + 120 + 99) * 2,
     "secure": 2 * 168 * (1 + 36 + 34),
     "transfer": 2 * (1 + 120) * 2,
     "variants": 4 * 3 * (1 + 42),

@@ -88,14 +88,14 @@ class Wiring:
 
         Returns each bus's part, each part's last bus, and by scenario the last part of each part's island.
         """
-        is_fixed, joined = branch_on.all(axis=0), np.empty((1, buses), np.uint32)
+        is_fixed, joined = np.logical_and.reduce(branch_on), np.empty((1, buses), np.uint32)
         label_islands(*self._ends, is_fixed[None], joined)
         is_last = joined[0] == np.arange(buses)
         part, last_bus = (np.cumsum(is_last) - 1).take(joined[0]), np.flatnonzero(is_last)
         switched = np.flatnonzero(branch_on.any(axis=0) & ~is_fixed)
-        ends = (part[end[switched]].astype(np.uint32) for end in self._ends)
+        near, far = (part[end[switched]].astype(np.uint32) for end in self._ends)
         labels = np.empty((len(branch_on), len(last_bus)), np.uint32)
-        label_islands(*ends, branch_on.take(switched, 1), labels)
+        label_islands(near, far, branch_on.take(switched, 1), labels)
         return part, last_bus, labels
 
     def _supply_through_dc(self, case: Case, dc_on: Bools, island: Ints, is_supplied: Bools) -> Bools:

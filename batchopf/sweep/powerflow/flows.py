@@ -123,7 +123,7 @@ class Flows:
         is_dark = np.zeros(self.solutions.vm.shape, bool)
         for row, buses in self.dark.items():
             is_dark[row] = buses
-        return self._listed(is_dark, np.zeros(is_dark.shape[1]))
+        return self._listed(is_dark, np.zeros(is_dark.shape))
 
     @property
     def relief_mw(self) -> Floats:

@@ -43,7 +43,8 @@ class State:
         shed, is_shed = np.zeros(buses.vm.shape), (listed.kind == LOAD_SHED) & (listed.cause == LIMITS)
         shedders = 0 if rows is None else rows[is_shed]
         np.atleast_2d(shed)[shedders, case.bus_rows(listed.element[is_shed])] = listed.amount[is_shed]
-        settings = (np.atleast_2d(each)[0] for each in (branches.tap, branches.shift, buses.bs))
+        tap, shift, bs = (np.atleast_2d(each)[0] for each in (branches.tap, branches.shift, buses.bs))
+        settings = tap, shift, bs
         return cls(case, topology, buses.vm, buses.va, units.pg, units.qg, details.dc_lines, *settings, shed)
 
     def take(self, rows: Ints) -> State:

@@ -65,8 +65,8 @@ class Search:
 
     def _is_doubtful(self, scenarios: Scenarios, found: Solutions) -> Mask:
         """Unsolved, or perhaps on the lower half of a PV curve."""
-        is_low = found.vm.reshape(-1, *self.origin.vm.shape) < _SUSPECT_VOLTAGE * self.origin.vm
-        is_low = (is_low.reshape(found.vm.shape) & scenarios.energised).any(axis=1)
+        is_below = found.vm.reshape(-1, *self.origin.vm.shape) < _SUSPECT_VOLTAGE * self.origin.vm
+        is_low = (is_below.reshape(found.vm.shape) & scenarios.energised).any(axis=1)
         is_doubtful = ~found.is_solved | is_low
         turned = np.flatnonzero(~is_doubtful & (found.orientation < 0))
         if len(turned):

@@ -32,11 +32,22 @@ class StoredDispatches:
         return self.read(intact.variant, intact.position) or solve_securely(intact)
 
     def read(self, variant: Variant, position: int) -> Outcomes | None:
-        data = self.folder.read(file_name(variant, position))
-        try:
-            return None if data is None else from_bytes(data)
-        except Exception:  # a damaged archive raises many kinds
-            return None
+        return _read(self.folder, file_name(variant, position))
+
+
+def remove_failed_dispatches(folder: Folder) -> None:
+    """So that they are searched for again. Only the folder's driver may."""
+    for name in (f"{DISPATCHES}/{name}" for name in folder.names(DISPATCHES)):
+        if (found := _read(folder, name)) is not None and not found.is_solved.all():
+            folder.remove(name)
+
+
+def _read(folder: Folder, name: str) -> Outcomes | None:
+    data = folder.read(name)
+    try:
+        return None if data is None else from_bytes(data)
+    except Exception:  # a damaged archive raises many kinds
+        return None
 
 
 def file_name(variant: Variant, position: int) -> str:

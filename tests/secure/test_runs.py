@@ -7,9 +7,12 @@ import pandas as pd
 import pytest
 
 import batchopf
+from batchopf.execution.driver.journal import Journal
+from batchopf.execution.driver.ledger import Ledger
 from batchopf.execution.worker import sharing
 from batchopf.execution.worker.sharing import SharedDispatches
 from batchopf.opf.solver import warm_up
+from batchopf.store.creation import create_store
 from batchopf.store.dispatches import StoredDispatches, remove_claims
 from batchopf.store.folder import Folder
 from batchopf.store.tabulate import Tabulator
@@ -95,6 +98,18 @@ def test_a_fault_in_the_search_fails_its_point_once(space, monkeypatch):
     batches = list(Sweeper(space).solve_all(range(0, 14, 2)))  # the power flows
     assert {status for each in batches for status in each.outcomes.summary["status"]} == {"failed"}
     assert len(calls) == 1
+
+
+def test_a_retry_searches_again_for_the_failed_dispatches_alone(space, tmp_path, solved):
+    store = create_store(Folder(tmp_path), space, 14)
+    worker(space, tmp_path).solve(14)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(rounds, "secure_dispatch", lambda *_: 1 / 0)
+        worker(space, tmp_path).solve(0)
+    for retry_failed, status in ((False, "failed"), (True, "optimal")):
+        Ledger(store, Journal(store.folder, quiet=True), retry_failed=retry_failed)
+        assert [worker(space, tmp_path).solve(first)[1].status for first in (0, 14)] == [status, "optimal"]
+    assert solved == [1, 0]
 
 
 def test_the_stored_rows_pass_verification(tmp_path):

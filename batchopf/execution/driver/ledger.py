@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from batchopf.execution.driver.journal import Journal
 from batchopf.execution.status import count_statuses
+from batchopf.store.dispatches import remove_failed_dispatches
 from batchopf.store.parts import Receipt, audit_chunk
 from batchopf.store.store import Store, part_name
 from batchopf.wording import counted
@@ -46,6 +47,7 @@ class Ledger:
             if receipt is None or (retry_failed and receipt.counts.get("failed")):
                 self.waiting.append(Chunk(start, receipt))
         if retry_failed:
+            remove_failed_dispatches(store.folder)
             self.counts["failed"] = 0
 
     def enter(self, chunk: Chunk, receipt: Receipt) -> None:

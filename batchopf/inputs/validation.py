@@ -53,13 +53,13 @@ def explain_validation_error(
     return InputError("\n".join(lines))
 
 
-def error_details(error: ValidationError) -> list[Any]:
+def error_details(errors: list[Any]) -> list[Any]:
     """What `from_exception_data` needs to make the same error again."""
     return [
         detail
         if detail["type"] in get_args(ErrorType)
         else {**detail, "type": PydanticCustomError(detail["type"], detail["msg"])}
-        for detail in error.errors(include_url=False)
+        for detail in errors
     ]
 
 

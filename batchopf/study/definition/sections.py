@@ -191,7 +191,10 @@ class Study(Section):
         try:
             super().__init__(**without_numpy(keys))
         except ValidationError as error:
-            raise StudyError.from_exception_data(error.title, error_details(error)) from None
+            problem = _study_error(error.title, error.errors(include_url=False))
+        else:
+            return
+        raise problem  # outside the handler, or Dask would pickle pydantic's own error with it
 
     def __repr__(self) -> str:
         return brief_of(self).text()
@@ -221,6 +224,14 @@ class StudyError(ValidationError, InputError):
         return str(explain_validation_error(self, Study, "Study"))
 
     __repr__ = __str__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Early releases of pydantic cannot unpickle an error of a custom type."""
+        return _study_error, (self.title, self.errors(include_url=False))
+
+
+def _study_error(title: str, errors: list[Any]) -> StudyError:
+    return StudyError.from_exception_data(title, error_details(errors))
 
 
 def line_of(lines: dict[KeyPath, int], path: KeyPath) -> int | None:

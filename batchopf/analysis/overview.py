@@ -23,7 +23,7 @@ _ADDED = {"load": "new load at each site", "generation": "new generation at each
 
 def what_is_solved(space: ScenarioSpace) -> dict[str, str]:
     facts = {"intact": _DISPATCHES[space.dispatch]}
-    if space.n_contingencies > space.has_intact:
+    if space.has_outages:
         facts["outages"] = " and ".join(_ANALYSES[name] for name in space.analyses)
     if space.sequential:
         facts["pairs"] = "N-1-1, with an OPF between the two outages"

@@ -17,13 +17,11 @@ from batchopf.analysis.reading.caveats import (
     VOLTAGES_LEFT,
     caution,
     is_thinned,
+    warn_if_partial,
     without_prices,
 )
 from batchopf.analysis.reading.filters import OPF, POWER_FLOW, conditions, unmatched
 from batchopf.analysis.reading.selection import Selection
-from batchopf.analysis.reading.streaming import (
-    warn_if_partial,
-)
 from batchopf.analysis.tables import Tables
 from batchopf.study.contingencies.contingency_list import INTACT
 
@@ -134,7 +132,7 @@ class Results(Tables):
 
     def capacity(self, **where: Any) -> pd.DataFrame:
         """The sites of a `[capacity]` study by firm MW, with the contingency, point and limit that set it."""
-        from batchopf.analysis.queries.capacity import capacity
+        from batchopf.analysis.queries.capacity.sites import capacity
 
         return self._marked(capacity(self._select(where, None)))
 

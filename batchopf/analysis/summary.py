@@ -35,7 +35,7 @@ _LONGEST = 160
 def closing_lines(store: Store) -> list[str]:
     selection, space = Selection(store), store.space()
     if space.capacity:
-        from batchopf.analysis.queries.capacity_text import capacity_lines
+        from batchopf.analysis.queries.capacity.text import capacity_lines
 
         return capacity_lines(selection)
     base = selection.among(variant=BASE_VARIANT)

@@ -11,16 +11,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import pyarrow as pa
 
-from batchopf.analysis.reading.caveats import LEFT_OUT, caution, is_intact, is_thinned
-from batchopf.analysis.reading.streaming import (
-    as_list,
-    check_columns,
-    check_ids,
-    fetch,
-    naming_damage,
-    warn_if_partial,
-    with_usual_text,
-)
+from batchopf.analysis.reading.caveats import LEFT_OUT, caution, is_intact, is_thinned, warn_if_partial
+from batchopf.analysis.reading.lookup import as_list, check_columns, check_ids, fetch, naming_damage
+from batchopf.analysis.reading.streaming import with_usual_text
 from batchopf.errors import InputError
 from batchopf.store.parts import read_part
 from batchopf.store.schemas import SCHEMAS, SUMMARY_TABLES, offered_schema

@@ -1,4 +1,4 @@
-"""Cost curves: their value, and their rows in a MATPOWER cost matrix."""
+"""Cost curves: their value and slopes, and their rows in a MATPOWER cost matrix."""
 
 from __future__ import annotations
 
@@ -27,6 +27,11 @@ def cost_at(curve: CostCurve, output: float) -> float:
     for coefficient in reversed(curve.coefficients):
         cost = cost * output + coefficient
     return float(cost)
+
+
+def piece_slopes(curve: CostCurve) -> list[float]:
+    """$/MWh along each straight piece of a curve with points. One point is a fixed cost."""
+    return [(y1 - y0) / (x1 - x0) for (x0, y0), (x1, y1) in pairwise(curve.points)] or [0.0]
 
 
 def piecewise_curve(points: Sequence[tuple[float, float]], where: str) -> CostCurve:

@@ -24,8 +24,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Texts = NDArray[np.str_]
 
-REFERENCE_BUS = 3
-ISOLATED_BUS = 4
+LOAD_BUS, GENERATOR_BUS, REFERENCE_BUS, ISOLATED_BUS = 1, 2, 3, 4  # in MATPOWER and PSS/E alike
 OPTIONAL_BUS_COLUMNS = ("v_min_emergency", "v_max_emergency")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from batchopf.cases.element_names import bus_label
-from batchopf.cases.model import ISOLATED_BUS, REFERENCE_BUS, Bools, Branches, Case, Floats, Ints
+from batchopf.cases.model import ISOLATED_BUS, LOAD_BUS, REFERENCE_BUS, Bools, Branches, Case, Floats, Ints
 from batchopf.errors import warn
 from batchopf.wording import counted, listed
 
@@ -54,7 +54,7 @@ def _is_solved(case: Case) -> bool:
     """A starting guess has its angles in whole degrees, and a DC power flow leaves voltages at 1 p.u."""
     buses = case.buses
     computed = buses.kind < REFERENCE_BUS
-    angles, load_voltages = buses.va[computed], buses.vm[computed & (buses.kind == 1)]
+    angles, load_voltages = buses.va[computed], buses.vm[computed & (buses.kind == LOAD_BUS)]
     is_dc = load_voltages.size > 0 and (load_voltages == 1).all()
     return angles.size > 0 and not is_dc and np.mean(angles == np.round(angles)) <= 0.5
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from batchopf.cases.element_names import branch_label, bus_label, dc_line_label, generator_label
-from batchopf.cases.model import ISOLATED_BUS, Bools, Case
+from batchopf.cases.model import ISOLATED_BUS, LOAD_BUS, Bools, Case
 from batchopf.errors import InputError, warn
 
 
@@ -95,7 +95,9 @@ def _check_numbering(case: Case, where: str) -> None:
 
 def _check_buses(check: _Checker) -> None:
     buses = check.case.buses
-    check.refuse((buses.kind < 1) | (buses.kind > ISOLATED_BUS), "its type is {kind}, not 1, 2, 3 or 4")
+    check.refuse(
+        (buses.kind < LOAD_BUS) | (buses.kind > ISOLATED_BUS), "its type is {kind}, not 1, 2, 3 or 4"
+    )
     check.finite("pd", "qd", "gs", "bs", "vm", "va")
     check.ordered("v")
     check.refuse(buses.v_max <= 0, "v_max is {v_max:g}, and must be above zero")

@@ -33,7 +33,7 @@ def estimate(space: ScenarioSpace) -> Estimate:
     batches, intact_seconds, other_seconds = _sample(space)
     n_chunks = len(range(0, len(space), choose_chunk_size(space)))
     # A point's intact solve gives the others their start, and a chunk that begins mid-point repeats it.
-    n_starts = len(space) // (space.n_contingencies * len(space.analyses)) + n_chunks
+    n_starts = len(space) // space.per_point + n_chunks
     if space.dispatch == "secure":  # which is shared
         n_starts = len(space.variants) * space.n_points
     solving = n_starts * intact_seconds + len(space) * other_seconds

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from batchopf.cases.costs import piece_slopes
 from batchopf.cases.element_names import dc_line_label, generator_label
 from batchopf.cases.model import REFERENCE_BUS, Case, CostCurve
 from batchopf.errors import InputError, InputWarning
@@ -92,7 +93,7 @@ def _check_costs(case: Case, where: str) -> None:
 
 def _where_concave(curve: CostCurve, lower: float, upper: float) -> float | None:
     if curve.points:
-        slopes = [(y1 - y0) / (x1 - x0) for (x0, y0), (x1, y1) in pairwise(curve.points)]
+        slopes = piece_slopes(curve)
         for (output, _), (before, after) in zip(curve.points[1:], pairwise(slopes), strict=False):
             if lower < output < upper and after < before - _SLOPE_ROUNDING * abs(before):
                 return output

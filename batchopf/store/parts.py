@@ -19,6 +19,7 @@ import pyarrow.parquet as pq
 from pydantic import BaseModel
 
 from batchopf.errors import BatchOpfError
+from batchopf.store.folder import Folder
 from batchopf.store.schemas import SCHEMAS, is_in_format, stored_schema
 from batchopf.store.store import REPAIR_HINT, Store, part_name
 
@@ -118,13 +119,19 @@ def read_part(
     return rows.select(wanted)
 
 
-def read_receipt(store: Store, start: int) -> Receipt | None:
-    """The chunk's receipt, or None if it cannot be read. Only a footer is read, and nothing checked."""
+def read_footer(folder: Folder, start: int) -> tuple[pq.FileMetaData, Receipt] | None:
+    """That of a chunk's `scenarios` part, or None if it cannot be read. Nothing is checked."""
     try:
-        with store.fs.open(store.folder.path(part_name("scenarios", start)), "rb") as file:
-            return receipt_in(pq.read_metadata(file))
+        with folder.fs.open(folder.path(part_name("scenarios", start)), "rb") as file:
+            footer = pq.read_metadata(file)
+        return footer, _receipt_in(footer)
     except (OSError, pa.ArrowException, ValueError, KeyError, TypeError):
         return None
+
+
+def read_receipt(store: Store, start: int) -> Receipt | None:
+    found = read_footer(store.folder, start)
+    return found[1] if found else None
 
 
 def audit_chunk(store: Store, start: int) -> Receipt | None:
@@ -132,7 +139,7 @@ def audit_chunk(store: Store, start: int) -> Receipt | None:
     data = store.folder.read(part_name("scenarios", start))
     if not data or _seal(data) != data:
         return None
-    receipt = receipt_in(pq.read_metadata(io.BytesIO(data)))
+    receipt = _receipt_in(pq.read_metadata(io.BytesIO(data)))
     intact = receipt.start == start and all(
         zlib.crc32(store.folder.read(part_name(table, start)) or b"") == checksum
         for table, checksum in receipt.checksums.items()
@@ -140,7 +147,7 @@ def audit_chunk(store: Store, start: int) -> Receipt | None:
     return receipt if intact else None
 
 
-def receipt_in(footer: pq.FileMetaData) -> Receipt:
+def _receipt_in(footer: pq.FileMetaData) -> Receipt:
     return Receipt.model_validate_json(footer.metadata[_RECEIPT_KEY.encode()])
 
 

@@ -8,12 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import NamedTuple
 
-import pyarrow as pa
-import pyarrow.parquet as pq
-
 from batchopf.store.folder import Folder
 from batchopf.store.manifest import FORMAT_VERSION, Manifest
-from batchopf.store.parts import receipt_in
+from batchopf.store.parts import read_footer
 from batchopf.store.schemas import SCHEMAS, SUMMARY_TABLES, is_in_format, stored_schema
 from batchopf.store.store import INPUTS, part_name, part_starts
 
@@ -41,7 +38,7 @@ class StoredChunks:
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
         with ThreadPoolExecutor(8) as threads:
-            parts = threads.map(partial(_read_footer, folder), part_starts(folder, "scenarios"))
+            parts = threads.map(partial(_identify, folder), part_starts(folder, "scenarios"))
             self._parts = [part for part in parts if part is not None]
 
     def fit(self, manifest: Manifest, *likely_sizes: int) -> Manifest:
@@ -79,18 +76,15 @@ def _fits(part: _Part, manifest: Manifest) -> bool:
     )
 
 
-def _read_footer(folder: Folder, start: int) -> _Part | None:
-    try:
-        with folder.fs.open(folder.path(part_name("scenarios", start)), "rb") as file:
-            footer = pq.read_metadata(file)
-        receipt, columns = receipt_in(footer), footer.schema.names
-    except (OSError, pa.ArrowException, ValueError, KeyError, TypeError):
+def _identify(folder: Folder, start: int) -> _Part | None:
+    if (found := read_footer(folder, start)) is None:
         return None
+    footer, receipt = found
     for version in range(1, FORMAT_VERSION + 1):
         if (
             receipt.start == start
             and footer.num_rows > 0
-            and columns == stored_schema("scenarios", version).names
+            and footer.schema.names == stored_schema("scenarios", version).names
         ):
             return _Part(start, footer.num_rows, version)
     return None

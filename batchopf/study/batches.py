@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from batchopf.cases.model import Bools, Case, Floats, Ints
-from batchopf.study.edits.edit import Edit, TableName, rows_of, touching, with_columns
+from batchopf.study.edits.edit import SWITCHED, Edit, TableName, rows_of, touching, with_columns
 from batchopf.study.space import ScenarioSpace
 
 _BLOCK = 4096  # contingencies that are looked up together, and then kept for the next point
 _BLOCKS_KEPT = 64
-_SWITCHED: tuple[TableName, ...] = ("branches", "generators", "dc_lines")
 
 
 class ContingencyColumns(NamedTuple):
@@ -48,7 +47,7 @@ class ContingencyBatches:
     def take_out(self, case: Case, variant: str, positions: Ints) -> Case:
         """The case with a row of statuses for each of these outages."""
         statuses = {
-            table: np.tile(getattr(case, table).in_service, (len(positions), 1)) for table in _SWITCHED
+            table: np.tile(getattr(case, table).in_service, (len(positions), 1)) for table in SWITCHED
         }
         blocks, offsets = np.divmod(positions, _BLOCK)
         for block in np.unique(blocks).tolist():
@@ -74,22 +73,22 @@ class ContingencyBatches:
 
     def _make_switches(self, variant: str, block: int) -> dict[TableName, _Switches]:
         case = self._space.variants[variant]
-        rows: dict[TableName, list[int]] = {table: [] for table in _SWITCHED}
-        edges: dict[TableName, list[int]] = {table: [0] for table in _SWITCHED}
+        rows: dict[TableName, list[int]] = {table: [] for table in SWITCHED}
+        edges: dict[TableName, list[int]] = {table: [0] for table in SWITCHED}
         for position in self._positions(block):
             for edit in self._space.contingencies[position].edits:
                 for table, taken in _taken_out(case, edit).items():
                     rows[table] += taken.tolist()
-            for table in _SWITCHED:
+            for table in SWITCHED:
                 edges[table].append(len(rows[table]))
         return {
-            table: _Switches(np.array(edges[table]), np.array(rows[table], np.int64)) for table in _SWITCHED
+            table: _Switches(np.array(edges[table]), np.array(rows[table], np.int64)) for table in SWITCHED
         }
 
 
 def rows_of_batch(points: Case, rows: Ints) -> Case:
     """Some of a batch's scenarios."""
-    tables: tuple[TableName, ...] = ("buses", *_SWITCHED)
+    tables: tuple[TableName, ...] = ("buses", *SWITCHED)
     for table in tables:
         columns = vars(getattr(points, table)).items()
         if varying := {name: values[rows] for name, values in columns if getattr(values, "ndim", 1) > 1}:
@@ -108,4 +107,4 @@ def _taken_out(case: Case, edit: Edit) -> dict[TableName, Ints]:
     rows = rows_of(case, edit.table, edit.scope, edit.number)
     if edit.table != "buses":
         return {edit.table: rows}
-    return {table: np.flatnonzero(touching(case, table, rows)) for table in _SWITCHED}
+    return {table: np.flatnonzero(touching(case, table, rows)) for table in SWITCHED}

@@ -10,36 +10,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from batchopf.cases.case_file import load_case
 from batchopf.cases.model import Case, Floats, Ints
-from batchopf.errors import InputError
 from batchopf.opf.options import OpfOptions
 from batchopf.study import description
-from batchopf.study.checks.combinations import check_combinations, check_opf_options, solves_opf
-from batchopf.study.checks.commitment import check_commitment
-from batchopf.study.checks.edits import check_edits
+from batchopf.study.assembly import assemble
+from batchopf.study.checks.combinations import solves_opf
 from batchopf.study.contingencies.contingency_list import INTACT
 from batchopf.study.contingencies.emergency import EmergencyLimits
-from batchopf.study.contingencies.ratings import warn_of_ratings
-from batchopf.study.contingencies.selection import build_contingencies
-from batchopf.study.contingencies.voltages import check_voltages
 from batchopf.study.definition.analyses import SoftAfterContingency
-from batchopf.study.definition.provenance import identify, resolve
-from batchopf.study.definition.sections import BASE_VARIANT, Study, place
+from batchopf.study.definition.sections import BASE_VARIANT, Study
 from batchopf.study.edits.edit import apply_edits
-from batchopf.study.edits.elements import Elements
 from batchopf.study.expansion import Expansion, read_expansion, write_expansion
-from batchopf.study.points.availability import switch_on, warn_of_idle_units
 from batchopf.study.points.operating_points import assign_buses
-from batchopf.study.points.profiles import build_points
-from batchopf.study.psse.subsystems import Subsystems
 from batchopf.study.rules.capacity import CapacitySettings, stored_capacity
 from batchopf.study.rules.monitoring import Monitored, stored_monitoring
-from batchopf.study.rules.resolved import resolve_rules
 from batchopf.study.scenario import Scenario
-from batchopf.study.variants.networks import build_variants
 
-MOST_SCENARIOS = 10_000_000_000
 _POINTS_KEPT = 16
 
 
@@ -76,9 +62,11 @@ class ScenarioSpace:
         self.contingencies = expansion.contingencies
         self.n_contingencies = len(expansion.contingencies)
         self.has_intact = expansion.contingencies.intact  # if so, it is each point's first contingency
+        self.has_outages = self.n_contingencies > self.has_intact
 
         outages = self.resolved["contingencies"]
         self.analyses: tuple[str, ...] = tuple(outages.get("analysis", ["opf"]))
+        self.per_point = self.n_contingencies * len(self.analyses)  # scenarios, whose ids are consecutive
         self.dispatch: str = generation.get("dispatch", "optimal")
         self.responders: str = generation.get("responders", "system")
         self.sequential = self.contingencies.sequential
@@ -224,35 +212,4 @@ class ScenarioSpace:
 
 
 def expand(study: Study) -> ScenarioSpace:
-    """Read and check every input. The time and memory taken do not depend on the number of scenarios."""
-    check_combinations(study)
-    base = load_case(study.case, costs=study.costs)
-    if "flow_limit" not in study.opf.model_fields_set:
-        study = study.model_copy(update={"opf": study.opf.model_copy(update={"flow_limit": base.flow_limit})})
-    variants = build_variants(study, base)
-    elements = Elements(variants.values())
-    points = build_points(study, elements)
-    if study.generation.switch_on:
-        variants = switch_on(study, variants, points.profile.units)
-        elements = Elements(variants.values())
-    warn_of_idle_units(study, points.profile.units, elements)
-    for name, case in variants.items():
-        check_opf_options(study, case, place(study) + ("" if name == BASE_VARIANT else f', variant "{name}"'))
-    check_commitment(study, elements)
-    subsystems = Subsystems(study.contingencies.subsystems, elements)
-    contingencies = build_contingencies(study, subsystems)
-    rules, interfaces = resolve_rules(study, subsystems)
-    n_sites, n_analyses = len(rules.get("sites", [None])), len(study.contingencies.analysis)
-    shape = len(variants), n_sites, points.count, len(contingencies), n_analyses
-    if math.prod(shape) > MOST_SCENARIOS:
-        factors = " x ".join(f"{count:,} {axis}" for axis, count in description.axes(shape).items())
-        raise InputError(
-            f"{place(study)}: {factors} make {math.prod(shape):,} scenarios; the limit is {MOST_SCENARIOS:,}"
-        )
-    check_edits(study, variants, points, contingencies)
-    warn_of_ratings(variants, study.contingencies.rating, place(study, "contingencies", "rating"))
-    if study.contingencies.voltage is not None:
-        check_voltages(variants, study.contingencies.voltage, place(study, "contingencies", "voltage"))
-    resolved = resolve(study, base)
-    resolved["opf"]["interfaces"] += [each.model_dump(mode="json", exclude_none=True) for each in interfaces]
-    return ScenarioSpace(Expansion(resolved, identify(study, base), variants, points, contingencies, rules))
+    return ScenarioSpace(assemble(study))

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import batchopf
-from batchopf.analysis.queries.capacity_text import capacity_lines
+from batchopf.analysis.queries.capacity.text import capacity_lines
 from batchopf.analysis.reading.selection import Selection
 from batchopf.store.store import Store
 from tests.analysis.solved import rewrite, solved_run

@@ -59,7 +59,7 @@ def capacity_changes(a: Side, b: Side, matched: pd.DataFrame) -> pd.DataFrame:
     if not (a.space.capacity and b.space.capacity):
         names = [f"{name}{side}" for side in SIDES for name in figures]
         return pd.DataFrame(columns=["analysis", "site", "name", *names, "change"])
-    from batchopf.analysis.queries.capacity import ranked_sites
+    from batchopf.analysis.queries.capacity.sites import ranked_sites
 
     own_a, own_b = (
         ranked_sites(side.selection.among(scenario_id=matched[f"scenario_id{suffix}"]))

@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 import pandas as pd
 import pyarrow as pa
 
-from batchopf.analysis.queries.binding_limits import units_by_kind
+from batchopf.analysis.display import units_by_kind
 from batchopf.analysis.reading.causes import CAUSE_COLUMNS, Causes
 from batchopf.analysis.reading.caveats import is_intact, is_thinned
 from batchopf.analysis.reading.details import DetailReader
 from batchopf.analysis.reading.filters import FLOW_STATUSES, OPF, POWER_FLOW
-from batchopf.analysis.reading.streaming import fetch, finished_row
+from batchopf.analysis.reading.lookup import fetch, finished_row
 from batchopf.store.schemas import OPTIONAL_TABLES
 from batchopf.store.store import Store
 
@@ -75,7 +75,7 @@ class Subject:
 
     def __init__(self, store: Store, scenario_id: int, in_full: bool, solve: bool) -> None:
         finished_row(store, scenario_id)
-        self.store, self.space, self.in_full = store, store.space(), in_full
+        self.space, self.in_full = store.space(), in_full
         space, solver = self.space, DetailReader(store) if solve else None
         self.asked = State(store, scenario_id, solver)
         self.case = space.variants[self.asked.row.variant]

@@ -14,7 +14,7 @@ from batchopf.analysis.export.solved_flow import solved_flow_case
 from batchopf.analysis.export.standalone import holds_dispatch, standalone_case
 from batchopf.analysis.output_file import check_target
 from batchopf.analysis.reading.details import DetailReader
-from batchopf.analysis.reading.streaming import finished_row, scenario_row
+from batchopf.analysis.reading.lookup import finished_row, scenario_row
 from batchopf.cases.formats.matpower.export import to_matpower
 from batchopf.cases.model import ISOLATED_BUS, Case
 from batchopf.errors import BatchOpfError, InputError, InputWarning

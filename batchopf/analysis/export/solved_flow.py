@@ -8,8 +8,8 @@ from __future__ import annotations
 import numpy as np
 
 from batchopf.analysis.export.proxy_units import dc_terminals, with_proxy_units
-from batchopf.analysis.export.standalone import AT_SET_POINT, GENERATOR_BUS, LOAD_BUS, with_state
-from batchopf.cases.model import ISOLATED_BUS, REFERENCE_BUS, Bools, Case
+from batchopf.analysis.export.standalone import AT_SET_POINT, with_state
+from batchopf.cases.model import GENERATOR_BUS, ISOLATED_BUS, LOAD_BUS, REFERENCE_BUS, Bools, Case
 from batchopf.opf.answer.outcome import Details
 from batchopf.opf.problem.topology import Wiring
 from batchopf.study.edits.edit import with_columns

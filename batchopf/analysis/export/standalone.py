@@ -9,14 +9,22 @@ from __future__ import annotations
 import numpy as np
 
 from batchopf.analysis.export.proxy_units import SLACK_KINDS, dc_terminals, slack_units, with_proxy_units
-from batchopf.cases.model import ISOLATED_BUS, REFERENCE_BUS, Bools, Case, CostCurve, Floats
+from batchopf.cases.model import (
+    GENERATOR_BUS,
+    ISOLATED_BUS,
+    LOAD_BUS,
+    REFERENCE_BUS,
+    Bools,
+    Case,
+    CostCurve,
+    Floats,
+)
 from batchopf.opf.answer.outcome import Details, Violations
 from batchopf.opf.kinds import KINDS
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.problem.topology import Topology, Wiring
 from batchopf.study.edits.edit import TableName, with_columns, with_values
 
-LOAD_BUS, GENERATOR_BUS = 1, 2
 AT_SET_POINT = 1e-6  # p.u.
 _TABLES: dict[str, TableName] = {
     "bus": "buses",

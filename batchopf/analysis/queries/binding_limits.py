@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from batchopf.analysis.display import units_by_kind
 from batchopf.analysis.reading.blocks import Block
 from batchopf.analysis.reading.causes import is_any
 from batchopf.analysis.reading.selection import Selection
@@ -22,14 +23,8 @@ from batchopf.study.contingencies.contingency_list import INTACT
 LIMIT = ["variant", "kind", "element"]
 TRANSFER_KINDS = [kind.name for kind in KINDS if kind.name.startswith(("flow", "angle", "interface", "dc_p"))]
 AFTER = 2**40  # a limit's key is its element and kind, plus this times its contingency's number
-_FLOW_UNITS = {"mw": "MW", "current": "MVA at 1 p.u."}
 _TOTALS = {"n_scenarios": "sum", "total": "sum", "weighted": "sum", "worth": "sum", "highest": "max"}
 _NO_TOTALS = pd.DataFrame(dict.fromkeys(_TOTALS, 0.0) | {"variant": "", "key": 0, "n_scenarios": 0}, [])
-
-
-def units_by_kind(flow_limit: str) -> dict[str, str]:
-    units = {kind.name: kind.unit for kind in KINDS}
-    return units | dict.fromkeys(["flow_from", "flow_to"], _FLOW_UNITS.get(flow_limit, units["flow_from"]))
 
 
 def limits(selection: Selection) -> pd.DataFrame:

@@ -10,8 +10,9 @@ import pyarrow.compute as pc
 
 from batchopf.analysis.display import limit_name
 from batchopf.analysis.queries.binding_limits import TRANSFER_KINDS
+from batchopf.analysis.reading.lookup import fetch
 from batchopf.analysis.reading.selection import Selection
-from batchopf.analysis.reading.streaming import fetch, fold, ratio
+from batchopf.analysis.reading.streaming import fold, ratio
 
 _ROWS_AT_ONCE = 100_000
 

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from batchopf.analysis.display import POINT_COLUMNS
-from batchopf.analysis.queries.binding_limits import named_limits, units_by_kind
+from batchopf.analysis.display import POINT_COLUMNS, units_by_kind
+from batchopf.analysis.queries.binding_limits import named_limits
 from batchopf.analysis.reading.excess import OVERLOAD_KINDS, VOLTAGE_KINDS, as_share, kind_codes
 from batchopf.analysis.reading.filters import POWER_FLOW
+from batchopf.analysis.reading.lookup import as_list, fetch
 from batchopf.analysis.reading.selection import Selection
-from batchopf.analysis.reading.streaming import as_frame, as_list, fetch, reduce_pieces
+from batchopf.analysis.reading.streaming import as_frame, reduce_pieces
 from batchopf.cases.model import Floats
 from batchopf.errors import InputError
 from batchopf.opf.kinds import KIND_CODES, KINDS

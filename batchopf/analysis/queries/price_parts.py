@@ -23,8 +23,8 @@ from scipy.sparse.linalg import splu
 
 from batchopf.analysis.reading.caveats import caution
 from batchopf.analysis.reading.details import DetailReader
+from batchopf.analysis.reading.lookup import fetch
 from batchopf.analysis.reading.selection import Selection
-from batchopf.analysis.reading.streaming import fetch
 from batchopf.cases.model import Bools, Case, Floats, Ints
 from batchopf.opf.answer.outcome import Details
 from batchopf.opf.kinds import KINDS

@@ -70,7 +70,7 @@ def _increases(selection: Selection) -> Iterator[pd.DataFrame]:
     columns = [*_KEYS, *_RESULTS, "analysis", "status", "weight", "shed_mw", *_EXTREMES, *SEVERITY.names]
     space, main = selection.store.space(), selection.of_one_analysis().analysis
     baselines = selection.instead(contingency=INTACT, analysis=space.analyses[0]).scenarios(*_RESULTS)
-    intact, per_point = None, space.n_contingencies * len(space.analyses)
+    intact, per_point = None, space.per_point
     has_flows = selection.analysis != OPF
     pieces = selection.scenarios(*columns, *["added_excess"] * has_flows)
     for rows, more in zip(pieces, baselines, strict=True):

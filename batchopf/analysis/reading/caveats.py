@@ -26,6 +26,11 @@ def caution(store: Store, message: str) -> None:
     warnings.warn(f"{store.folder.location}: {message}", InputWarning, stacklevel=level)
 
 
+def warn_if_partial(store: Store) -> None:
+    if not store.complete:
+        caution(store, f"partial results, from {store.done():,} of {store.total:,} scenarios")
+
+
 def without_prices(store: Store, analysis: str | None) -> str:
     """Why no scenario of this analysis has prices; empty if at least the intact ones have."""
     space = store.space()
@@ -40,7 +45,7 @@ def is_thinned(store: Store, table: str = "buses") -> bool:
     """Whether `table` lacks rows of the scenarios that have a contingency."""
     if store.manifest.study["output"].get("detail") != "near_limits" or table not in OPTIONAL_TABLES:
         return False
-    return store.space().n_contingencies > store.space().has_intact
+    return store.space().has_outages
 
 
 def is_intact(store: Store, scenario_id: int) -> bool:

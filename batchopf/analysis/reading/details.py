@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchopf.analysis.reading.caveats import caution, is_intact, is_thinned
-from batchopf.analysis.reading.streaming import fetch
+from batchopf.analysis.reading.lookup import fetch
 from batchopf.errors import BatchOpfError
 from batchopf.opf.answer.outcome import CAUSES, NO_CAUSE, Details
 from batchopf.opf.kinds import KIND_CODES

@@ -47,7 +47,7 @@ class AddedExcess:
         space, rows = self._store.space(), _exceeded(violations)
         added = np.abs(rows.value - rows.limit).to_numpy()
         if space.has_intact:
-            per_point = space.n_contingencies * len(space.analyses)
+            per_point = space.per_point
             intact = rows[rows.scenario_id % per_point == 0]
             if ids[0] % per_point and len(earlier := self._earlier(int(ids[0] - ids[0] % per_point))):
                 intact = pd.concat([earlier, intact]) if len(intact) else earlier

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchopf.analysis.reading.streaming import as_list, check_columns
+from batchopf.analysis.reading.lookup import as_list, check_columns
 from batchopf.cases.model import Bools
 from batchopf.errors import InputError
 from batchopf.inputs.validation import suggestion
@@ -58,7 +58,7 @@ def may_match(store: Store, where: Conditions) -> Bools:
     """For each finished part; False where its ids alone show that it has no such variant or intact case."""
     space, first = store.space(), np.array(store.committed, np.int64)
     last = np.minimum(first + store.manifest.chunk_size, store.total) - 1
-    may, per_point = np.ones(len(first), bool), space.n_contingencies * len(space.analyses)
+    may, per_point = np.ones(len(first), bool), space.per_point
     for column, values in where:
         if column == "variant":
             size, names = store.total // len(space.variants), set(values.to_pylist())

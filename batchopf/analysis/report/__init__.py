@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jinja2
 from plotly.offline import get_plotlyjs
 
-from batchopf.analysis.reading.streaming import warn_if_partial
+from batchopf.analysis.reading.caveats import warn_if_partial
 from batchopf.analysis.report.economics.buses import bus_spreads
 from batchopf.analysis.report.economics.costs import costs
 from batchopf.analysis.report.economics.limits import congestion

@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from batchopf.analysis import queries
-from batchopf.analysis.display import POINT_COLUMNS
-from batchopf.analysis.queries.binding_limits import units_by_kind
+from batchopf.analysis.display import POINT_COLUMNS, units_by_kind
 from batchopf.analysis.reading.excess import OVERLOAD_KINDS, VOLTAGE_KINDS
 from batchopf.analysis.reading.filters import OPF, POWER_FLOW
+from batchopf.analysis.reading.lookup import fetch
 from batchopf.analysis.reading.selection import Selection
-from batchopf.analysis.reading.streaming import fetch, fold, reduce_pieces
+from batchopf.analysis.reading.streaming import fold, reduce_pieces
 from batchopf.errors import InputError
 from batchopf.inputs.validation import suggestion
 from batchopf.store.store import Store
@@ -44,7 +44,7 @@ class Run:
         keys = ["variant", "status", "beyond_limits", "left_stranded"]
         self.tally = fold(self.everything.scenarios(*keys), keys, n=("scenario_id", "size"))
         self.counts: dict[str, int] = self.tally.groupby("status").n.sum().to_dict()
-        self.has_outages = space.n_contingencies > space.has_intact
+        self.has_outages = space.has_outages
         self.has_flows = POWER_FLOW in space.analyses or space.dispatch == "case"
         self.redispatches = OPF in space.analyses and self.has_outages
         self.is_secure = space.dispatch == "secure"

@@ -66,6 +66,11 @@ class Block(Networks):
     def is_kept(self, element: str | None) -> Bools | bool:
         return self.kept.get(element or "", True)
 
+    @property
+    def is_settled(self) -> Bools:
+        """A column: whether the tables show of every unit that it is on or that it is off."""
+        return ~self.in_doubt.any(axis=1, keepdims=True)
+
     @cached_property
     def ends_kept(self) -> Bools | bool:
         """Branches whose two buses both have a row."""

@@ -15,7 +15,7 @@ from batchopf.study.space import ScenarioSpace
 
 def points_of(space: ScenarioSpace, ids: Ints) -> Ints:
     """Operating points, counted on across sites and variants."""
-    return ids // (space.n_contingencies * len(space.analyses))
+    return ids // space.per_point
 
 
 def are_flows(space: ScenarioSpace, ids: Ints) -> Bools:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from batchopf.cases.formats.psse.raw_file import case_from_records
 from batchopf.cases.formats.psse.records import RawFile, Record, number, whole_number
-from batchopf.cases.model import Case
+from batchopf.cases.model import GENERATOR_BUS, LOAD_BUS, REFERENCE_BUS, Case
 from batchopf.errors import InputError, warn
 from batchopf.inputs.text import read_text
 
@@ -45,9 +45,8 @@ _BRANCH = _card(
     "tap_bus z_bus area zone circuit type control side",
     "iiiiiinnnnnniinnnnnnn",
 )
-_BUS_TYPES = {0: 1, 1: 1, 2: 2, 3: 3}
+_BUS_TYPES = {0: LOAD_BUS, 1: LOAD_BUS, 2: GENERATOR_BUS, 3: REFERENCE_BUS}
 _CONTROLS = {0: 0, 1: 0, 2: 1, 3: 2, 4: 3}  # a branch's type as PSS/E's COD
-_SWING = 3
 _NO_LIMIT = 9999.0
 
 
@@ -122,12 +121,12 @@ def _add_bus(raw: RawFile, card: Record) -> None:
     raw.add("load", place, i=bus, pl=card["load_mw"], ql=card["load_mvar"])
     raw.add_shunt(place, bus, complex(card["g"], card["b"]) * raw.base_mva, (0, 0), True)
     mw, mvar = card["mw"], card["mvar"]
-    if kind == 1 and not (mw or mvar):
+    if kind == LOAD_BUS and not (mw or mvar):
         return
     limits = {"pb": min(mw, 0.0), "pt": max(mw, _NO_LIMIT), "qb": card["minimum"], "qt": card["maximum"]}
-    if kind == 1:  # generation at a load bus is a fixed injection
+    if kind == LOAD_BUS:  # generation at a load bus is a fixed injection
         limits = {"pb": mw, "pt": mw, "qb": mvar, "qt": mvar}
-    elif kind == _SWING and not (card["minimum"] or card["maximum"]):
+    elif kind == REFERENCE_BUS and not (card["minimum"] or card["maximum"]):
         limits |= {"qb": -_NO_LIMIT, "qt": _NO_LIMIT}
     raw.add("generator", place, i=bus, pg=mw, qg=mvar, vs=card["set_point"] or card["voltage"], **limits)
 

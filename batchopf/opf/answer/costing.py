@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
-
 import numpy as np
 
+from batchopf.cases.costs import piece_slopes
 from batchopf.cases.model import Bools, Case, CostCurve, Floats
 from batchopf.opf.answer.outcome import Details
 from batchopf.opf.problem.topology import Topology
@@ -37,7 +36,7 @@ class CostTable:
             if not curve.points:
                 self.coefficients[: len(curve.coefficients), row] = curve.coefficients
                 continue
-            slopes = [(y1 - y0) / (x1 - x0) for (x0, y0), (x1, y1) in pairwise(curve.points)] or [0.0]
+            slopes = piece_slopes(curve)
             start, start_cost = curve.points[0]
             self.coefficients[:2, row] = start_cost - slopes[0] * start, slopes[0]
             kinks += [(row, x, rise) for (x, _), rise in zip(curve.points[1:], np.diff(slopes), strict=False)]

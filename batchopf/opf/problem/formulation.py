@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import TypedDict
 
 import numpy as np
 
+from batchopf.cases.costs import piece_slopes
 from batchopf.cases.model import Case, CostCurve, Floats, Generators, Ints
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.problem.adjustable import Adjustable, find_adjustable
@@ -90,7 +90,7 @@ def per_unit_cost(curve: CostCurve | None, base: float) -> Cost:
         return {}
     if not curve.points:
         return {"cost": tuple(value * base**power for power, value in enumerate(curve.coefficients))}
-    slopes = [(y1 - y0) / (x1 - x0) * base for (x0, y0), (x1, y1) in pairwise(curve.points)] or [0.0]
+    slopes = [slope * base for slope in piece_slopes(curve)]
     start, start_cost = curve.points[0]
     kinks, steepest = [], slopes[0]
     for (position, _), slope in zip(curve.points[1:], slopes[1:], strict=False):

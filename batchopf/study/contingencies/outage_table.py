@@ -9,7 +9,7 @@ from batchopf.errors import InputError
 from batchopf.inputs.tables import Table, TableSource, read_table
 from batchopf.inputs.tables.meanings import cell_id, known_columns, meanings_of, refuse_totals
 from batchopf.study.contingencies.contingency_list import Contingency
-from batchopf.study.edits.edit import Edit, TableName, outage, outage_label
+from batchopf.study.edits.edit import SWITCHED, Edit, outage, outage_label
 from batchopf.study.edits.elements import Elements
 
 _SPELLINGS = {
@@ -25,7 +25,6 @@ _SPELLINGS = {
     "unit": (),
 }
 _meaning = meanings_of(_SPELLINGS)
-_ROW_COLUMNS: tuple[TableName, ...] = ("branches", "generators", "dc_lines")
 _KIND_COLUMNS = ("type", "kind", "element", "action")  # words in these could change what a row means
 _EXPECTED = ", ".join(_SPELLINGS)
 
@@ -80,7 +79,7 @@ def _outages(record: dict[str, str], elements: Elements, where: str) -> list[Edi
             raise InputError(f"{where}: a branch needs both from_bus and to_bus")
         ends = _bus(record["from_bus"], elements, where), _bus(record["to_bus"], elements, where)
         edits.append(outage("branches", elements.branch(ends, cell_id(record.get("circuit")), where)))
-    for table in _ROW_COLUMNS:
+    for table in SWITCHED:
         for row in _whole_numbers(record.get(table, ""), f"{where}, column {table}"):
             elements.check(table, "one", row, where)
             edits.append(outage(table, row))

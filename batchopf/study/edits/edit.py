@@ -15,6 +15,7 @@ TableName = Literal["buses", "generators", "branches", "dc_lines"]
 Scope = Literal["one", "all", "area", "zone"]
 How = Literal["set", "scale", "add"]
 
+SWITCHED: tuple[TableName, ...] = ("branches", "generators", "dc_lines")  # these have `in_service`
 RATINGS = ("rate_a", "rate_b", "rate_c")
 LABEL_PREFIXES: dict[TableName, str] = {
     "branches": "branch",
@@ -163,8 +164,7 @@ def _change_column(case: Case, rows: Ints, edit: Edit) -> Case:
 
 def _disconnect_buses(case: Case, rows: Ints) -> Case:
     """The buses stay, as dead islands, so that their load is reported as shed."""
-    tables: tuple[TableName, ...] = ("branches", "generators", "dc_lines")
-    for table in tables:
+    for table in SWITCHED:
         attached = touching(case, table, rows)
         if attached.any():
             case = with_values(case, table, attached, in_service=False)
@@ -200,9 +200,9 @@ def _move_load(case: Case, rows: Ints, edit: Edit) -> Case:
     share = edit.value if edit.how == "scale" else min(edit.value / mw, 1.0) if mw > 0 else 0.0
     columns = {"pd": case.buses.pd.copy(), "qd": case.buses.qd.copy()}
     for load in columns.values() if len(taker) else ():
-        moved = share * load[rows]
-        load[rows] -= moved
-        load[taker] += moved
+        taken = share * load[rows]
+        load[rows] -= taken
+        load[taker] += taken
     return with_columns(case, "buses", **columns)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from batchopf.cases.case_file import load_case
 from batchopf.cases.costs import piecewise_curve
-from batchopf.cases.model import ISOLATED_BUS, Case, CostCurve
+from batchopf.cases.model import ISOLATED_BUS, LOAD_BUS, Case, CostCurve
 from batchopf.cases.validate import validate_case
 from batchopf.errors import InputError
 from batchopf.study.definition import variant_changes as changes
@@ -18,7 +18,6 @@ from batchopf.study.edits.edit import Edit, Scope, TableName, apply_edits, rows_
 from batchopf.study.edits.elements import Elements
 from batchopf.study.variants.own_files import NO_COST, renumbered, with_costs_of
 
-LOAD_BUS = 1
 _NO_RANGES = dict.fromkeys(("tap_min", "tap_max", "shift_min", "shift_max"), np.nan)
 _BLANK_BRANCH = _NO_RANGES | {
     **dict.fromkeys(("rate_a", "rate_b", "rate_c", "angle_max"), np.inf),

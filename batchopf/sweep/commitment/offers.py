@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from batchopf.cases.costs import piece_slopes
 from batchopf.cases.model import ISOLATED_BUS, Case, CostCurve, Floats
 
 _POINTS_ON_A_CURVE = 9
@@ -63,7 +64,7 @@ class _Curves:
                 self._coefficients[: len(curve.coefficients), row, 0] = curve.coefficients
                 continue
             outputs, costs = np.array(curve.points).T
-            slopes = np.diff(costs) / np.diff(outputs)
+            slopes = np.array(piece_slopes(curve))
             self._slopes[:, row, 0] = np.resize(slopes, pieces)
             self._intercepts[:, row, 0] = np.resize(costs[:-1] - slopes * outputs[:-1], pieces)
             self.kinks[row] = np.resize(outputs[1:], pieces - 1)

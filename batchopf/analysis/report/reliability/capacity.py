@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from batchopf.analysis.display import number, situation
-from batchopf.analysis.queries.capacity import ranked_sites
+from batchopf.analysis.queries.capacity.sites import ranked_sites
 from batchopf.analysis.reading.filters import OPF, POWER_FLOW
 from batchopf.analysis.reading.streaming import fold
 from batchopf.analysis.report.opening.layout import buses_of

@@ -122,13 +122,7 @@ def _check_reached(block: Block, limit: Limit) -> None:
     named = block.listed("bindings", limit.kind)
     if not len(named["row"]):
         return
-    element = next(kind.element for kind in KINDS if kind.name == limit.kind)
-    known = block.is_kept(element) if limit.known is None else limit.known
-    shape = len(block.ids), len(block.numbers(element))
-    value, bound, is_known = (
-        np.broadcast_to(each, shape)[named["row"], named["column"]]
-        for each in (limit.value, limit.bound, known)
-    )
+    value, bound, is_known = limit.at(block, named)
     block.agree_listed("capacity", named, "limit", named["limit"], bound, limit.per_unit)
     short = limit.side * (bound - value) * named["shadow_price"]
     block.agree_listed("capacity", named, "MW left", short, np.minimum(short, _WITHIN_MW), 1.0, is_known)

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from batchopf.analysis.verification.block import Block
+from batchopf.analysis.verification.block import Block, Columns
 from batchopf.analysis.verification.checks.network import Flows, is_measured
 from batchopf.cases.model import Bools, Floats
+from batchopf.opf.kinds import KIND_CODES, KINDS
 
 DEGREES = np.degrees(1.0)  # in one per unit of angle
 
@@ -24,6 +25,19 @@ class Limit(NamedTuple):
     side: int  # 1 for an upper limit, -1 for a lower
     per_unit: float
     known: Bools | bool | None = None  # which values the tables give; by default, those of the kept rows
+
+    @property
+    def element(self) -> str:
+        return KINDS[KIND_CODES[self.kind]].element
+
+    def known_in(self, block: Block) -> Bools | bool:
+        return block.is_kept(self.element) if self.known is None else self.known
+
+    def at(self, block: Block, rows: Columns) -> tuple[np.ndarray, ...]:
+        """The value, the bound and whether the value is known, for each of these listed rows."""
+        shape = len(block.ids), len(block.numbers(self.element))
+        wholes = self.value, self.bound, self.known_in(block)
+        return tuple(np.broadcast_to(whole, shape)[rows["row"], rows["column"]] for whole in wholes)
 
 
 def between(

@@ -35,19 +35,15 @@ def check_limit(block: Block, limit: Limit, has_values: bool) -> None:
     if not is_listed and np.isinf(limit.bound).all():
         return
     beyond = limit.value - limit.bound if limit.side > 0 else limit.bound - limit.value
-    element, what = KINDS[KIND_CODES[limit.kind]].element, f"the excess over {limit.kind}"
-    known = block.is_kept(element) if limit.known is None else limit.known
+    what, known = f"the excess over {limit.kind}", limit.known_in(block)
     listed = block.gave_way(limit.kind) if len(block.listed("violations", limit.kind)["row"]) else 0.0
-    block.agree("limits", element, what, np.maximum(beyond, 0), listed, limit.per_unit, known)
+    block.agree("limits", limit.element, what, np.maximum(beyond, 0), listed, limit.per_unit, known)
 
     for table in LISTS if has_values else ("bindings",):
         rows = block.listed(table, limit.kind)
         if not len(rows["row"]) or (table == "bindings" and block.is_flow):  # those are a capacity's
             continue
-        value, bound, is_known = (
-            np.broadcast_to(each, beyond.shape)[rows["row"], rows["column"]]
-            for each in (limit.value, limit.bound, known)
-        )
+        value, bound, is_known = limit.at(block, rows)
         block.agree_listed(table, rows, "limit", rows["limit"], bound, limit.per_unit)
         if table == "bindings":
             distance = limit.side * (value - bound)

@@ -9,9 +9,7 @@ import numpy as np
 from batchopf.analysis.verification.block import Block
 from batchopf.analysis.verification.checks.limits import Limit, between
 from batchopf.analysis.verification.findings import TOLERANCE
-from batchopf.cases.model import REFERENCE_BUS, Bools, Floats
-
-LOAD_BUS = 1
+from batchopf.cases.model import LOAD_BUS, REFERENCE_BUS, Bools, Floats
 
 
 def _bands(block: Block) -> Iterator[Floats]:
@@ -37,7 +35,7 @@ def active_limits(block: Block) -> Iterator[Limit]:
     given, pg = block.generators, block.stored["generators"]["pg"]
     free, bands = block.running, list(_bands(block))
     if "active" not in block.options.controls:
-        free = balancing_units(block) | (block.running & block.in_doubt.any(axis=1, keepdims=True))
+        free = balancing_units(block) | (block.running & ~block.is_settled)
         is_held = block.running & ~free & ~np.isnan(given.pg)  # which a move makes from an unstored dispatch
         block.agree("controls", "generator", "pg", pg, np.where(is_held, given.pg, pg), block.base)
     for end, side, own, band in (("min", -1, given.p_min, bands[0]), ("max", 1, given.p_max, bands[1])):

@@ -67,10 +67,9 @@ def room_at_buses(block: Block, all_sources: list[Sources]) -> tuple[Bools, Bool
 
 
 def check_regulation(block: Block, all_sources: list[Sources], set_points: Floats) -> None:
-    is_settled = ~block.in_doubt.any(axis=1, keepdims=True)
     for each in all_sources:
         expected = np.where(each.regulates, np.clip(each.q, each.low, each.high), each.held)
-        is_known = each.is_on & is_settled & block.is_kept(each.element)
+        is_known = each.is_on & block.is_settled & block.is_kept(each.element)
         is_known = is_known & (each.regulates | ~np.isnan(each.held))
         block.agree("response", each.element, each.column, each.q, expected, block.base, is_known)
     if block.has("buses"):
@@ -78,7 +77,7 @@ def check_regulation(block: Block, all_sources: list[Sources], set_points: Float
         expected = np.clip(
             vm, np.where(may_rise, set_points, -np.inf), np.where(may_fall, set_points, np.inf)
         )
-        is_known = (may_rise | may_fall) & (set_points > 0) & is_settled & block.is_kept("bus")
+        is_known = (may_rise | may_fall) & (set_points > 0) & block.is_settled & block.is_kept("bus")
         block.agree("response", "bus", "vm, with MVAr to spare,", vm, expected, 1.0, is_known)
 
 

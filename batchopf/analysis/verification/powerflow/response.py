@@ -29,7 +29,7 @@ class Response(NamedTuple):
 def check_response(block: Block) -> None:
     pg, given = block.stored["generators"]["pg"], block.generators
     before = np.where(block.has_moves, given.pg, block.basis.pg)
-    is_settled = ~block.in_doubt.any(axis=1, keepdims=True)
+    is_settled = block.is_settled
     if block.space.responders == "area":  # which depend on what the contingency changed
         is_settled = is_settled & ~(np.isnan(before) | block.doubt_before).any(axis=1, keepdims=True)
     is_known = block.running & ~np.isnan(before) & is_settled

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from batchopf.analysis.verification.block import Block
-from batchopf.analysis.verification.checks.units import LOAD_BUS, balancing_units
+from batchopf.analysis.verification.checks.units import balancing_units
 from batchopf.analysis.verification.findings import TOLERANCE
 from batchopf.analysis.verification.powerflow.regulation import can_regulate, check_regulation, sources
 from batchopf.analysis.verification.powerflow.response import island_response, over_island, responded, shares
-from batchopf.cases.model import Floats
+from batchopf.cases.model import LOAD_BUS, Floats
 
 
 def check_schedule(block: Block) -> None:

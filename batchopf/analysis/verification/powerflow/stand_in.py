@@ -23,12 +23,12 @@ def stand_ins(block: Block) -> State:
     if not block.has("generators"):
         return own._replace(vm=np.nan * own.vm, dc_pf=dc_pf, dc_qf=none, dc_qt=none)
     given, share, capacity = block.generators, shares(block), block.space.capacity
-    tells = block.running & ~block.in_doubt.any(axis=1, keepdims=True)
+    tells = block.running & block.is_settled
     is_free = np.minimum(given.p_max - own.pg, own.pg - given.p_min) > TOLERANCE * block.base
     is_alike = block.space.responders == "system" and not (capacity and capacity.kind == "transfer")
     moves_alike = tells & is_alike & share.is_usual & ~split_off(block, block.before)
     units, *ends = all_sources = sources_after_contingency(block)
-    holds = np.logical_and(*room_at_buses(block, all_sources)) & ~block.in_doubt.any(axis=1, keepdims=True)
+    holds = np.logical_and(*room_at_buses(block, all_sources)) & block.is_settled
     dc_qf, dc_qt = (np.where(end.is_on & ~end.regulates, end.q, np.nan) for end in ends)
     return own._replace(
         vm=np.where(holds, own.vm, np.nan),

@@ -14,7 +14,6 @@ from batchopf.analysis.verification.secure import costs
 from batchopf.analysis.verification.stages import points_of
 from batchopf.analysis.verification.stored_chunk import LISTS
 from batchopf.cases.model import Ints
-from batchopf.opf.kinds import KIND_CODES, KINDS
 from batchopf.study.batches import ContingencyBatches
 from batchopf.study.space import ScenarioSpace
 
@@ -125,13 +124,7 @@ def _check_binding(block: Block, claimed: Columns, limits: Sequence[Limit]) -> N
         rows = block.located(claimed, limit.kind)
         if not len(rows["row"]):
             continue
-        is_known = (
-            block.is_kept(KINDS[KIND_CODES[limit.kind]].element) if limit.known is None else limit.known
-        )
-        value, bound, is_known = (
-            np.broadcast_to(each, limit.value.shape)[rows["row"], rows["column"]]
-            for each in (limit.value, limit.bound, is_known)
-        )
+        value, bound, is_known = limit.at(block, rows)
         block.agree_listed("secure", rows, "the intact row's limit", rows["limit"], bound, limit.per_unit)
         what = "its value, which the intact row says binds,"
         block.agree_listed("secure", rows, what, value, bound, _REACHED * limit.per_unit, is_known)

@@ -9,7 +9,16 @@ import numpy as np
 
 from batchopf.cases.formats.exchange.branches import SWITCH_REACTANCE, Element, buses_and_branches
 from batchopf.cases.formats.matpower.matrices import assemble_case
-from batchopf.cases.model import Branches, Buses, Case, Floats
+from batchopf.cases.model import (
+    GENERATOR_BUS,
+    ISOLATED_BUS,
+    LOAD_BUS,
+    REFERENCE_BUS,
+    Branches,
+    Buses,
+    Case,
+    Floats,
+)
 from batchopf.cases.validate import validate_case
 from batchopf.errors import InputError, warn
 
@@ -18,7 +27,7 @@ _BUS = "id type - - - - area vm va base_kv zone vmax vmin"
 _GEN = "bus pg qg qmax qmin vg mbase in_service pmax pmin pc1 pc2 qc1min qc1max qc2min qc2max"
 _BRANCH = "from to r x b rate_a rate_b rate_c tap shift in_service angmin angmax"
 _DC_LINE = "from to in_service pf pt qf qt vf vt pmin pmax qminf qmaxf qmint qmaxt loss0 loss1"
-_BUS_TYPES = {"PQ": 1, "PV": 2, "REF": 3, "ISOLATED": 4}
+_BUS_TYPES = {"PQ": LOAD_BUS, "PV": GENERATOR_BUS, "REF": REFERENCE_BUS, "ISOLATED": ISOLATED_BUS}
 _CONTROLS = {"tap": ("voltage", "reactive_flow"), "shift": ("active_flow", "asymmetric_active_flow")}
 
 

@@ -14,7 +14,7 @@ from pandapower.pypower import idx_brch, idx_bus
 from batchopf.cases.formats.frames import INNER_VOLTAGE_RANGE
 from batchopf.cases.formats.pandapower.checks import column
 from batchopf.cases.formats.three_winding import STAR_NAME, first_added_bus
-from batchopf.cases.model import ISOLATED_BUS, REFERENCE_BUS
+from batchopf.cases.model import ISOLATED_BUS, LOAD_BUS, REFERENCE_BUS
 from batchopf.errors import InputError, warn
 from batchopf.wording import some_of
 
@@ -75,7 +75,7 @@ class Grid:
         for name in ("pd", "qd", "gs", "bs", "base_kv"):
             buses[name] = matrix[:, getattr(idx_bus, name.upper())]
         kind = matrix[:, idx_bus.BUS_TYPE]
-        buses["kind"] = np.where(np.isin(kind, (REFERENCE_BUS, ISOLATED_BUS)), kind, 1)
+        buses["kind"] = np.where(np.isin(kind, (REFERENCE_BUS, ISOLATED_BUS)), kind, LOAD_BUS)
         buses["number"] = self._numbers[buses.index]
         buses = buses.set_index("number", drop=False).rename_axis(None)
         self._require(buses[["pd", "qd", "gs", "bs"]], "bus " + buses.number.astype(str), "load or shunt")

@@ -12,7 +12,7 @@ from batchopf.cases.formats.frames import stacked
 from batchopf.cases.formats.powsybl.buses import Nodes, names_of, require
 from batchopf.cases.formats.three_winding import STAR_NAME
 from batchopf.cases.huge_limits import LARGEST_LIMIT
-from batchopf.cases.model import ISOLATED_BUS
+from batchopf.cases.model import ISOLATED_BUS, LOAD_BUS
 from batchopf.errors import warn
 from batchopf.wording import counted
 
@@ -65,7 +65,7 @@ class BranchReader:
         table = self.network.get_3_windings_transformers(all_attributes=True)
         is_on = (table[["bus1_id", "bus2_id", "bus3_id"]] != "").any(axis=1)
         stars = [
-            self.nodes.add(f"{STAR_NAME} of {name}", kv, kind=1 if on else ISOLATED_BUS)
+            self.nodes.add(f"{STAR_NAME} of {name}", kv, kind=LOAD_BUS if on else ISOLATED_BUS)
             for name, kv, on in zip(names_of(table), table.rated_u0, is_on, strict=True)
         ]
         legs = [

@@ -9,7 +9,7 @@ import pandas as pd
 
 from batchopf.cases.formats.frames import INNER_VOLTAGE_RANGE, stacked
 from batchopf.cases.formats.three_winding import first_added_bus
-from batchopf.cases.model import ISOLATED_BUS
+from batchopf.cases.model import ISOLATED_BUS, LOAD_BUS
 from batchopf.errors import InputError, warn
 from batchopf.wording import counted
 
@@ -106,7 +106,7 @@ class Nodes:
             {
                 "number": own.number,
                 "name": names_of(own).where(~is_detailed, own.voltage_level_id.map(names_of(self.levels))),
-                "kind": np.where(own.bus_id == "", ISOLATED_BUS, 1),
+                "kind": np.where(own.bus_id == "", ISOLATED_BUS, LOAD_BUS),
                 "area": own.voltage_level_id.map(area_of).fillna(len(areas) + 1),
                 "vm": own.bus_id.map(merged.v_mag) / kv,
                 "va": own.bus_id.map(merged.v_angle),

@@ -8,11 +8,11 @@ from itertools import count, pairwise
 from batchopf.cases.formats.pslf.sections import Entry
 from batchopf.cases.formats.psse.records import RawFile, Record
 from batchopf.cases.formats.three_winding import STAR_V_MAX, STAR_V_MIN
+from batchopf.cases.model import ISOLATED_BUS, LOAD_BUS
 from batchopf.errors import warn
 
 _BYPASSED = 2  # a line section's status
 _CONTROLS = {2: 1, 12: 1, 4: 3, 14: 3}  # a transformer's type as PSS/E's COD
-_ISOLATED = 4
 _FREE_VOLTAGE = {"nvlo": STAR_V_MIN, "nvhi": STAR_V_MAX}
 _IN_OHMS = "impedances in ohms are not read; save the case with them in per unit"
 _Circuit = tuple[int, int, str]
@@ -33,7 +33,7 @@ def add_lines(raw: RawFile, entries: list[Entry], shunts: list[Entry]) -> None:
         is_closed = all(line["stat"] for line in ordered)
         for before, after in pairwise(ordered if start in buses else []):
             joint = {"i": next(numbers), "name": f"joint of {start}-{end} {circuit}"}
-            joint["ide"] = 1 if is_closed else _ISOLATED
+            joint["ide"] = LOAD_BUS if is_closed else ISOLATED_BUS
             raw.records["bus"].append(buses[start] | joint | _FREE_VOLTAGE)
             before["j"] = after["i"] = joint["i"]
             before["stat"] = after["stat"] = int(is_closed)
@@ -91,7 +91,7 @@ def add_transformers(raw: RawFile, entries: list[Entry], has_tables: bool) -> No
     for number, entry in middles.items():
         if uses[number] > 1:
             raise entry.error(f"bus {number} is this transformer's star point, and has more connected to it")
-        buses[number]["ide"] = _ISOLATED
+        buses[number]["ide"] = ISOLATED_BUS
 
 
 def _add_transformer(raw: RawFile, entry: Entry, buses: dict[int, Record]) -> Record:

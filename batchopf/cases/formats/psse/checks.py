@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from batchopf.cases.formats.psse.layouts import WINDINGS_IN_KV
 from batchopf.cases.formats.psse.records import RawFile, Record
+from batchopf.cases.model import ISOLATED_BUS, LOAD_BUS, REFERENCE_BUS
 from batchopf.errors import InputError, warn
 
-_LOAD_BUS, _SWING_BUS, _ISOLATED_BUS = 1, 3, 4
 _CODES = {"cw": (1, 2, 3), "cz": (1, 2, 3), "cm": (1, 2), "stat": (0, 1, 2, 3, 4)}
 _LAST_CONTROL = 5
 _ROUNDING_MW = 0.05
@@ -46,7 +46,7 @@ def _check_change_code(raw: RawFile) -> None:
     kinds = {bus["i"]: bus["ide"] for bus in raw.records["bus"]}
     missing = next((bus for _, _, bus in _references(raw) if bus not in kinds), None)
     start = f"{raw.place(raw.header)}: IC is {raw.header['ic']}, which marks changes to a case"
-    if missing or _SWING_BUS not in kinds.values():
+    if missing or REFERENCE_BUS not in kinds.values():
         lack = f"bus {missing}" if missing else "swing bus"
         raise InputError(f"{start}, and the file has no {lack}; apply it in PSS/E and save the whole case")
     warn(f"{start}; the file holds a complete network, and is read as a whole case")
@@ -119,12 +119,10 @@ def _warn_of_currents(raw: RawFile) -> None:
 
 def _warn_of_units(raw: RawFile) -> None:
     kinds = {bus["i"]: bus["ide"] for bus in raw.records["bus"]}
-    running = [
-        unit for unit in raw.records["generator"] if unit["stat"] and kinds[unit["i"]] != _ISOLATED_BUS
-    ]
+    running = [unit for unit in raw.records["generator"] if unit["stat"] and kinds[unit["i"]] != ISOLATED_BUS]
     warn_of_first(
         raw,
-        [unit for unit in running if kinds[unit["i"]] == _LOAD_BUS],
+        [unit for unit in running if kinds[unit["i"]] == LOAD_BUS],
         "unit '{id}' is in service at bus {i}, a type 1 bus, where PSS/E leaves units out; it runs here, "
         "so set its status to 0 if it should not",
     )

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from batchopf.analysis.display import POINT_COLUMNS, limit_name, short_name
-from batchopf.analysis.queries.capacity_caveats import caveats
+from batchopf.analysis.queries.capacity.caveats import caveats
 from batchopf.analysis.reading.caveats import caution
+from batchopf.analysis.reading.lookup import fetch
 from batchopf.analysis.reading.selection import Selection
-from batchopf.analysis.reading.streaming import fetch, reduce_pieces
+from batchopf.analysis.reading.streaming import reduce_pieces
 from batchopf.errors import InputError
 from batchopf.opf.kinds import KIND_CODES, KINDS
 from batchopf.store.store import Store

@@ -1,0 +1,1 @@
+"""A capacity study's sites, ranked and put into words."""

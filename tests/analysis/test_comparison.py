@@ -76,6 +76,13 @@ def test_the_command_reports_cost_status_and_limits(solved, command, tmp_path):
     assert all(f"{what} changed in 0 scenarios" in same for what in ("Status", "Cost", "Binding set"))
 
 
+def test_load_shed_is_one_violation_and_is_named_so(solved, command, tmp_path):
+    stronger = solved_run(tmp_path, **on_five_buses(case=five_bus(branch={(0, 5): 300}, gen={(1, 8): 300})))
+    shed = open_results(solved("plain")).compare(stronger).violations.query("kind == 'load_shed'")
+    assert set(shed.label) == {"total load shed"} and shed.scenario_id_a.is_unique
+    assert "\n  total load shed " in command("compare", solved("plain"), stronger)
+
+
 def test_the_command_compares_variants(solved, command):
     folder = solved("variants")
     text = command("compare", folder)

@@ -7,8 +7,7 @@ import pytest
 
 from batchopf.analysis.results import open_results
 from batchopf.errors import InputWarning
-from tests.analysis.solved import FIVE_BUS, solved_run
-from tests.analysis.test_lesser_folders import RELEASED
+from tests.analysis.solved import FIVE_BUS, RELEASED, solved_run
 
 
 @pytest.mark.parametrize(

@@ -71,8 +71,24 @@ def test_the_closing_lines_name_them(planning):
     cut_off = (planning.scenarios.disconnected_mw > 0).sum()
     lines = closing_lines(Store.open(planning.path))
     assert lines[0].endswith(f"cuts off: {cut_off}") and "2 scenarios" in lines[1]
-    assert [line.split(", ", 1)[1] for line in lines[2::2]] == REAL
+    assert [line.split(", ", 1)[1] for line in lines[2:6:2]] == REAL
     assert lines[3].strip() == "80.3 MW of load shed at 1 bus"
+
+
+def test_a_run_with_nothing_wrong_closes_with_its_cost_curtailment_and_congestion(tmp_path):
+    hours = pd.DataFrame({"system": [0.3, 1.0], "gen:1": [1.0, 1.0]})
+    study = {
+        "case": five_bus(),
+        "load": {"profile": hours[["system"]]},
+        "generation": {"profile": hours[["gen:1"]]},
+    }
+    results = open_results(solved_run(tmp_path, **study))
+    text, rows = words(" ".join(closing_lines(Store.open(tmp_path)))), results.scenarios
+    assert f"Mean of 2 scenarios: cost {rows.cost.mean():,.0f} $/h" in text
+    assert f"curtailed {rows.curtailed_mw.mean():.4g}" in text
+    line = results.bindings.query("kind == 'flow_from'")
+    worth = 0.01 * line.limit.item() * line.shadow_price.item() / 2
+    assert f"branch 1 (1 North - 2 Junction): binds in 50%; 1% more is worth {worth:.4g}" in text
 
 
 def test_the_report_leads_with_them(planning, command, tmp_path):

@@ -3,7 +3,6 @@
 import re
 import warnings
 from functools import partial
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -18,9 +17,8 @@ from batchopf.store.store import Store
 from batchopf.store.tabulate import chunk_tables
 from batchopf.sweep.sweeper import Sweeper
 from tests.analysis import solved as solving
-from tests.analysis.solved import STUDIES, solved_run
+from tests.analysis.solved import RELEASED, STUDIES, solved_run
 
-RELEASED = Path(__file__).parent.parent / "execution/format_1"
 SAME_EITHER_WAY = ["limits", "first_binding", "shortfalls", "regimes", "contingencies", "expected"]
 
 
@@ -156,6 +154,11 @@ def test_in_format_1_a_stranded_unit_is_no_finding(older):
         ["surplus", "stranded", pytest.approx(20)]  # its Pmin
     ]
     assert "Relaxed only for a stranded unit" in "".join(closing_lines(Store.open(older)))
+
+
+@pytest.mark.filterwarnings("ignore:.*a stranded unit was left running")
+def test_a_comparison_does_not_call_a_stranded_unit_load_cut_off(solved, older, command):
+    assert "relaxed -> optimal: 1," in command("compare", older, solved("islands"))
 
 
 @pytest.mark.filterwarnings("ignore::batchopf.errors.InputWarning")

@@ -51,6 +51,14 @@ def test_any_key_can_be_set_and_what_gave_way_is_named(batchopf):
     assert "branch 1 (1 North - 2 Junction)" in printed.partition("What gave way")[2]
 
 
+@pytest.mark.parametrize(
+    ("flow_limit", "unit"),
+    [("mva", "MVA"), ("mw", "MW"), ("current", "MVA at 1 p.u."), ("line_current", "MVA (lines at 1 p.u.)")],
+)
+def test_a_rating_is_priced_in_what_it_limits(batchopf, flow_limit, unit):
+    assert f"$/h per {unit}  " in batchopf("solve", "pglib:case5_pjm", "--flow-limit", flow_limit).out
+
+
 def test_exit_codes(batchopf):
     impossible = 'reserves = [{ name = "all", mw = 1000 }]'
     assert (

@@ -3,6 +3,7 @@ from pydantic import ValidationError
 
 from batchopf.inputs.validation import explain_validation_error
 from batchopf.opf.options import OpfOptions
+from batchopf.study.definition.sections import Study
 from batchopf.study.definition.study_file import load_study
 from batchopf.study.definition.toml_lines import key_lines
 from tests.study.support import FIVE_BUS, names, refusal
@@ -29,6 +30,23 @@ def test_encoding_and_letter_case_do_not_matter(expand_text, encoding):
     space = expand_text(text, encoding=encoding)
     assert names(space) == ["intact", "gen:1", "gen:2", "Süd"]
     assert (space.options.method, space[1].case.branches.rate_a[0]) == ("coupled", 140)
+
+
+def test_letter_case_does_not_matter_in_python_either():
+    study = Study(
+        case="Grid.m",
+        load={"profile": "Load.csv", "profile_unit": "MW"},
+        generation={"dispatch": "Case", "participation": "Pmax"},
+        contingencies={"branches": "ALL", "rating": "b"},
+        variant=[{"name": "New", "changes": [{"add": "Branch", "like": 1}]}],
+    )
+    assert (study.load.profile_unit, study.generation.dispatch, study.generation.participation) == (
+        "mw",
+        "case",
+        "pmax",
+    )
+    assert (study.contingencies.branches, study.contingencies.rating) == ("all", "B")
+    assert (study.case, study.load.profile.name, study.variant[0].name) == ("Grid.m", "Load.csv", "New")
 
 
 @pytest.mark.parametrize(

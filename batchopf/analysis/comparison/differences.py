@@ -108,6 +108,7 @@ def _compare(a: Side, b: Side) -> Comparison:
         *(f"{name}_change" for name in AMOUNTS),
         *("binding_set_changed", "label", *WHAT_TOO, "beyond_limits_a", "beyond_limits_b"),
         *(f"{name}_change" for name in AMOUNTS_TOO),
+        *(f"only_cut_off{side}" for side in SIDES),
     ]
     only_a, only_b = (
         side.scenarios.loc[

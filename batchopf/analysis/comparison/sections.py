@@ -55,7 +55,8 @@ def violations(changes: pd.DataFrame, matched: pd.DataFrame) -> list[list[str]]:
         worst = own.assign(n=own.groupby(same, dropna=False).change.transform("size")).drop_duplicates(same)
         rows = []
         for row in worst.head(_MOST_VIOLATIONS).itertuples():
-            rows.append([short_name(row.kind, row.label), f"{row.n:,}", _value(row, "a"), _value(row, "b")])
+            name = row.label if pd.isna(row.element) else short_name(row.kind, row.label)
+            rows.append([name, f"{row.n:,}", _value(row, "a"), _value(row, "b")])
             after = "" if row.contingency == INTACT else "after "
             rows.append([f"{after}{place(row, row.contingency_label)} {_ids(row)}"])
         parts.append(columns(rows, "<>>>", [change.capitalize(), "scenarios", "a", "b"]))

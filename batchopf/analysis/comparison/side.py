@@ -27,6 +27,7 @@ AMOUNTS_TOO = [
     *("max_loading", "capacity_mw", "security_cost"),
 ]
 SIDES = ("_a", "_b")
+_FLAGS = ["beyond_limits", "left_stranded", "only_cut_off"]
 _ONE = ["pair", "identity"]
 _FROM_END, _TO_END = (KIND_CODES[kind] for kind in BRANCH_KINDS)
 
@@ -43,7 +44,7 @@ class Side:
         if one_run:
             for element, own in identities.by_row(next(iter(space.variants.values())), space.options).items():
                 self._numbers[element][: len(own)] = own
-        columns = "variant", "point", *WHAT, *WHAT_TOO, "weight", "status", "beyond_limits", "left_stranded"
+        columns = "variant", "point", *WHAT, *WHAT_TOO, "weight", "status", *_FLAGS
         scenarios = pd.concat(self.selection.scenarios(*columns, *AMOUNTS, *AMOUNTS_TOO), ignore_index=True)
         warn_of_stranded(store, scenarios.left_stranded.sum())
         # All variants of a run have the same contingencies, even those of elements that only some have.

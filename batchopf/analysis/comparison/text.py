@@ -109,13 +109,10 @@ def _all_capacities(comparison: Comparison, names: pd.Series) -> list[str]:
 
 def _told_apart(matched: pd.DataFrame) -> pd.DataFrame:
     """A scenario whose only violation is what its outage cut off is given a status of its own."""
-    statuses = {
-        status: matched[status].mask(
-            matched[status].isin(["relaxed", "violated"]) & ~matched[f"beyond_limits_{side}"], "cut off"
-        )
-        for side, status in (("a", "status_a"), ("b", "status_b"))
-    }
-    return matched.assign(**statuses)
+    return matched.assign(
+        status_a=matched.status_a.mask(matched.only_cut_off_a, "cut off"),
+        status_b=matched.status_b.mask(matched.only_cut_off_b, "cut off"),
+    )
 
 
 def _unmatched(side: str, scenarios: pd.DataFrame) -> list[str]:

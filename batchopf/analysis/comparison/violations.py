@@ -15,6 +15,7 @@ from batchopf.study.contingencies.contingency_list import INTACT
 
 CHANGES = ["new", "worse", "gone", "better"]
 LEAST_CHANGE = 1e-3  # of a limit: any change to a network moves every flow a little
+_TOTALS = {kind: f"total {kind.replace('_', ' ')}" for kind in AT_BUSES}
 _STANDS_FOR_LIMIT = 100.0  # MW or MVAr, for load shed and the like
 
 
@@ -60,6 +61,7 @@ def _named(side: Side, keys: pd.Series) -> pd.DataFrame:
     named = named_limits(side.selection, pd.DataFrame({"key": distinct, "variant": side.variant}))
     is_summed = named.kind.isin(AT_BUSES)
     named = named.assign(
-        element=named.element.astype("Int64").mask(is_summed), label=named.label.mask(is_summed, "all buses")
+        element=named.element.astype("Int64").mask(is_summed),
+        label=named.label.mask(is_summed, named.kind.map(_TOTALS)),
     )
     return named[["kind", "element", "label"]].iloc[group].set_axis(keys.index)

@@ -50,9 +50,7 @@ def _heading(subject: Subject) -> list[str]:
 
 
 def _status(state: State) -> str:
-    row = state.row
-    is_cut_off = row.status in ("relaxed", "violated") and not (row.beyond_limits or row.left_stranded)
-    return row.status + ", but only for what the outage cuts off" * is_cut_off
+    return state.row.status + ", but only for what the outage cuts off" * state.row.only_cut_off
 
 
 def _changes(subject: Subject) -> list[str]:

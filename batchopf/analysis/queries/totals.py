@@ -81,10 +81,10 @@ def warn_of_relaxed(selection: Selection) -> None:
     if selection.store.space().capacity:
         return
     solved = relaxed = cut_off = 0
-    for rows in selection.priced().scenarios("status", "beyond_limits", "left_stranded"):
+    for rows in selection.priced().scenarios("status", "only_cut_off"):
         is_relaxed = rows.status == "relaxed"
         solved, relaxed = solved + (rows.status != "failed").sum(), relaxed + is_relaxed.sum()
-        cut_off += (is_relaxed & ~rows.beyond_limits & ~rows.left_stranded).sum()
+        cut_off += (is_relaxed & rows.only_cut_off).sum()
     if relaxed:
         effects = [
             f"{relaxed - cut_off:,} with prices set by what gave way, not by the cost of generation",

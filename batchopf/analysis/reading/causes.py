@@ -21,6 +21,7 @@ SEVERITY = pa.schema(
         "shed_for_limits_mw": pa.float64(),
         "limit_penalty": pa.float64(),  # the price of that, in $/h
         "left_stranded": pa.bool_(),
+        "only_cut_off": pa.bool_(),  # relaxed or violated, for nothing but load that has no supply
     }
 )
 AT_BUSES = ("load_shed", "surplus", "reactive_support")
@@ -55,14 +56,17 @@ class Causes:
         def total(values: np.ndarray) -> np.ndarray:
             return np.bincount(owner, values, len(scenarios)).astype(float)
 
-        beyond = total(~is_cut_off) > 0
+        beyond, stranded = total(~is_cut_off) > 0, total(is_stranded) > 0
         excused = self._store.manifest.study["opf"]["shed_price"] * total(amount * is_cut_off)
         penalty = np.maximum(scenarios["penalty_cost"].to_numpy() - excused, 0.0) * beyond
         columns = {
             "beyond_limits": pa.array(beyond),
             "shed_for_limits_mw": pa.array(total(amount * (is_shed & ~is_cut_off)), mask=failed),
             "limit_penalty": pa.array(penalty, mask=failed),
-            "left_stranded": pa.array(total(is_stranded) > 0),
+            "left_stranded": pa.array(stranded),
+            "only_cut_off": pa.array(
+                is_any(scenarios["status"], "relaxed", "violated") & ~beyond & ~stranded
+            ),
             "disconnected_mw": pa.array(total(amount * (is_shed & is_cut_off)), mask=failed),
         }
         kept = {name: scenarios[name] for name in scenarios.column_names}

@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from batchopf.analysis import queries
-from batchopf.analysis.display import POINT_COLUMNS, units_by_kind
+from batchopf.analysis.display import units_by_kind
+from batchopf.analysis.queries.worst import SEVERE_COLUMNS, most_severe
 from batchopf.analysis.reading.excess import OVERLOAD_KINDS, VOLTAGE_KINDS
 from batchopf.analysis.reading.filters import OPF, POWER_FLOW
 from batchopf.analysis.reading.lookup import fetch
@@ -41,7 +42,7 @@ class Run:
         self.everything = Selection(store).keeping(_BYTES_KEPT, unused)
         self.shown: list[str] = []
         self._answers: dict[Any, Any] = {}
-        keys = ["variant", "status", "beyond_limits", "left_stranded"]
+        keys = ["variant", "status", "beyond_limits", "left_stranded", "only_cut_off"]
         self.tally = fold(self.everything.scenarios(*keys), keys, n=("scenario_id", "size"))
         self.counts: dict[str, int] = self.tally.groupby("status").n.sum().to_dict()
         self.has_outages = space.has_outages
@@ -162,20 +163,12 @@ class Run:
         )
 
     def _hardest(self, selection: Selection, one_each: bool) -> pd.DataFrame:
-        """The worst scenarios: `one_each` for a contingency, so that one bad outage does not fill the list.
-
-        The intact case leads, since what is wrong with it is wrong after every contingency too.
-        """
-        order = ["shed_for_limits_mw", "limit_penalty"]
-        each = ["variant", "contingency"] if one_each else ["scenario_id"]
-
         def worst(rows: pd.DataFrame) -> pd.DataFrame:
-            rows = rows[rows.beyond_limits].assign(is_intact=lambda rows: rows.contingency == INTACT)
-            ranked = rows.sort_values(["is_intact", *order], ascending=False, kind="stable")
-            return ranked.drop_duplicates(each).groupby("variant").head(MOST_ROWS)
+            return most_severe(rows[rows.beyond_limits], MOST_ROWS, one_each)
 
-        columns = "variant", "contingency", "point", "disconnected_mw", "beyond_limits"
-        return reduce_pieces(map(worst, selection.scenarios(*columns, *order, *POINT_COLUMNS)), worst)
+        return reduce_pieces(
+            map(worst, selection.scenarios(*SEVERE_COLUMNS, "point", "disconnected_mw")), worst
+        )
 
 
 class View:

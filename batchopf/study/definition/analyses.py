@@ -18,7 +18,7 @@ from pydantic import (
 
 from batchopf.opf.options import Positive, Section
 from batchopf.study.definition.selections import Selection
-from batchopf.study.definition.values import AnyCase, File, TableFile
+from batchopf.study.definition.values import File, TableFile
 
 _STEPS_EXAMPLE = "should be a price above 0, or steps of [width, price], such as [[2, 1000], [inf, 5000]]"
 
@@ -33,7 +33,8 @@ def _analyses(value: Any) -> Any:
 Analyses = Annotated[tuple[Literal["opf", "powerflow"], ...], BeforeValidator(_analyses)]
 
 Participation = Annotated[
-    Annotated[Literal["pmax"], AnyCase, Tag("[pmax]")] | Annotated[TableFile, Tag("[file]")],
+    Annotated[Literal["pmax"], BeforeValidator(lambda word: word.lower()), Tag("[pmax]")]
+    | Annotated[TableFile, Tag("[file]")],
     Discriminator(lambda value: "[pmax]" if isinstance(value, str) and value.lower() == "pmax" else "[file]"),
 ]
 
@@ -83,7 +84,7 @@ class Monitor(Section):
 
 
 class Capacity(Section):
-    kind: Annotated[Literal["load", "generation", "transfer"], AnyCase] = "load"
+    kind: Literal["load", "generation", "transfer"] = "load"
     buses: Selection | None = None
     source: Selection | None = Field(None, alias="from")
     to: Selection | None = None

@@ -37,7 +37,6 @@ from batchopf.study.definition.cluster import ClusterSettings
 from batchopf.study.definition.selections import Selection
 from batchopf.study.definition.short_form import brief_of
 from batchopf.study.definition.values import (
-    AnyCase,
     Count,
     DetailTable,
     File,
@@ -53,6 +52,7 @@ from batchopf.study.definition.values import (
     TableFiles,
     VoltageLimits,
     as_list,
+    with_usual_case,
 )
 from batchopf.study.definition.variant_changes import AnyChange
 
@@ -86,7 +86,7 @@ class Load(Section):
     samples: Annotated[int, Field(strict=True, ge=0)] = 0
     sigma: Share = 0.05
     correlation: Share = 0.0
-    profile_columns: Annotated[Literal["area", "zone", "bus"] | None, AnyCase] = None
+    profile_columns: Literal["area", "zone", "bus"] | None = None
     period: Period | None = None
 
 
@@ -94,11 +94,11 @@ class Generation(Section):
     profile: TableFiles | None = None
     profile_unit: Literal["factor", "mw"] = "factor"
     switch_on: Flag = False
-    commitment: Annotated[Literal["case", "economic"], AnyCase] = "case"
+    commitment: Literal["case", "economic"] = "case"
     must_run: Rows = ()
-    dispatch: Annotated[Literal["optimal", "case", "secure"], AnyCase] = "optimal"
+    dispatch: Literal["optimal", "case", "secure"] = "optimal"
     participation: Participation = "pmax"
-    responders: Annotated[Literal["system", "area"], AnyCase] = "system"
+    responders: Literal["system", "area"] = "system"
 
     @property
     def files(self) -> tuple[TableSource, ...]:
@@ -160,7 +160,7 @@ class Variant(Section):
 
 class Output(Section):
     tables: tuple[DetailTable, ...] = ("buses", "generators", "branches")
-    detail: Annotated[Literal["all", "near_limits"], AnyCase] = "all"
+    detail: Literal["all", "near_limits"] = "all"
 
 
 class Study(Section):
@@ -189,7 +189,7 @@ class Study(Section):
 
     def __init__(self, /, **keys: Any) -> None:
         try:
-            super().__init__(**without_numpy(keys))
+            super().__init__(**with_usual_case(without_numpy(keys)))
         except ValidationError as error:
             problem = _study_error(error.title, error.errors(include_url=False))
         else:

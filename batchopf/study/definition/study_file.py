@@ -24,11 +24,6 @@ FILE_KEYS = (
     *(("contingencies", "file"), ("contingencies", "subsystems"), ("monitor", "file")),
 )
 
-_UPPER_CASE_CHOICES = {"rating", "algorithm"}
-_LOWER_CASE_CHOICES = {
-    *("profile_unit", "branches", "generators", "buses", "add"),
-    *("objective", "controls", "flow_limit", "method", "tables", "kind"),
-}
 _SYNTAX_HINTS = (
     ("[“”‘’]", 'use straight quotes: "like this"'),
     (r'"[^"]*\\', "write a path with forward slashes, or in 'single quotes'"),
@@ -47,7 +42,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     data = _parse(text, file)
     lines = key_lines(text)
     _refuse_decimal_commas(text, lines, file)
-    data = {"name": file.stem, **_fold_case(data, (), file)}
+    data = {"name": file.stem, **_fold_keys(data, (), file)}
     _make_paths_absolute(data, file)
     try:
         study = Study.model_validate(data)
@@ -84,21 +79,17 @@ def _refuse_decimal_commas(text: str, lines: dict[KeyPath, int], file: Path) -> 
         raise InputError(f"{where}: {found[0]} seems to have decimal commas; write decimals with a point")
 
 
-def _fold_case(value: Any, path: tuple[str, ...], file: Path) -> Any:
-    """Keys, and values that are one of a few fixed words, mean the same in any letter case."""
+def _fold_keys(value: Any, path: tuple[str, ...], file: Path) -> Any:
+    """Keys mean the same in any letter case."""
     if isinstance(value, list):
-        return [_fold_case(item, path, file) for item in value]
+        return [_fold_keys(item, path, file) for item in value]
     if isinstance(value, dict) and not (len(path) > 1 and path[0] == "cluster"):
         folded = {}
         for key, item in value.items():
             if key.lower() in folded:
                 raise InputError(f"{file}: {'.'.join((*path, key))} is given twice, in different letter case")
-            folded[key.lower()] = _fold_case(item, (*path, key.lower()), file)
+            folded[key.lower()] = _fold_keys(item, (*path, key.lower()), file)
         return folded
-    if isinstance(value, str) and path[-1] in _UPPER_CASE_CHOICES:
-        return value.upper()
-    if isinstance(value, str) and path[-1] in _LOWER_CASE_CHOICES:
-        return value.lower()
     return value
 
 

@@ -14,6 +14,23 @@ from batchopf.cases.model import Case
 from batchopf.inputs.tables import GivenTable, is_frame, table_source
 from batchopf.opf.options import Number, Row, Whole
 
+_UPPER_CASE_CHOICES = {"rating", "algorithm"}
+_LOWER_CASE_CHOICES = {
+    *("profile_unit", "profile_columns", "commitment", "dispatch", "responders", "detail", "add", "kind"),
+    *("branches", "generators", "buses", "objective", "controls", "flow_limit", "method", "tables"),
+}
+
+
+def with_usual_case(value: Any, path: tuple[str, ...] = ()) -> Any:
+    """A study's values that are one of a few fixed words mean the same in any letter case."""
+    if type(value) is dict and path[-1:] != ("case",) and path[:-1] != ("cluster",):
+        return {key: with_usual_case(item, (*path, key)) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(with_usual_case(item, path) for item in value)
+    if isinstance(value, str) and path[-1] in _UPPER_CASE_CHOICES:
+        return value.upper()
+    return value.lower() if isinstance(value, str) and path[-1] in _LOWER_CASE_CHOICES else value
+
 
 def _not_blank(name: str) -> str:
     if not name.strip():
@@ -32,11 +49,6 @@ def as_list(value: Any) -> Any:
     return [value] if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
-def _lower_case(value: Any) -> Any:
-    return value.lower() if isinstance(value, str) else value
-
-
-AnyCase = BeforeValidator(_lower_case)
 Name = Annotated[str, AfterValidator(_not_blank)]
 File = Annotated[Path, BeforeValidator(_file_name)]
 Flag = Annotated[bool, Field(strict=True)]

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from batchopf.analysis.display import ABSENT, columns, number, situation, wrapped
+from batchopf.analysis.display import ABSENT, columns, number, situation, units_by_kind, wrapped
 from batchopf.analysis.queries.capacity.caveats import ranking_caveats, variant_caveats
 from batchopf.analysis.queries.capacity.sites import ranked_sites
 from batchopf.analysis.reading.selection import Selection
@@ -87,5 +87,6 @@ def _cause(space: ScenarioSpace, site: Any) -> str:
     kind = KINDS[KIND_CODES[site.kind]]
     if kind.element == "site":
         return f"{when}: {site.limit}"
-    gain, unit = (site.gain / 100, "0.01 p.u.") if kind.unit == "p.u." else (site.gain, kind.unit)
+    unit = units_by_kind(space.options.flow_limit)[kind.name]
+    gain, unit = (site.gain / 100, "0.01 p.u.") if unit == "p.u." else (site.gain, unit)
     return f"{when}: {site.limit}, {number(gain)} MW per {unit}"

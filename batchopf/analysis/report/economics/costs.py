@@ -46,7 +46,7 @@ def costs(view: View) -> Section:
 
 def _solved(run: Run) -> Iterator[pd.DataFrame]:
     measure = "cost" if run.minimises_cost else "losses_mw"
-    columns = *_AXES, "variant", "contingency", "status", "beyond_limits", "left_stranded", measure
+    columns = *_AXES, "variant", "contingency", "status", "only_cut_off", measure
     for rows in run.dispatches.among(variant=run.shown).scenarios(*columns):
         yield rows.rename(columns={measure: "y"}).dropna(subset="y")
 
@@ -79,15 +79,14 @@ def _dots(run: Run, x: str, spans: dict[Any, Span]) -> pd.DataFrame:
     across, up = (int(cells / len(run.shown) ** 0.5) if is_crowded else 10**8 for cells in (_ACROSS, _UP))
 
     def thinned(rows: pd.DataFrame) -> pd.DataFrame:
-        return rows.drop_duplicates(["cell", "variant", "status", "beyond_limits", "left_stranded"])
+        return rows.drop_duplicates(["cell", "variant", "status", "only_cut_off"])
 
     gridded = (
         rows.assign(cell=_cells(rows[x], spans[x], across) * up + _cells(rows.y, spans["y"], up))
         for rows in _solved(run)
     )
     dots = reduce_pieces(map(thinned, gridded), thinned)
-    is_cut_off = dots.status.isin(["relaxed", "violated"]) & ~dots.beyond_limits & ~dots.left_stranded
-    return dots.assign(status=dots.status.mask(is_cut_off, CUT_OFF))
+    return dots.assign(status=dots.status.mask(dots.only_cut_off, CUT_OFF))
 
 
 def _steps(run: Run, x: str, span: Span) -> pd.DataFrame:

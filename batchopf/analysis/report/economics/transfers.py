@@ -78,9 +78,7 @@ def transfers(run: Run) -> Transfers:
         "rent", ascending=False, kind="stable"
     )
     cells = cells.merge(by_column, on=["variant", "column"], suffixes=("", "_all"))
-    cells = cells.assign(
-        rent=ratio(cells.rent, cells.weight_all), share=ratio(cells.weight, cells.weight_all)
-    )
+    cells = cells.assign(rent=ratio(cells.rent, cells.weight_all))
     regimes = regimes.assign(
         share=ratio(regimes.weight, regimes.variant.map(total)), rent=ratio(regimes.rent, regimes.weight)
     )

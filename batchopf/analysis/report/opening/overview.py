@@ -30,7 +30,7 @@ def count_tiles(run: Run) -> Iterator[Tile]:
         count, own = run.counts.get(status, 0), tally[tally.status == status]
         remark, style = percent(count / max(done, 1)), "good" if status in ("optimal", "secure") else "bad"
         if status in ("relaxed", "violated"):
-            cut_off = own.n[~own.beyond_limits & ~own.left_stranded].sum()
+            cut_off = own.n[own.only_cut_off].sum()
             remark, style = (
                 f"{cut_off:,} only cut off load" if cut_off else remark,
                 "warning" * int(cut_off < count),
@@ -106,9 +106,7 @@ def _verdicts(view: View) -> Iterator[Headline]:
         opening = f"{counted(len(radial), 'contingency leaves', 'contingencies leave')} load with no supply,"
         most = number(radial.max_disconnected_mw.max())
         yield Headline(opening, f"as much as {most} MW. No dispatch can help that, so it is listed apart.")
-    elif view.tally.n[
-        (view.tally.status == "relaxed") & ~view.tally.beyond_limits & ~view.tally.left_stranded
-    ].sum():
+    elif view.tally.only_cut_off[view.tally.status == "relaxed"].any():
         yield Headline("Some buses have no supply,", "which no dispatch can help.")
 
 

@@ -8,7 +8,6 @@ import pandas as pd
 
 from batchopf.analysis import queries
 from batchopf.analysis.display import (
-    POINT_COLUMNS,
     columns,
     number,
     percent,
@@ -18,10 +17,11 @@ from batchopf.analysis.display import (
     wrapped,
 )
 from batchopf.analysis.queries.totals import status_marks
-from batchopf.analysis.queries.worst import worst_scenarios
+from batchopf.analysis.queries.worst import SEVERE_COLUMNS, most_severe, worst_scenarios
 from batchopf.analysis.reading.filters import POWER_FLOW
 from batchopf.analysis.reading.selection import Selection
 from batchopf.analysis.reading.streaming import fold, reduce_pieces
+from batchopf.analysis.summary.economics import economic_lines
 from batchopf.store.store import Store
 from batchopf.study.contingencies.contingency_list import INTACT
 from batchopf.study.definition.sections import BASE_VARIANT
@@ -46,6 +46,8 @@ def closing_lines(store: Store) -> list[str]:
         violated = flows.among(status="violated")
         lines += _power_flows(flows) + _overloads(violated) + _voltages(violated)
     lines += _relaxed(base)
+    if space.dispatch == "optimal" and POWER_FLOW not in space.analyses:
+        lines += economic_lines(base)
     if len(space.variants) > 1:
         lines = _variants(selection) + ["In the base variant:"] * bool(lines) + lines
     return lines
@@ -94,34 +96,31 @@ def _security(selection: Selection) -> list[str]:
 
 
 def _power_flows(flows: Selection) -> list[str]:
-    counts = pd.Series(0, ["cut_off", "exceeding", "notable", "collapsed", "intact"])
+    counts = pd.Series(0, ["only_cut_off", "exceeding", "notable", "collapsed", "intact"])
 
     def worst(rows: pd.DataFrame) -> pd.DataFrame:
-        ranked = rows.sort_values("shed_for_limits_mw", ascending=False, kind="stable")
-        return ranked.drop_duplicates("contingency").head(_MOST)
+        return most_severe(rows, _MOST)
 
     def counted_in(rows: pd.DataFrame) -> pd.DataFrame:
         collapsed, beyond, intact = rows.status == "collapsed", rows.beyond_limits, rows.contingency == INTACT
         exceeding = beyond & ~collapsed & ~intact
-        marks = ~beyond, exceeding, exceeding & (rows.added_excess > _NOTABLE), collapsed, beyond & intact
+        marks = (
+            rows.only_cut_off,
+            exceeding,
+            exceeding & (rows.added_excess > _NOTABLE),
+            collapsed,
+            beyond & intact,
+        )
         counts[:] += [mark.sum() for mark in marks]
         return worst(rows[collapsed])
 
-    names = (
-        "variant",
-        "contingency",
-        "status",
-        "message",
-        "beyond_limits",
-        "shed_for_limits_mw",
-        "added_excess",
-    )
-    pieces = flows.among(status=["violated", "collapsed"]).scenarios(*names, *POINT_COLUMNS)
+    names = *SEVERE_COLUMNS, "status", "message", "only_cut_off", "added_excess"
+    pieces = flows.among(status=["violated", "collapsed"]).scenarios(*names)
     collapsed, lines = reduce_pieces(map(counted_in, pieces), worst), []
     if counts.intact:
         lines.append(f"Beyond limits before any outage: {counted(counts.intact, 'intact scenario')}")
-    if counts.cut_off:
-        lines.append(f"Violated only for load that the outage itself cuts off: {counts.cut_off:,}")
+    if counts.only_cut_off:
+        lines.append(f"Violated only for load that the outage itself cuts off: {counts.only_cut_off:,}")
     if counts.exceeding:
         more = " more than the intact case" * bool(counts.intact)
         notable = f"{counts.notable:,} of them by over 1% or 0.01 p.u.{more}"
@@ -159,8 +158,8 @@ def _voltages(violated: Selection) -> list[str]:
 def _relaxed(selection: Selection) -> list[str]:
     worst, counts = worst_scenarios(selection, _MOST)
     space, lines = selection.store.space(), []
-    if counts.cut_off:
-        lines.append(f"Relaxed only for load that the outage itself cuts off: {counts.cut_off:,}")
+    if counts.only_cut_off:
+        lines.append(f"Relaxed only for load that the outage itself cuts off: {counts.only_cut_off:,}")
     if counts.left_stranded:
         lines.append(
             f"Relaxed only for a stranded unit, which format 1 leaves running: {counts.left_stranded:,}"

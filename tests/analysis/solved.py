@@ -1,7 +1,6 @@
 """Real studies that between them use every kind of limit, solved in this process."""
 
 import time
-from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -19,7 +18,7 @@ from batchopf.study.space import expand
 from batchopf.sweep.sweeper import Sweeper
 from tests.cases.samples import FIVE_BUS, MATPOWER
 
-RELEASED = Path(__file__).parent.parent / "execution/format_1"
+BOTH = ["powerflow", "opf"]
 N_1 = {"branches": "all", "generators": "all"}
 EVERY_CONTROL = ["active", "reactive", "taps", "shifters", "shunts"]
 CORRIDORS = [{"name": "north", "branches": [1, -3], "max": 95}, {"name": "south", "area": 2, "min": -115}]

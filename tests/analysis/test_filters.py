@@ -7,7 +7,8 @@ import pytest
 
 from batchopf.analysis.results import open_results
 from batchopf.errors import InputWarning
-from tests.analysis.solved import FIVE_BUS, RELEASED, solved_run
+from tests.analysis.solved import FIVE_BUS, solved_run
+from tests.cases.samples import FORMAT_1
 
 
 @pytest.mark.parametrize(
@@ -42,8 +43,8 @@ def test_values_that_match_do_not_warn(made_up):
     with warnings.catch_warnings(action="error"):
         assert len(results.expected(variant="uprate", contingency="gen:5", point=11, site=[None])) == 1
         assert len(results.expected(status=["relaxed", "collapsed"])) == 2
-        assert len(open_results(RELEASED).expected(analysis="opf")) == 2
-        assert open_results(RELEASED).overloads().empty and open_results(RELEASED).voltage_violations().empty
+        assert len(open_results(FORMAT_1).expected(analysis="opf")) == 2
+        assert open_results(FORMAT_1).overloads().empty and open_results(FORMAT_1).voltage_violations().empty
 
 
 def test_the_short_form_and_the_case(tmp_path):

@@ -9,15 +9,12 @@ from batchopf.analysis.results import open_results
 from batchopf.analysis.summary import closing_lines
 from batchopf.errors import InputWarning
 from batchopf.store.store import Store
+from tests.analysis.printed import words
 from tests.analysis.solved import MATPOWER, five_bus, on_five_buses, solved_run
 from tests.report.reading import Page
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(already out of service|rating A stands in)")
 REAL = ["594: gen 3 at bus 17 (SENECA 3 3)", "592: gen 1 at bus 9 (EASTOVER 2 2)"]
-
-
-def words(text):
-    return " ".join(text.split())
 
 
 def planning_run(folder, labels=None):

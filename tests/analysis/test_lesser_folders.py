@@ -17,7 +17,8 @@ from batchopf.store.store import Store
 from batchopf.store.tabulate import chunk_tables
 from batchopf.sweep.sweeper import Sweeper
 from tests.analysis import solved as solving
-from tests.analysis.solved import RELEASED, STUDIES, solved_run
+from tests.analysis.solved import STUDIES, solved_run
+from tests.cases.samples import FORMAT_1
 
 SAME_EITHER_WAY = ["limits", "first_binding", "shortfalls", "regimes", "contingencies", "expected"]
 
@@ -163,7 +164,7 @@ def test_a_comparison_does_not_call_a_stranded_unit_load_cut_off(solved, older, 
 
 @pytest.mark.filterwarnings("ignore::batchopf.errors.InputWarning")
 def test_every_command_works_on_format_1(solved, older, command, tmp_path):
-    for folder in (older, RELEASED):
+    for folder in (older, FORMAT_1):
         results = open_results(folder)
         assert all(
             len(getattr(results, question)())
@@ -176,7 +177,7 @@ def test_every_command_works_on_format_1(solved, older, command, tmp_path):
         assert not re.search(
             r">[^<]*\b(nan|None)\b", (tmp_path / "page.html").read_text().split("</main>")[0]
         )
-    assert "4 scenarios matched" in command("compare", RELEASED)
+    assert "4 scenarios matched" in command("compare", FORMAT_1)
     assert "load cut off (MW) 0.00 72.00" in " ".join(
         command("show", older, first_id(older, "branch:4+branch:6")).split()
     )
@@ -185,7 +186,7 @@ def test_every_command_works_on_format_1(solved, older, command, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::batchopf.InputWarning")
 def test_every_command_works_on_format_2(command, tmp_path):
-    folder = RELEASED.with_name("format_2")
+    folder = FORMAT_1.with_name("format_2")
     assert "Cost of security" in command("show", folder)
     assert "out of service" in command("show", folder, 2, "--export", tmp_path / "x.m")
     command("report", folder, "--out", tmp_path / "page.html")

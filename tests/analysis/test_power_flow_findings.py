@@ -9,10 +9,10 @@ import pytest
 
 from batchopf.analysis.results import open_results
 from batchopf.errors import InputError, InputWarning
-from tests.analysis.solved import FIVE_BUS, N_1, solved_run
+from tests.analysis.printed import words_in_80_columns
+from tests.analysis.solved import BOTH, FIVE_BUS, N_1, solved_run
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*these means include")
-BOTH = ["powerflow", "opf"]
 VARIANTS = [
     {"name": "uprate", "changes": [{"branch": 1, "rate_a": 400}]},
     {"name": "factory", "changes": [{"add": "load", "bus": 5, "pd": 15, "qd": 10}]},
@@ -38,11 +38,6 @@ def run(tmp_path_factory):
             return open_results(solved_run(tmp_path_factory.mktemp("flows"), 25, **STUDY, **more))
 
     return solve
-
-
-def words(text):
-    assert max(map(len, text.splitlines())) <= 80
-    return " ".join(text.split())
 
 
 def violations_of(results, kinds):
@@ -180,8 +175,8 @@ def test_show_sets_the_overload_beside_the_redispatch(run, command):
     )
     intact, _, flow, opf = rows.itertuples()
     assert (flow.status, opf.status) == ("violated", "optimal")
-    text = words(command("show", results.path, flow.scenario_id))
-    assert text == words(command("show", results.path, opf.scenario_id))
+    text = words_in_80_columns(command("show", results.path, flow.scenario_id))
+    assert text == words_in_80_columns(command("show", results.path, opf.scenario_id))
     loading = results.branches.query("branch == 1").set_index("scenario_id").loading
     figures = " ".join(f"{loading[row.scenario_id]:.1%}" for row in (intact, flow, opf))
     assert f"branch 1 (1 North - 2 Junction) 120.0 MVA {figures}" in text
@@ -201,14 +196,16 @@ def test_show_sets_the_overload_beside_the_redispatch(run, command):
 def test_every_status_is_shown(run, command, study):
     results = run(*study)
     for row in results.scenarios.drop_duplicates(["status", "analysis"]).itertuples():
-        text = words(command("show", results.path, row.scenario_id))
+        text = words_in_80_columns(command("show", results.path, row.scenario_id))
         assert f": {row.status}" in text and not {"nan", "None"} & set(text.split())
-    assert "nan" not in words(command("compare", results.path).replace(results.path, "")).split()
+    assert (
+        "nan" not in words_in_80_columns(command("compare", results.path).replace(results.path, "")).split()
+    )
 
 
 def test_the_findings_of_a_run_name_the_worst(run, command):
     results = run()
-    text = words(command("show", results.path).partition("\n\n")[2])
+    text = words_in_80_columns(command("show", results.path).partition("\n\n")[2])
     base = results.scenarios.query("variant == 'base' and status == 'collapsed'")
     assert f"Collapsed: 1 power flow. The worst: scenario {base.scenario_id.item()}," in text
     worst = next(results.overloads(variant="base", status="violated").itertuples())
@@ -245,7 +242,9 @@ def test_compare_finds_violations_that_are_new_worse_or_gone(run, command):
         seen |= set(found.change)
     assert seen >= {"new", "worse", "gone"}
     text = command("compare", results.path)
-    assert "Gone scenarios a b branch 1 (1 North - 2 Junction)" in words(text.replace(results.path, ""))
+    assert "Gone scenarios a b branch 1 (1 North - 2 Junction)" in words_in_80_columns(
+        text.replace(results.path, "")
+    )
 
     totals, alone = comparison.variants, run("opf").expected()
     assert totals.cost.tolist() == pytest.approx(alone.cost.tolist())

@@ -6,8 +6,8 @@ import pytest
 from batchopf.analysis.results import open_results
 from batchopf.errors import InputError, InputWarning
 from batchopf.opf.solution import solve
-from tests.analysis.solved import FIVE_BUS, five_bus, solved_run
-from tests.analysis.test_power_flow_findings import BOTH, words
+from tests.analysis.printed import words_in_80_columns
+from tests.analysis.solved import BOTH, FIVE_BUS, five_bus, solved_run
 from tests.analysis.test_price_parts import PowerFlow
 
 OUTAGES = {"branches": [1, 2, 3], "voltage": [0.9, 1.1], "analysis": BOTH}
@@ -39,7 +39,7 @@ def held(results, scenario_id=0):
 def test_the_cost_of_security_is_over_the_plain_opf(secure, command):
     extra = secure.scenarios.cost[0] - solve(FIVE_BUS).cost
     assert extra > 100 and secure.expected().security_cost[0] == pytest.approx(extra)
-    assert f"cost of security, over the plain OPF ($/h) {extra:,.2f}" in words(
+    assert f"cost of security, over the plain OPF ($/h) {extra:,.2f}" in words_in_80_columns(
         command("show", secure.path, 0)
     )
     assert f"Cost of security: {extra:,.2f} $/h" in command("show", secure.path)
@@ -107,12 +107,12 @@ def test_capacity_is_shown_and_compared(hosting, solved, command):
     assert hosting.capacity(site=5, analysis="opf").firm_mw.tolist() == firm.loc["opf", 5].tolist()
     change = hosting.compare().capacity.set_index(["analysis", "site"]).change.sort_index()
     pd.testing.assert_series_equal(change, firm.uprate - firm.base, check_names=False, check_index_type=False)
-    text = words(command("compare", hosting.path).replace(hosting.path, ""))
+    text = words_in_80_columns(command("compare", hosting.path).replace(hosting.path, ""))
     before, after = firm.loc["opf", 2]
     assert (
         f"bus 2 (Junction), opf {before:.1f} {after:.1f} {after - before:+.1f}" in text and "$/h" not in text
     )
-    text = words(command("show", hosting.path, 3))
+    text = words_in_80_columns(command("show", hosting.path, 3))
     assert f"by OPF (scenario 3) {rows.capacity_mw[3]:.2f} MW" in text and "MW gained per unit" in text
     with pytest.raises(InputError, match=r"no \[capacity\] section"):
         open_results(solved("plain")).capacity()
@@ -124,6 +124,6 @@ def test_a_site_that_only_an_upgrade_gives_a_capacity(tmp_path, command):
     results = open_results(
         solved_run(tmp_path, case=case, capacity={"buses": [5]}, variant=[UPRATE], **study)
     )
-    text = words(command("compare", tmp_path).replace(results.path, ""))
+    text = words_in_80_columns(command("compare", tmp_path).replace(results.path, ""))
     assert f"bus 5 (Works) - {results.scenarios.capacity_mw[1]:.1f} now set by" in text
     assert "1 scenario of a and 0 of b" in text

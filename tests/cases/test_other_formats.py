@@ -60,16 +60,3 @@ def test_storage_is_refused(load_text):
     document["storage"] = {"1": {"index": 1, "storage_bus": 1, "status": 1, "ps": 0.1}}
     with pytest.raises(InputError, match="storage units are not modelled"):
         load_text(json.dumps(document), "grid.json")
-
-
-@pytest.mark.parametrize(
-    ("name", "text", "message"),
-    [
-        ("grid.json", '{\n"bus": }', "line 2.*not valid JSON"),
-        ("grid.json", "{}", ""),
-        ("grid.epc", "title\n", ""),
-    ],
-)
-def test_damaged_files(load_text, name, text, message):
-    with pytest.raises(InputError, match=f"{name}.*{message}"):
-        load_text(text, name)

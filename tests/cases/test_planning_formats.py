@@ -1,7 +1,6 @@
 """RAWX, EPC, AUX and CDF, against the same networks in RAW and MATPOWER files."""
 
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,13 +10,10 @@ from batchopf.cases.costs import cost_at
 from batchopf.cases.formats.three_winding import three_winding_transformers
 from batchopf.errors import InputError, InputWarning
 from tests.cases.balance import surplus
-from tests.cases.samples import MATPOWER
+from tests.cases.samples import MATPOWER, shared_file
 from tests.cases.twins import AUX, CDF, EPC, RAW, TWINS, rawx, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::batchopf.errors.InputWarning")
-
-PUBLIC_FILES = Path(__file__).parents[3] / "shared" / "data" / "formats"
-needs_public_files = pytest.mark.skipif(not PUBLIC_FILES.is_dir(), reason="../shared/data/formats is absent")
 
 
 def assert_same(case, twin):
@@ -193,6 +189,9 @@ def test_what_is_left_out_is_named(load_text, name, text, message):
         ("grid.epc", epc_with('motor data\n3 "TOWN" 115.0 : 1'), "motors are not modelled"),
         ("grid.cdf", CDF.replace("0.08 ", "O.08 "), r"line 9: x \(columns 30 to 40\) is O.08"),
         ("grid.cdf", CDF.rpartition("-999")[0], "no closing -999"),
+        ("grid.epc", "title\n", ""),
+        ("grid.json", '{\n"bus": }', "line 2.*not valid JSON"),
+        ("grid.json", "{}", ""),
         ("grid.txt", "some notes", "not a whole IEEE Common Data Format case"),
         ("grid.pwb", "not a case", "save the case from PowerWorld"),
     ],
@@ -203,9 +202,8 @@ def test_refusals(load_text, name, text, message):
         load_text(text, name)
 
 
-@needs_public_files
 def test_a_public_epc_file_agrees_with_its_raw_twin():
-    case, twin = (load_case(PUBLIC_FILES / f"IEEE300Bus.{suffix}") for suffix in ("epc", "raw"))
+    case, twin = (load_case(shared_file(f"IEEE300Bus.{suffix}", "formats")) for suffix in ("epc", "raw"))
     for column in ("from_bus", "to_bus", "r", "x", "b", "tap", "shift"):
         found, expected = (
             getattr(each, column)[np.lexsort((each.to_bus, each.from_bus))]
@@ -221,36 +219,34 @@ def test_a_public_epc_file_agrees_with_its_raw_twin():
     assert max(abs(left.real) for left in surplus(case).values()) < 0.1
 
 
-@needs_public_files
 def test_a_public_aux_file_balances_and_has_matpowers_costs():
-    case, twin = load_case(PUBLIC_FILES / "ACTIVSg200.aux"), load_case(MATPOWER / "data/case_ACTIVSg200.m")
+    case, twin = (
+        load_case(shared_file("ACTIVSg200.aux", "formats")),
+        load_case(MATPOWER / "data/case_ACTIVSg200.m"),
+    )
     assert max(map(abs, surplus(case).values())) < 0.01
     costs = [[cost_at(curve, 50) for curve in each.generators.p_cost] for each in (case, twin)]
     assert costs[0] == pytest.approx(costs[1], rel=2e-3)
 
 
-@needs_public_files
 def test_a_public_cdf_file_agrees_with_matpower():
-    case, twin = load_case(PUBLIC_FILES / "ieee118.cdf"), load_case(MATPOWER / "data/case118.m")
+    case, twin = load_case(shared_file("ieee118.cdf", "formats")), load_case(MATPOWER / "data/case118.m")
     for column in ("from_bus", "to_bus", "r", "x", "b", "tap"):
         assert getattr(case.branches, column) == pytest.approx(getattr(twin.branches, column))
     assert case.buses.bs == pytest.approx(twin.buses.bs)
     assert surplus(case) == pytest.approx(surplus(twin), abs=1e-6)
 
 
-@needs_public_files
 def test_a_public_rawx_file_balances():
-    left = surplus(load_case(PUBLIC_FILES / "twoSubstations_rev35.rawx"))
+    left = surplus(load_case(shared_file("twoSubstations_rev35.rawx", "formats")))
     assert max(abs(mismatch) for bus, mismatch in left.items() if bus != 1) < 0.1
 
 
-@needs_public_files
 def test_a_public_case_marked_as_changes_balances_at_its_dc_lines():
-    left = surplus(load_case(PUBLIC_FILES / "IEEE_14_v35_3_nudox.raw"))
+    left = surplus(load_case(shared_file("IEEE_14_v35_3_nudox.raw", "formats")))
     assert max(abs(mismatch) for bus, mismatch in left.items() if bus not in (9, 10)) < 0.5  # VSC ends
 
 
-@needs_public_files
 def test_a_binary_case_that_is_misread_is_refused():
     with pytest.raises(InputError, match="5,100 MW of load"):
-        load_case(PUBLIC_FILES / "RTS-GMLC.PWB")
+        load_case(shared_file("RTS-GMLC.PWB", "formats"))

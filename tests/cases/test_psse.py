@@ -1,5 +1,4 @@
 import re
-from pathlib import Path
 
 import numpy as np
 import powerio
@@ -11,12 +10,9 @@ from batchopf.cases.formats.three_winding import three_winding_transformers
 from batchopf.cases.serialisation import case_to_bytes
 from batchopf.errors import InputError, InputWarning
 from tests.cases.balance import surplus
-from tests.cases.samples import MATPOWER, raw_with_every_device
+from tests.cases.samples import MATPOWER, raw_with_every_device, shared_file
 
 pytestmark = pytest.mark.filterwarnings("error::batchopf.errors.InputWarning")
-
-PUBLIC_FILES = Path(__file__).parents[3] / "shared" / "data" / "psse"
-needs_public_files = pytest.mark.skipif(not PUBLIC_FILES.is_dir(), reason="../shared/data/psse is absent")
 
 SECTIONS = {
     "bus": "1,'WEST, A/B',230.0,3,1,1,1,1.02,0.0,1.06,0.94\n2,'EAST',115.0,1,2,3,1,0.98,-3.0\n3,'AUX',13.8",
@@ -292,12 +288,10 @@ def test_the_stored_solution_of_a_case_with_every_device_balances(load_raw):
     assert max(abs(left[bus].imag) for bus in checked - q_not_stored) < 2
 
 
-@needs_public_files
 def test_the_stored_solution_of_the_reliability_test_system_balances():
-    assert max(map(abs, surplus(load_case(PUBLIC_FILES / "case24.raw")).values())) < 0.1
+    assert max(map(abs, surplus(load_case(shared_file("case24.raw"))).values())) < 0.1
 
 
-@needs_public_files
 def test_sections_closed_with_other_comments():
-    case = load_case(PUBLIC_FILES / "go500.raw")
+    case = load_case(shared_file("go500.raw"))
     assert (len(case.buses.number), len(case.generators.bus), len(case.branches.r)) == (500, 90, 599)

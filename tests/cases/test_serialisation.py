@@ -2,15 +2,14 @@
 
 import gzip
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
+import pytest
 
 from batchopf.cases.case_file import load_case
 from batchopf.cases.serialisation import case_from_bytes, case_to_bytes
-from tests.cases.samples import FIVE_BUS
-
-FORMAT_1 = Path(__file__).parents[1] / "execution" / "format_1"
+from batchopf.errors import InputError
+from tests.cases.samples import FIVE_BUS, FORMAT_1
 
 
 def test_a_stored_case_without_emergency_limits_keeps_its_bytes():
@@ -27,3 +26,10 @@ def test_emergency_limits_are_stored():
     buses = case_from_bytes(case_to_bytes(case)).buses
     np.testing.assert_array_equal(buses.v_min_emergency, lowest)
     np.testing.assert_array_equal(buses.v_max_emergency, [np.nan] * 5)
+
+
+def test_stored_bytes_that_cannot_be_read():
+    with pytest.raises(InputError, match="damaged"):
+        case_from_bytes(case_to_bytes(load_case(FIVE_BUS))[:-9])
+    with pytest.raises(InputError, match="format 2; upgrade"):
+        case_from_bytes(gzip.compress(b'{"format": 2}'))

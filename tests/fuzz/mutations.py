@@ -14,11 +14,6 @@ _TOKEN = re.compile(r"[\w.]+|[ \t]+|.", re.DOTALL)
 _EDGE_WORDS = [0, 1, 0xFF, 0xFFFF, 0x10000, 0x0FFFFFFF, 0x7FFFFFFF, 0x80000000, 0xFFFFFFFF]
 
 
-def mutants(sample, count, seed=0, mutate=None):
-    """`count` damaged copies of `sample`, which is text or bytes."""
-    return (mutant(sample, trial, seed, mutate) for trial in range(count))
-
-
 def mutant(sample, trial, seed=0, mutate=None):
     chance = random.Random(f"{seed}/{trial}")
     mutate = mutate or (mutate_text if isinstance(sample, str) else mutate_bytes)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from batchopf.cases.case_file import load_case
 from batchopf.study.definition.study_file import load_study
 from batchopf.study.space import expand
-from tests.cases.samples import FIVE_BUS
+from tests.cases.samples import FIVE_BUS, raw_with_every_device
 from tests.cases.twins import TWINS
 from tests.fuzz import samples
 from tests.fuzz.mutations import mutate_archive
@@ -77,6 +77,7 @@ TARGETS = [
     Target("packed.mat", lambda: samples.case_mat(do_compression=True), load_case),
     Target("version_4.mat", samples.case_mat_4, load_case),
     *(Target(name, lambda text=text: text, load_case) for name, text in TWINS.items()),
+    Target("devices.raw", raw_with_every_device, load_case),
     Target("study.toml", lambda: samples.STUDY, as_study, names_itself=False),
     Target("outages.con", lambda: samples.CON, as_contingencies),
     Target("study.sub", lambda: samples.SUB, as_subsystems, names_itself=False),

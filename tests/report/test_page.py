@@ -6,13 +6,12 @@ import pytest
 
 from batchopf.analysis.results import open_results
 from batchopf.errors import InputError, InputWarning
-from tests.analysis.solved import STUDIES, fail_every_scenario, five_bus, on_five_buses, solved_run
+from tests.analysis.solved import BOTH, STUDIES, fail_every_scenario, five_bus, on_five_buses, solved_run
 from tests.analysis.synthetic import synthetic_run
 from tests.report.browser import opened
 
 HOSTILE = "</script><img src=x onerror=alert(1)><a href='x'>&amp;</a>{{7*7}}%{y}"
 FORMULAS = ['=HYPERLINK("x","y")', "+1", "-2+3", "@SUM(A1)", " =1", 'a";=1+1']
-BOTH = ["powerflow", "opf"]
 UNUSUAL = {
     **{
         name: STUDIES[name]

@@ -8,11 +8,10 @@ import re
 import numpy as np
 import pytest
 
-from tests.analysis.solved import solved_run
+from tests.analysis.solved import BOTH, solved_run
 
 UPRATE = {"name": "uprate", "changes": [{"branch": 1, "rate_a": 200}, {"branch": 2, "rate_a": 200}]}
 OUT = [{"branch": row, "in_service": False} for row in (1, 2)]
-BOTH = ["powerflow", "opf"]
 
 
 def two_buses(dear_mw=100, load_mw=150):

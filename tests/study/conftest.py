@@ -5,7 +5,8 @@ import pytest
 from batchopf.cases.formats.three_winding import STAR_NAME
 from batchopf.study.definition.study_file import load_study
 from batchopf.study.space import expand
-from tests.study.support import FIVE_BUS, space_of
+from tests.cases.samples import FIVE_BUS
+from tests.study.support import space_of
 
 
 @pytest.fixture

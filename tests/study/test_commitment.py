@@ -12,7 +12,8 @@ from batchopf.opf.solver import Attempt, CaseSolver
 from batchopf.study.edits.edit import with_values
 from batchopf.study.space import ScenarioSpace
 from batchopf.sweep.commitment import commit
-from tests.study.support import matpower_file, refusal, rows_out, space_of
+from tests.cases.samples import matpower_file
+from tests.study.support import refusal, rows_out, space_of
 
 RTS_24 = matpower_file("case24_ieee_rts.m")
 

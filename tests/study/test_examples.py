@@ -14,7 +14,7 @@ from batchopf.inputs.validation import models_in
 from batchopf.study.definition.sections import Study
 from batchopf.study.definition.study_file import load_study
 from batchopf.study.space import expand
-from tests.study.support import REPOSITORY, matpower_file, shared_file
+from tests.cases.samples import REPOSITORY, matpower_file, shared_file
 
 STUDIES = REPOSITORY / "studies"
 SIZES = {

@@ -10,7 +10,8 @@ from batchopf.cases.case_file import load_case
 from batchopf.cases.serialisation import case_to_bytes
 from batchopf.opf.options import Section
 from batchopf.study.definition.later_keys import drop_unused_later_keys
-from tests.study.support import FIVE_BUS, space_of
+from tests.cases.samples import FIVE_BUS
+from tests.study.support import space_of
 
 NESTED = {
     "load": {"scale": {"from": 0.9, "to": 1.0, "steps": 2}},

@@ -9,7 +9,8 @@ from pytest import approx
 import batchopf
 from batchopf.errors import InputWarning
 from batchopf.study.space import ScenarioSpace
-from tests.study.support import FIVE_BUS, five_bus_matrices, refusal, rows_out, space_of
+from tests.cases.samples import FIVE_BUS
+from tests.study.support import changed, five_bus_matrices, refusal, rows_out, space_of
 
 pytestmark = pytest.mark.filterwarnings("error::batchopf.errors.InputWarning")
 
@@ -75,10 +76,6 @@ def test_the_file_is_beside_the_study_and_its_contents_decide_the_identity(expan
     assert expand_text(text.format("copy.m")).identity == space.identity
     write("summer.m", FIVE_BUS.read_text().replace("0.060", "0.061"))
     assert expand_text(text.format("summer.m")).identity != space.identity
-
-
-def changed(*changes):
-    return space_of(variant=[{"name": "v", "changes": changes}]).variants["v"]
 
 
 def test_a_branch_by_its_buses():

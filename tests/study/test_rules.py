@@ -6,7 +6,8 @@ from pytest import approx
 
 from batchopf.errors import InputWarning
 from batchopf.study.space import ScenarioSpace
-from tests.study.support import refusal, shared_file, space_of
+from tests.cases.samples import shared_file
+from tests.study.support import refusal, space_of
 
 INF = np.inf
 FLOWS = {"analysis": "powerflow"}

@@ -11,7 +11,8 @@ from batchopf.cases.serialisation import case_to_bytes
 from batchopf.errors import BatchOpfError
 from batchopf.study.definition.study_file import load_study
 from batchopf.study.space import ScenarioSpace, expand
-from tests.study.support import FIVE_BUS, five_bus_matrices, refusal, space_of
+from tests.cases.samples import FIVE_BUS
+from tests.study.support import five_bus_matrices, refusal, space_of
 
 EVERYTHING = """
 [load]

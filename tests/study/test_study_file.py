@@ -6,7 +6,8 @@ from batchopf.opf.options import OpfOptions
 from batchopf.study.definition.sections import Study
 from batchopf.study.definition.study_file import load_study
 from batchopf.study.definition.toml_lines import key_lines
-from tests.study.support import FIVE_BUS, names, refusal
+from tests.cases.samples import FIVE_BUS
+from tests.study.support import names, refusal
 
 
 def test_only_the_case_is_required(expand_text):

@@ -5,11 +5,7 @@ from pytest import approx
 
 from batchopf.cases.costs import cost_at
 from batchopf.study.edits.elements import in_service
-from tests.study.support import names, refusal, rows_out, space_of
-
-
-def changed(*changes):
-    return space_of(variant=[{"name": "v", "changes": changes}]).variants["v"]
+from tests.study.support import changed, names, refusal, rows_out, space_of
 
 
 def test_each_variant_starts_from_the_unchanged_case():

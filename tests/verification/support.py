@@ -7,9 +7,8 @@ import pandas as pd
 
 from batchopf.analysis.verification import verify
 from batchopf.store.schemas import SCHEMAS
-from tests.analysis.solved import EVERY_CONTROL, N_1, five_bus, rewrite, solved_run
+from tests.analysis.solved import BOTH, EVERY_CONTROL, N_1, five_bus, rewrite, solved_run
 
-BOTH = ["powerflow", "opf"]
 RUNBACK = "CONTINGENCY runback\nDECREASE BUS 1 GENERATION BY 30 MW DISPATCH\nBUS 5 1\nEND\nEND\nEND\n"
 FILES = {
     "shares.csv": "generator,participation\n1,1\n2,5\n3,1\n",

@@ -1,16 +1,11 @@
 """Files that others wrote, from a `shared/data` folder beside the repository."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 from batchopf import InputWarning, load_case, solve
 from tests.cases.owners.power_flow import admittance_matrix
-from tests.cases.samples import MATPOWER
-
-DATA = Path(__file__).parents[4] / "shared" / "data"
-pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is absent")
+from tests.cases.samples import MATPOWER, shared_file
 
 
 @pytest.mark.parametrize(
@@ -23,14 +18,16 @@ pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is abs
     ],
 )
 def test_pandapowers_costs(name, cost):
-    case = load_case(DATA / f"faults/pp_{name}.json")
+    case = load_case(shared_file(f"pp_{name}.json", "faults"))
     assert solve(case).cost == pytest.approx(cost, abs=0.01)
 
 
 def test_xiidm_and_its_raw_twin():
     # The XIIDM file's power factors are not those of its stored solution.
     with pytest.warns(InputWarning, match="do not balance at 1 bus, worst at bus 4"):
-        case, twin = (load_case(DATA / f"formats/twoTerminalDc.{ending}") for ending in ("xiidm", "raw"))
+        case, twin = (
+            load_case(shared_file(f"twoTerminalDc.{ending}", "formats")) for ending in ("xiidm", "raw")
+        )
     rows = twin.bus_rows(np.array([int(name.split()[-1]) for name in case.buses.name]))
     expected = admittance_matrix(twin).toarray()[np.ix_(rows, rows)]
     assert admittance_matrix(case).toarray() == pytest.approx(expected, abs=1e-6)
@@ -41,7 +38,7 @@ def test_xiidm_and_its_raw_twin():
 
 
 def test_rts_gmlc_and_its_matpower_twin():
-    case = load_case(DATA / "formats/pandapower_net.json")
+    case = load_case(shared_file("pandapower_net.json", "formats"))
     with pytest.warns(InputWarning, match="do not balance"):
         twin = load_case(MATPOWER / "data/case_RTS_GMLC.m")
     assert case.buses.pd + 1j * case.buses.qd == pytest.approx(twin.buses.pd + 1j * twin.buses.qd)

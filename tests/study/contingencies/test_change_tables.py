@@ -6,7 +6,8 @@ from pytest import approx
 
 from batchopf.cases.costs import cost_at
 from batchopf.errors import InputWarning
-from tests.study.support import five_bus_matrices, matpower_file, names, refusal, rows_out, space_of
+from tests.cases.samples import matpower_file
+from tests.study.support import five_bus_matrices, names, refusal, rows_out, space_of
 
 
 @pytest.fixture

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from batchopf.study.edits.edit import apply_edits
-from tests.study.support import five_bus_matrices, matpower_file, space_of
+from tests.cases.samples import matpower_file
+from tests.study.support import five_bus_matrices, space_of
 
 COLUMNS = {"buses": ("pd", "qd"), "generators": ("p_max", "p_min", "pg")}
 LOADS = """

@@ -7,7 +7,8 @@ from pytest import approx
 
 from batchopf.cases.case_file import load_case
 from batchopf.errors import InputWarning
-from tests.study.support import FIVE_BUS, names, refusal, rows_out, shared_file, space_of
+from tests.cases.samples import FIVE_BUS, shared_file
+from tests.study.support import names, refusal, rows_out, space_of
 
 
 @pytest.fixture

@@ -1,4 +1,3 @@
-import gzip
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,6 @@ from pypower import api as pypower
 from batchopf.cases.case_file import load_case
 from batchopf.cases.formats.matpower.export import to_matpower, to_ppc
 from batchopf.cases.serialisation import case_from_bytes, case_to_bytes
-from batchopf.errors import InputError
 from tests.cases.balance import surplus
 from tests.cases.samples import FIVE_BUS, MATPOWER
 
@@ -69,10 +67,3 @@ def test_names_stay_text(load_text):
     text = to_matpower(replace(case, name="2030 peak\nx = 1", buses=replace(case.buses, name=names)))
     assert text.startswith("function mpc = case_2030_peak_x___1\n")
     assert load_text(text).buses.name.tolist() == ["O'Hare", "5% };", "a'; x = 1; b", "Zürich", ""]
-
-
-def test_stored_bytes_that_cannot_be_read():
-    with pytest.raises(InputError, match="damaged"):
-        case_from_bytes(case_to_bytes(load_case(FIVE_BUS))[:-9])
-    with pytest.raises(InputError, match="format 2; upgrade"):
-        case_from_bytes(gzip.compress(b'{"format": 2}'))

@@ -10,7 +10,8 @@ from pytest import approx
 
 from batchopf.errors import InputWarning
 from batchopf.study.space import ScenarioSpace
-from tests.study.support import five_bus_matrices, refusal, rows_out, shared_file, space_of
+from tests.cases.samples import shared_file
+from tests.study.support import five_bus_matrices, refusal, rows_out, space_of
 
 pytestmark = pytest.mark.filterwarnings("error::batchopf.errors.InputWarning")
 

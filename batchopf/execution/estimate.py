@@ -30,13 +30,19 @@ class Estimate:
 
 def estimate(space: ScenarioSpace) -> Estimate:
     """Call `warm_up` first, or compiling is counted as solving."""
-    batches, intact_seconds, other_seconds = _sample(space)
-    n_chunks = len(range(0, len(space), choose_chunk_size(space)))
+    sweeper, chunk_size = Sweeper(space), choose_chunk_size(space)
+    n_chunks = len(range(0, len(space), chunk_size))
+    batches, intact_seconds, other_seconds = _sample(sweeper)
     # A point's intact solve gives the others their start, and a chunk that begins mid-point repeats it.
     n_starts = len(space) // space.per_point + n_chunks
     if space.dispatch == "secure":  # which is shared
         n_starts = len(space.variants) * space.n_points
     solving = n_starts * intact_seconds + len(space) * other_seconds
+    # Where scenarios are quick, so small a sample is mostly the fixed cost of a batch.
+    length = min(int(len(space) * _BUDGET_SECONDS / _MOST_STRETCHES / solving), chunk_size)
+    if length >= space.per_point and space.dispatch != "secure":
+        batches, each_seconds = _whole_points(sweeper, length - length % space.per_point)
+        solving = len(space) * each_seconds
 
     tabulator, sampled = Tabulator(space), sum(len(batch.ids) for batch in batches)
     _store(tabulator, batches)  # loads libraries and labels, which a run does only once
@@ -52,9 +58,9 @@ def estimate(space: ScenarioSpace) -> Estimate:
     )
 
 
-def _sample(space: ScenarioSpace) -> tuple[list[Solved], float, float]:
+def _sample(sweeper: Sweeper) -> tuple[list[Solved], float, float]:
     """Solved batches, the mean seconds to set a point up, and the mean seconds of a scenario after that."""
-    sweeper, chooser = Sweeper(space), random.Random(0)
+    space, chooser = sweeper.space, random.Random(0)
     has_contingencies = space.n_contingencies > 1
     # A stretch is a sample of one point's contingencies, or without any, of one variant's points.
     width = (space.n_contingencies if has_contingencies else space.n_points) * len(space.analyses)
@@ -74,6 +80,20 @@ def _sample(space: ScenarioSpace) -> tuple[list[Solved], float, float]:
         if time.perf_counter() > deadline:
             break
     return batches, fmean(setting_up), solving / sum(len(batch.ids) for batch in batches)
+
+
+def _whole_points(sweeper: Sweeper, length: int) -> tuple[list[Solved], float]:
+    """Stretches of consecutive scenarios, solved as a run solves them, and the mean seconds of a scenario."""
+    places = range(0, len(sweeper.space) - length + 1, length)
+    firsts = random.Random(0).sample(places, min(len(places), _MOST_STRETCHES))
+    batches: list[Solved] = []
+    solving = 0.0
+    for first in firsts:
+        solved, seconds = _timed(sweeper, list(range(first, first + length)))
+        batches, solving = batches + solved, solving + seconds
+        if solving > _BUDGET_SECONDS:
+            break
+    return batches, solving / sum(len(batch.ids) for batch in batches)
 
 
 def _timed(sweeper: Sweeper, ids: list[int]) -> tuple[list[Solved], float]:

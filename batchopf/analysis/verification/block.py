@@ -69,7 +69,7 @@ class Block(Networks):
     @property
     def is_settled(self) -> Bools:
         """A column: whether the tables show of every unit that it is on or that it is off."""
-        return ~self.in_doubt.any(axis=1, keepdims=True)
+        return np.logical_not(self.in_doubt.any(axis=1, keepdims=True))
 
     @cached_property
     def ends_kept(self) -> Bools | bool:

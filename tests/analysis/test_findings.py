@@ -85,7 +85,13 @@ def test_a_run_with_nothing_wrong_closes_with_its_cost_curtailment_and_congestio
     assert f"curtailed {rows.curtailed_mw.mean():.4g}" in text
     line = results.bindings.query("kind == 'flow_from'")
     worth = 0.01 * line.limit.item() * line.shadow_price.item() / 2
-    assert f"branch 1 (1 North - 2 Junction): binds in 50%; 1% more is worth {worth:.4g}" in text
+    assert f"branch 1 (1 North - 2 Junction): binds in 50% of them; 1% more is worth {worth:.4g}" in text
+
+
+def test_the_closing_lines_say_when_relaxed_points_are_left_out(solved):
+    lines = closing_lines(Store.open(solved("soft")))
+    assert lines[-2].startswith("Mean of 1 optimal intact scenario: cost ")
+    assert lines[-1] == "Congestion in those alone: none"
 
 
 def test_the_report_leads_with_them(planning, command, tmp_path):

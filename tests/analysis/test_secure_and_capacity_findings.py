@@ -6,9 +6,9 @@ import pytest
 from batchopf.analysis.results import open_results
 from batchopf.errors import InputError, InputWarning
 from batchopf.opf.solution import solve
+from tests.analysis.own_power_flow import PowerFlow
 from tests.analysis.printed import words_in_80_columns
 from tests.analysis.solved import BOTH, FIVE_BUS, five_bus, solved_run
-from tests.analysis.test_price_parts import PowerFlow
 
 OUTAGES = {"branches": [1, 2, 3], "voltage": [0.9, 1.1], "analysis": BOTH}
 UPRATE = {"name": "uprate", "changes": [{"branch": 1, "rate_a": 150}, {"branch": 2, "rate_a": 150}]}

@@ -65,7 +65,7 @@ def _variants(selection: Selection) -> list[str]:
     shown = [name for name in counts if totals[name].any()]
     rows = [[row.variant, *(f"{getattr(row, name):,}" for name in shown)] for row in totals.itertuples()]
     if not shown:
-        return []
+        return ["`batchopf compare` sets the variants side by side."]
     lines = columns(
         rows[:_MOST_VARIANTS], "<>>>", ["Scenarios beyond limits", *map(counts.__getitem__, shown)]
     )

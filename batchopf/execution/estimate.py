@@ -18,6 +18,7 @@ from batchopf.sweep.sweeper import Solved, Sweeper
 _MOST_STRETCHES = 8
 _FIRST_STRETCH, _LONGEST_STRETCH = 8, 128  # scenarios; a short one first, in case each takes seconds
 _BUDGET_SECONDS = 2.0
+_SHORT_SECONDS = 0.4  # a stretch that takes less is made longer
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,9 @@ def estimate(space: ScenarioSpace) -> Estimate:
     # Where scenarios are quick, so small a sample is mostly the fixed cost of a batch.
     length = min(int(len(space) * _BUDGET_SECONDS / _MOST_STRETCHES / solving), chunk_size)
     if length >= space.per_point and space.dispatch != "secure":
-        batches, each_seconds = _whole_points(sweeper, length - length % space.per_point)
+        batches, each_seconds = _whole_points(
+            sweeper, length // space.per_point, chunk_size // space.per_point
+        )
         solving = len(space) * each_seconds
 
     tabulator, sampled = Tabulator(space), sum(len(batch.ids) for batch in batches)
@@ -82,14 +85,17 @@ def _sample(sweeper: Sweeper) -> tuple[list[Solved], float, float]:
     return batches, fmean(setting_up), solving / sum(len(batch.ids) for batch in batches)
 
 
-def _whole_points(sweeper: Sweeper, length: int) -> tuple[list[Solved], float]:
+def _whole_points(sweeper: Sweeper, n_points: int, most_points: int) -> tuple[list[Solved], float]:
     """Stretches of consecutive scenarios, solved as a run solves them, and the mean seconds of a scenario."""
+    length = n_points * sweeper.space.per_point
     places = range(0, len(sweeper.space) - length + 1, length)
     firsts = random.Random(0).sample(places, min(len(places), _MOST_STRETCHES))
     batches: list[Solved] = []
     solving = 0.0
     for first in firsts:
         solved, seconds = _timed(sweeper, list(range(first, first + length)))
+        if not batches and seconds < _SHORT_SECONDS and n_points < most_points:
+            return _whole_points(sweeper, min(4 * n_points, most_points), most_points)
         batches, solving = batches + solved, solving + seconds
         if solving > _BUDGET_SECONDS:
             break

@@ -7,7 +7,7 @@ from pytest import approx
 from batchopf.errors import InputWarning
 from batchopf.study.space import ScenarioSpace
 from tests.cases.samples import shared_file
-from tests.study.support import refusal, space_of
+from tests.study.support import five_bus_matrices, refusal, space_of
 
 INF = np.inf
 FLOWS = {"analysis": "powerflow"}
@@ -177,6 +177,13 @@ def test_the_files_of_ieee30_need_no_costs():
     assert (len(space), monitored.branches.sum(), monitored.buses.sum()) == (42, 41, 30)
     assert {*monitored.v_min, *monitored.v_max, *monitored.v_drop, *monitored.v_rise} == {0.95, 1.05, 0.05}
     assert "no generator costs" in refusal(space_of, case, contingencies=outages)
+
+
+def test_power_flows_of_a_case_without_costs_are_pointed_to_its_own_dispatch():
+    case = {name: matrix for name, matrix in five_bus_matrices().items() if name != "gencost"}
+    assert 'set dispatch = "case"' in refusal(space_of, case, contingencies=FLOWS)
+    assert 'objective = "losses"' in refusal(space_of, case)
+    assert len(space_of(case, contingencies=FLOWS, generation={"dispatch": "case"})) == 1
 
 
 def test_sites_leave_out_star_buses(grid):

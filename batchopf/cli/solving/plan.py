@@ -34,7 +34,7 @@ def plan(study: StudyFile) -> None:
     cluster = definition.cluster
     workers = (cluster.cores or CPU_COUNT) if cluster.kind == "local" else cluster.jobs * (cluster.cores or 1)
     workers = min(workers, needs.n_chunks)
-    print(f"Solved a sample of {needs.counts.total()}: {describe_counts(needs.counts)}")
+    print(f"Solved a sample of {needs.counts.total():,}: {describe_counts(needs.counts)}")
     print(
         f"Time: about {duration(needs.core_seconds / workers)} on {counted(workers, 'worker')}, after "
         f"start-up ({1000 * needs.core_seconds / len(space):,.2f} ms a scenario on one core here)"

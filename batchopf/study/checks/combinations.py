@@ -20,6 +20,14 @@ def check_opf_options(study: Study, case: Case, where: str) -> None:
     options, outages = study.opf, study.contingencies
     if not solves_opf(study.generation.dispatch, outages.analysis, outages.sequential):
         options = options.model_copy(update={"objective": "losses"})
+    is_only_for_dispatch = study.generation.dispatch == "optimal" and not solves_opf(
+        "case", outages.analysis, outages.sequential
+    )
+    if is_only_for_dispatch and options.objective == "cost" and case.generators.p_cost is None:
+        raise InputError(
+            f"{where}: {case.name} has no generator costs. To start the power flows from the file's own "
+            'dispatch, set dispatch = "case" in [generation]. For a least-cost one, give costs = "costs.csv"'
+        )
     check_options(case, options, where)
 
 

@@ -125,10 +125,11 @@ class Searches:
             return None
         # A surplus makes many local minima, so then no search near this one can speak for the others.
         is_doubtful = start is not None and start.mode == STRICT and self._has_surplus(elastic.point)
+        if not is_doubtful and self._rules_out_a_feasible_point(elastic):
+            return elastic
         return _first_of(
-            lambda: self._from_cold() if is_doubtful and not has_tried_strictly else None,
-            lambda: elastic if self._rules_out_a_feasible_point(elastic) else None,
-            lambda: None if is_doubtful or has_tried_strictly else self._from_cold(),
+            lambda: None if has_tried_strictly else self._from_cold(),
+            lambda: elastic if is_doubtful and self._rules_out_a_feasible_point(elastic) else None,
             lambda: self._at_any_cost(elastic.point) if elastic.is_relaxed else self._made_strict(elastic),
             lambda: elastic,
         )
@@ -148,8 +149,7 @@ class Searches:
             return True
         if point.mode != ELASTIC or self._has_surplus(point):
             return False
-        elastics = point.unknowns[4 * work.model.pattern.nodes + work.model.sources.controls :]
-        penalty = self.problem.elastic_price * elastics.sum()
+        penalty = self.problem.elastic_price * work.elastics(point).sum()
         rise = _PRICE_MARGIN * (1 + (ceiling - elastic.objective) / penalty)
         if rise > _HIGHEST_RISE:
             return False
@@ -247,8 +247,8 @@ class Searches:
         self.work.load(mode, weight, weight * elastic_price, start)
 
     def _rewards_losses(self, point: Point, slot: int = P_PRICE) -> bool:
-        prices = point.unknowns[slot : 4 * self.work.model.pattern.nodes : 4]
-        return bool(prices.min() < -_SURPLUS_PRICE * point.weight * self.problem.elastic_price)
+        lowest = self.work.at_nodes(point, slot).min()
+        return bool(lowest < -_SURPLUS_PRICE * point.weight * self.problem.elastic_price)
 
     def _has_surplus(self, point: Point) -> bool:
         """Of MW or of MVAr."""

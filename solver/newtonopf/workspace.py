@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from newtonopf.jit.structs import zeros
+from newtonopf.jit.structs import Floats, zeros
 from newtonopf.model.data import ANGLE, STRICT, VOLTAGE, Model
 from newtonopf.model.packing import conclude
 from newtonopf.model.refresh import load_problem
@@ -121,6 +121,12 @@ class Workspace:
         point = Point(model.point.copy(), model.ranges.multiplier.copy(), model.costs.weight, self.mode)
         mismatch, self._standing = max(progress.p_mismatch, progress.q_mismatch), point
         return Minimum(point, objective, mismatch, progress.gradient, is_relaxed, may_gain)
+
+    def at_nodes(self, point: Point, slot: int) -> Floats:
+        return point.unknowns[slot : 4 * self.model.pattern.nodes : 4]
+
+    def elastics(self, point: Point) -> Floats:
+        return point.unknowns[4 * self.model.pattern.nodes + self.model.sources.controls :]
 
     def record(self, minimum: Minimum, values: Values, row: int) -> None:
         point = minimum.point

@@ -111,7 +111,19 @@ def _leaves_out_a_twin(model: Model) -> bool:
     for line in range(len(lines.from_node)):
         near, far = 4 * lines.from_node[line] + VOLTAGE, 4 * lines.to_node[line] + VOLTAGE
         near_binds, far_binds = abs(multiplier[near]) > PRICE_FLOOR, abs(multiplier[far]) > PRICE_FLOOR
-        if near_binds != far_binds and _is_at_a_limit(model, far if near_binds else near):
+        twin = far if near_binds else near
+        if near_binds != far_binds and _is_at_a_limit(model, twin) and not _can_regulate(model, twin >> 2):
+            return True
+    return False
+
+
+@inlined
+def _can_regulate(model: Model, node: int) -> bool:
+    """With MVAr to spare, a bus follows its neighbour's voltage by choice, and its limit has no price."""
+    sources, first = model.sources, 4 * model.pattern.nodes
+    for source in range(sources.count):
+        is_own = sources.node[source] == node and sources.p_share[source] == 0.0
+        if is_own and model.free[first + source] and not _is_at_a_limit(model, first + source):
             return True
     return False
 

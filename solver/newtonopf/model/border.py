@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from newtonopf.jit.compilation import kernel
-from newtonopf.jit.structs import Floats
+from newtonopf.jit.structs import Floats, LaneArray
 from newtonopf.model.data import Border, Model
 
 
 @kernel
-def row_product(border: Border, row: int, vector: Floats) -> float:
+def row_product(border: Border, row: int, vector: Floats | LaneArray) -> Any:
     """In two running sums, which the processor can add side by side."""
     start, stop = border.start[row], border.start[row + 1]
     first = second = 0.0

@@ -8,12 +8,13 @@ A row with no weight takes no part. This needs the coupled matrix.
 from __future__ import annotations
 
 from newtonopf.jit.compilation import inlined, kernel
+from newtonopf.jit.vectors import WIDTH, one_lane
 from newtonopf.model.border import add_row, row_product
 from newtonopf.model.data import ANGLE, P_PRICE, Model
 from newtonopf.newton.system import System, diagonal_damping, eliminate_sources, recover_sources
 from newtonopf.sparse.factors import substitute
 from newtonopf.sparse.indexing import diagonal_entry, signed
-from newtonopf.sparse.matrix import clear, copy, dot
+from newtonopf.sparse.matrix import copy, dot
 
 # Rows may depend on one another, and a pivot below this share of its diagonal is then only rounding.
 _LEAST_PIVOT = 1e-11
@@ -28,30 +29,46 @@ def _total(model: Model, row: int) -> int:
 @kernel
 def factorise_border(model: Model, system: System) -> int:
     """L D L' of the complement, from W's factors. Returns how many of its eigenvalues are negative."""
-    border, schur, negatives = model.border, system.schur, 0
-    column, lower, scaled, count = schur.vector, schur.lower, schur.gap, 0
-    for row in range(border.count):
-        weight = system.blocks[diagonal_entry(_total(model, row))]
-        schur.is_weighted[row] = weight > diagonal_damping(system)
-        if not schur.is_weighted[row]:
-            continue
-        clear(column, model.size)
-        add_row(border, row, 1.0, column)
-        eliminate_sources(model, system, column)
-        substitute(system.whole, column, system.all_rows)
-        recover_sources(model, system, column, column)
-        for earlier in range(count):
-            entry = row_product(border, signed(schur.rows[earlier]), column)
-            scaled[earlier] = entry - dot(lower[earlier], scaled, earlier)
-            lower[count, earlier] = scaled[earlier] / lower[earlier, earlier]
-        diagonal = row_product(border, row, column) + 1.0 / weight
-        pivot, least = diagonal - dot(lower[count], scaled, count), _LEAST_PIVOT * abs(diagonal)
-        lower[count, count] = pivot if abs(pivot) > least else least
-        negatives += lower[count, count] < 0.0
-        schur.rows[count] = row
-        count += 1
-    schur.count = count
+    schur, negatives = system.schur, 0
+    schur.count = 0
+    for row in range(model.border.count):
+        schur.is_weighted[row] = _weight(model, system, row) > diagonal_damping(system)
+        if schur.is_weighted[row]:
+            schur.rows[schur.count] = row
+            schur.count += 1
+    lower, scaled = schur.lower, schur.gap
+    for place in range(schur.count):
+        if place % WIDTH == 0:
+            _multiply_out(model, system, place, min(place + WIDTH, schur.count))
+        products = one_lane(schur.products, place % WIDTH)
+        for earlier in range(place):
+            scaled[earlier] = products[earlier] - dot(lower[earlier], scaled, earlier)
+            lower[place, earlier] = scaled[earlier] / lower[earlier, earlier]
+        diagonal = products[place] + 1.0 / _weight(model, system, signed(schur.rows[place]))
+        pivot, least = diagonal - dot(lower[place], scaled, place), _LEAST_PIVOT * abs(diagonal)
+        lower[place, place] = pivot if abs(pivot) > least else least
+        negatives += lower[place, place] < 0.0
     return negatives
+
+
+@inlined
+def _weight(model: Model, system: System, row: int) -> float:
+    return system.blocks[diagonal_entry(_total(model, row))]
+
+
+@kernel
+def _multiply_out(model: Model, system: System, start: int, stop: int) -> None:
+    """These columns of A inverse(W) A', one in each lane, down to the diagonal."""
+    border, schur, columns = model.border, system.schur, system.schur.columns
+    for unknown in range(model.size):
+        columns[unknown] = 0.0
+    for place in range(start, stop):
+        add_row(border, signed(schur.rows[place]), 1.0, one_lane(columns, place - start))
+    eliminate_sources(model, system, columns)
+    substitute(system.whole, columns, system.all_rows)
+    recover_sources(model, system, columns, columns)
+    for place in range(stop):
+        schur.products[place] = row_product(border, signed(schur.rows[place]), columns)
 
 
 @kernel
@@ -82,7 +99,7 @@ def end_bordered_step(model: Model, system: System, tolerance: float) -> bool:
         step[equation] = schur.price_step[row]
         step[total] = row_product(border, row, step) - wanted[equation]
         if schur.is_weighted[row]:
-            allowed = (wanted[total] + step[equation]) / system.blocks[diagonal_entry(total)]
+            allowed = (wanted[total] + step[equation]) / _weight(model, system, row)
             gap[count], step[total] = step[total] - allowed, allowed
             largest = max(largest, abs(gap[count]))
             count += 1

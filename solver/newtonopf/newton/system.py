@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from newtonopf.jit.compilation import inlined, kernel
-from newtonopf.jit.structs import Flags, Floats, Indices, Struct, Table, zeros
+from newtonopf.jit.structs import Flags, Floats, Indices, LaneArray, Struct, Table, zeros
 from newtonopf.model.data import P_PRICE, Q_PRICE, VOLTAGE, Model
 from newtonopf.model.flows import plus_product
 from newtonopf.model.hessian import add_cross_terms, add_curvature
@@ -45,6 +45,8 @@ class Schur(Struct):
     price_step: Floats
     gap: Floats
     vector: Floats  # over the unknowns
+    columns: LaneArray  # likewise, for several rows at a time
+    products: LaneArray  # of each row with those
     count: int = 0
     passes: int = 0
 
@@ -78,6 +80,7 @@ class System(Struct):
 
 
 def new_system(model: Model, may_recouple: bool) -> System:
+    # A budget of 30 keeps two thirds of the iterations decoupled, for a fifth more time than one of 15.
     # With no coupled matrix to turn to, sweeps go on longer, and flow limits couple the halves less tightly.
     sweep_budget, stiffest_entry = (30, 1e12) if may_recouple else (200, 1e7)
     pattern, rows = model.pattern, len(model.border.equation)
@@ -106,8 +109,8 @@ def new_system(model: Model, may_recouple: bool) -> System:
         ),
         schur=Schur(
             lower=np.zeros((rows, rows)),
-            vector=unknowns if rows else unknowns[:0],
-            **zeros(rows, "is_weighted rows price_step gap"),
+            **zeros(len(unknowns) if rows else 0, "vector columns"),
+            **zeros(rows, "is_weighted rows price_step gap products"),
         ),
         right_side=unknowns,
         residual=unknowns,
@@ -201,7 +204,7 @@ def weigh_sources(model: Model, system: System) -> None:
 
 
 @kernel
-def eliminate_sources(model: Model, system: System, vector: Floats) -> None:
+def eliminate_sources(model: Model, system: System, vector: Floats | LaneArray) -> None:
     """Move the sources' part of a right-hand side onto their buses."""
     sources, first = model.sources, 4 * model.pattern.nodes
     for source in range(sources.count):
@@ -211,7 +214,9 @@ def eliminate_sources(model: Model, system: System, vector: Floats) -> None:
 
 
 @kernel
-def recover_sources(model: Model, system: System, right_side: Floats, solution: Floats) -> None:
+def recover_sources(
+    model: Model, system: System, right_side: Floats | LaneArray, solution: Floats | LaneArray
+) -> None:
     sources, first = model.sources, 4 * model.pattern.nodes
     for source in range(sources.count):
         at = 4 * sources.node[source]

@@ -13,7 +13,7 @@ from newtonopf.powerflow.collapse.rescue import Rescue
 from newtonopf.powerflow.engine import Engine
 from newtonopf.powerflow.scenarios import Mask, Reals, Scenarios, Solutions, Voltages
 
-Effort = Literal["newton", "continuation", "shedding"]
+Effort = Literal["continuation", "shedding"]
 
 _ITERATIONS, _SETBACKS = 30, 3
 # A solution with a voltage below this share of where it started may be a low-voltage one.
@@ -46,7 +46,7 @@ class Search:
             found.put(left, again)
             left = left[self.take(left)._is_doubtful(scenarios.take(left), again)]
         found.mismatch[left] = np.inf
-        for row in left.tolist() if self.effort != "newton" else ():
+        for row in left.tolist():
             scenario = scenarios.take([row])
             solution, relief = self.take([row])._island_by_island(scenario)
             solution.iterations[:] += found.iterations[row]

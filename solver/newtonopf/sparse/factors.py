@@ -130,7 +130,7 @@ def backward(factors: AnyFactors, vector: Floats | LaneArray, rows: Rows) -> Non
 
 
 @inlined
-def substitute(factors: AnyFactors, vector: Floats, rows: Rows) -> None:
+def substitute(factors: AnyFactors, vector: Floats | LaneArray, rows: Rows) -> None:
     forward(factors, vector, rows)
     backward(factors, vector, rows)
 

@@ -168,10 +168,8 @@ class Rescue:
         room[SHED], room[SPILT] = given.p_load[0], np.maximum(supply + given.p_fixed[0], 0.0)
         return room
 
-    def _newton(
-        self, easing: Reals, relief: Reals, start: Voltages, iterations: int = _ITERATIONS
-    ) -> Solutions:
-        found = self._engine.solve(self._eased(easing, relief), len(easing), start, iterations, _SETBACKS)
+    def _newton(self, easing: Reals, relief: Reals, start: Voltages) -> Solutions:
+        found = self._engine.solve(self._eased(easing, relief), len(easing), start, _ITERATIONS, _SETBACKS)
         self.iterations += int(found.iterations.max())
         self._tick()
         return found

@@ -13,10 +13,10 @@ from newtonopf.lanes.allocation import new_anchor, new_lanes, new_tally
 from newtonopf.lanes.anchor import prepare_anchor
 from newtonopf.lanes.confirmation import Referee
 from newtonopf.lanes.data import (
-    FAR_FROM_SOLVED,
     LOOKS_INFEASIBLE,
-    NEARLY_SOLVED,
+    PARTLY_SOLVED,
     SOLVED,
+    UNSOLVED,
     Anchor,
     LaneSet,
     Tally,
@@ -76,7 +76,7 @@ class ConstantFactors:
     def solve(self, count: int) -> Tally:
         """With the halves where they converge, and then with the whole W where that is allowed."""
         tally = self.tally
-        tally.ending[:] = FAR_FROM_SOLVED
+        tally.ending[:] = UNSOLVED
         tally.decoupled_iterations[:] = tally.coupled_iterations[:] = tally.switches[:] = 0
         if self._anchor.has_halves:
             self._run(count, is_decoupled=True)
@@ -89,7 +89,7 @@ class ConstantFactors:
         tally, starts = self.tally, {}
         for row in np.flatnonzero(tally.ending[:count] != SOLVED).tolist():
             point = anchor
-            if tally.ending[row] == NEARLY_SOLVED:
+            if tally.ending[row] == PARTLY_SOLVED:
                 point = anchor._replace(unknowns=tally.unknowns[row], multipliers=tally.multipliers[row])
             starts[row] = Start(point, self._settings.recouple, tally.ending[row] == LOOKS_INFEASIBLE)
         return starts
@@ -105,6 +105,6 @@ class ConstantFactors:
                 table[1:WIDTH] = table[0]
         changes = np.cos(np.outer(np.arange(WIDTH), np.arange(self._batch.p_demand.shape[1]) ** 2))
         self._batch.p_demand[:WIDTH] *= 1 + _PROBE * changes
-        self.tally.ending[:] = FAR_FROM_SOLVED
+        self.tally.ending[:] = UNSOLVED
         self._run(WIDTH, is_decoupled=True)
         return bool(np.mean(self.tally.ending[:WIDTH] == SOLVED) >= 0.5)

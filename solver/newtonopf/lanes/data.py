@@ -30,7 +30,7 @@ from newtonopf.sparse.factors import Rows
 BELOW, AT_LOWER, INSIDE, AT_UPPER, ABOVE = -2, -1, 0, 1, 2
 
 # What has become of a row of the batch.
-UNDER_WAY, SOLVED, NEARLY_SOLVED, FAR_FROM_SOLVED, LOOKS_INFEASIBLE = range(5)
+UNDER_WAY, SOLVED, PARTLY_SOLVED, UNSOLVED, LOOKS_INFEASIBLE = range(5)
 
 # What a column of a border stands for.
 OUTAGE, LIMIT, FLOW_CURVATURE = range(3)
@@ -203,6 +203,6 @@ class Tally(Struct):
     decoupled_iterations: Ints
     coupled_iterations: Ints
     switches: Ints
-    # Where a row that is nearly solved stands.
+    # Where a row that is partly solved stands.
     unknowns: Table
     multipliers: Table

@@ -13,15 +13,16 @@ from newtonopf.lanes.confirmation import Referee, confirm
 from newtonopf.lanes.data import (
     COMPLETES,
     ERROR,
-    FAR_FROM_SOLVED,
     GOES,
     INSIDE,
     LIMIT,
+    LOOKS_INFEASIBLE,
     MOVE,
-    NEARLY_SOLVED,
+    PARTLY_SOLVED,
     SHIFT,
     SOLVED,
     UNDER_WAY,
+    UNSOLVED,
     Anchor,
     Lane,
     LaneSet,
@@ -55,20 +56,20 @@ def review(anchor: Anchor, part: Part, lanes: LaneSet, lane: Lane, referee: Refe
     lane.passes += 1
     most_switches = _MOST_DECOUPLED_SWITCHES if lanes.is_decoupled else _MOST_SWITCHES
     if lane.passes > _MOST_PASSES or lane.switches > most_switches or signals[ERROR] == math.inf:
-        return FAR_FROM_SOLVED
+        return UNSOLVED
     if not lane.has_moved:
         return UNDER_WAY
     lane.has_moved = False
     if signals[ERROR] <= _CONVERGED:
         lane.iterations += lane.turn  # an active half alone counts as one
-        return SOLVED if confirm(anchor, lanes, lane, referee) else NEARLY_SOLVED
+        return SOLVED if confirm(anchor, lanes, lane, referee) else PARTLY_SOLVED
     if lane.turn == 0:
         if _has_stalled(lane, signals[ERROR]):
-            return NEARLY_SOLVED if signals[ERROR] < _NEAR else FAR_FROM_SOLVED
+            return PARTLY_SOLVED if signals[ERROR] < _NEAR else UNSOLVED
         signals[SHIFT] = lane.iterations >= _UNSHIFTED_ITERATIONS
     if lane.last_move > _BRISK_MOVE:
         relinearise(anchor, part, lanes, lane)
-    return UNDER_WAY if _watch_exceeded_rows(anchor, part, lanes, lane) else FAR_FROM_SOLVED
+    return UNDER_WAY if _watch_exceeded_rows(anchor, part, lanes, lane) else UNSOLVED
 
 
 @inlined
@@ -110,7 +111,7 @@ def compensate(anchor: Anchor, part: Part, lanes: LaneSet, lane: Lane) -> int:
     border = lane.borders[lane.turn]
     read_free_changes(anchor, part, border, lanes, lane.index)
     if not settle(anchor, lanes, lane, border):
-        return FAR_FROM_SOLVED
+        return UNSOLVED
     apply_forces(anchor, part, border, lanes, lane.index)
     return UNDER_WAY
 
@@ -120,7 +121,7 @@ def decide(anchor: Anchor, part: Part, lanes: LaneSet, lane: Lane) -> int:
     """Take the step, unless it crosses limits that were not watched: then watch them, and solve again."""
     border, signals = lane.borders[lane.turn], one_lane(lanes.signals, lane.index)
     if not _watch_offenders(anchor, part, lanes, lane):
-        return FAR_FROM_SOLVED
+        return UNSOLVED
     if border.count > lane.settled_columns:
         return UNDER_WAY
     step = one_lane(lanes.step, lane.index)
@@ -128,8 +129,8 @@ def decide(anchor: Anchor, part: Part, lanes: LaneSet, lane: Lane) -> int:
         if border.kind[column] == LIMIT:
             rise = new_multiplier(anchor, border, column) - border.multiplier[column]
             step[anchor.model.size + border.quantity[column]] = rise
-    if not signals[MOVE] < _LONGEST_MOVE or looks_infeasible(anchor, lane):
-        return FAR_FROM_SOLVED
+    if not signals[MOVE] < _LONGEST_MOVE or _looks_infeasible(anchor, lane):
+        return UNSOLVED
     signals[GOES], lane.has_moved = 1.0, True
     lane.settled_columns = 0
     lane.last_move = max(signals[MOVE], lane.last_move if lane.turn else 0.0)
@@ -143,8 +144,17 @@ def decide(anchor: Anchor, part: Part, lanes: LaneSet, lane: Lane) -> int:
     return UNDER_WAY
 
 
+@inlined
+def ending_without_solution(anchor: Anchor, lanes: LaneSet, lane: Lane) -> int:
+    """Even a few coupled steps make a better start for fresh factors than the anchor does."""
+    if _looks_infeasible(anchor, lane):
+        return LOOKS_INFEASIBLE
+    has_advanced = lane.iterations > 0 and one_lane(lanes.signals, lane.index)[ERROR] < math.inf
+    return PARTLY_SOLVED if has_advanced and not lanes.is_decoupled else UNSOLVED
+
+
 @kernel
-def looks_infeasible(anchor: Anchor, lane: Lane) -> bool:
+def _looks_infeasible(anchor: Anchor, lane: Lane) -> bool:
     """By the lane's last solution. Until every offender is watched, more limits may yet let go."""
     border, highest = lane.borders[lane.turn], 0.0
     for column in range(border.outages, lane.settled_columns):

@@ -185,6 +185,7 @@ def _limit_error(anchor: Anchor, lanes: LaneSet, quantity: int, value: Lanes) ->
     multiplier, price = lanes.state[anchor.model.size + quantity], anchor.quantities.price[quantity]
     above, below = value - lanes.upper[quantity], lanes.lower[quantity] - value
     short = where(abs(multiplier) > ROUNDING, -where(multiplier > 0.0, above, below), 0.0)
+    short = where(short < math.inf, short, abs(multiplier))  # mixing can give one to a side with no limit
     return max(short, where(abs(multiplier) < price * (1.0 - ROUNDING), max(above, below), 0.0))
 
 

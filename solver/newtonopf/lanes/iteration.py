@@ -12,18 +12,17 @@ from newtonopf.lanes.acceleration import accelerate, choose_slots
 from newtonopf.lanes.confirmation import Referee, unload
 from newtonopf.lanes.data import (
     COMPLETES,
-    FAR_FROM_SOLVED,
     GOES,
-    LOOKS_INFEASIBLE,
-    NEARLY_SOLVED,
+    PARTLY_SOLVED,
     SOLVED,
     UNDER_WAY,
+    UNSOLVED,
     Anchor,
     Lane,
     LaneSet,
     Tally,
 )
-from newtonopf.lanes.decisions import compensate, decide, looks_infeasible, review
+from newtonopf.lanes.decisions import compensate, decide, ending_without_solution, review
 from newtonopf.lanes.gradient import evaluate_lanes, track
 from newtonopf.lanes.loading import load_lane, part_in_turn
 from newtonopf.lanes.step import advance_lanes, solve_backwards, solve_forwards
@@ -77,7 +76,7 @@ def _refill(anchor: Anchor, lanes: LaneSet, referee: Referee, tally: Tally, coun
             if tally.ending[lanes.next_row] != SOLVED:
                 lane.row = lanes.next_row
                 if not load_lane(anchor, lanes, lane, referee.batch, referee.problem):
-                    tally.ending[lane.row], lane.row = FAR_FROM_SOLVED, -1
+                    tally.ending[lane.row], lane.row = UNSOLVED, -1
             lanes.next_row += 1
         is_busy |= lane.row >= 0
     return is_busy
@@ -92,12 +91,12 @@ def _has_turn(lanes: LaneSet, lane: Lane) -> bool:
 def _end_if_over(anchor: Anchor, lanes: LaneSet, lane: Lane, tally: Tally, ending: int) -> None:
     if ending != UNDER_WAY:
         row = lane.row
-        if ending == FAR_FROM_SOLVED and looks_infeasible(anchor, lane):
-            ending = LOOKS_INFEASIBLE
+        if ending == UNSOLVED:
+            ending = ending_without_solution(anchor, lanes, lane)
         (tally.decoupled_iterations if lanes.is_decoupled else tally.coupled_iterations)[row] += (
             lane.iterations
         )
         tally.switches[row] += lane.switches
         tally.ending[row], lane.row = ending, -1
-        if ending == NEARLY_SOLVED:
+        if ending == PARTLY_SOLVED:
             unload(anchor, lanes, lane, tally.unknowns[row], tally.multipliers[row])

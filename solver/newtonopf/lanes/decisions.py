@@ -34,10 +34,10 @@ from newtonopf.sparse.indexing import signed
 # iterations with fresh factors finish.
 _CONVERGED, _NEAR = 0.9, 1e5
 # Past these budgets, fresh factors are quicker. The halves switch wildly where they do not converge.
-_MOST_ITERATIONS, _MOST_PASSES = 20, 70
+_MOST_ITERATIONS, _MOST_DECOUPLED_ITERATIONS, _MOST_PASSES = 30, 20, 90
 _MOST_SWITCHES, _MOST_DECOUPLED_SWITCHES = 200, 40
 # An iteration makes progress if it brings the error to this share of its best. So many may make none.
-_PROGRESS, _PATIENCE = 0.5, 2
+_PROGRESS, _PATIENCE, _DECOUPLED_PATIENCE = 0.5, 4, 2
 # The penalties start unshifted, so that limits that depend on one another share their price equally.
 _UNSHIFTED_ITERATIONS = 2
 # In p.u. of voltage or tens of radians: the longest step, and one after which flows are linearised afresh.
@@ -64,7 +64,7 @@ def review(anchor: Anchor, part: Part, lanes: LaneSet, lane: Lane, referee: Refe
         lane.iterations += lane.turn  # an active half alone counts as one
         return SOLVED if confirm(anchor, lanes, lane, referee) else PARTLY_SOLVED
     if lane.turn == 0:
-        if _has_stalled(lane, signals[ERROR]):
+        if _has_stalled(lane, signals[ERROR], lanes.is_decoupled):
             return PARTLY_SOLVED if signals[ERROR] < _NEAR else UNSOLVED
         signals[SHIFT] = lane.iterations >= _UNSHIFTED_ITERATIONS
     if lane.last_move > _BRISK_MOVE:
@@ -73,10 +73,12 @@ def review(anchor: Anchor, part: Part, lanes: LaneSet, lane: Lane, referee: Refe
 
 
 @inlined
-def _has_stalled(lane: Lane, error: float) -> bool:
+def _has_stalled(lane: Lane, error: float, is_decoupled: bool) -> bool:
     lane.idle_iterations += 1
     if error < _PROGRESS * lane.best_error:
         lane.best_error, lane.idle_iterations = error, 0
+    if is_decoupled:
+        return lane.iterations >= _MOST_DECOUPLED_ITERATIONS or lane.idle_iterations > _DECOUPLED_PATIENCE
     return lane.iterations >= _MOST_ITERATIONS or lane.idle_iterations > _PATIENCE
 
 

@@ -130,9 +130,14 @@ def diagonal_damping(system: System) -> float:
 @kernel
 def weigh(model: Model, system: System) -> None:
     """Build `blocks` afresh from the present weights: subtracting a hard one would lose digits."""
-    limits, blocks, sources = model.limits, system.blocks, model.sources
-    copy(system.unweighted, blocks, len(blocks))
-    damping = diagonal_damping(system)
+    copy(system.unweighted, system.blocks, len(system.blocks))
+    add_weights(model, system)
+
+
+@kernel
+def add_weights(model: Model, system: System) -> None:
+    """To `blocks`, which holds W as `assemble` leaves it."""
+    limits, blocks, sources, damping = model.limits, system.blocks, model.sources, diagonal_damping(system)
     if system.damping:
         _damp_flows(model, system)
     for unknown in range(0, 4 * model.pattern.nodes, 2):

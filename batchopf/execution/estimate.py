@@ -13,7 +13,8 @@ from batchopf.store.parts import encode
 from batchopf.store.schemas import SCHEMAS
 from batchopf.store.tabulate import Tabulator
 from batchopf.study.space import ScenarioSpace
-from batchopf.sweep.sweeper import Solved, Sweeper
+from batchopf.sweep.solved import Solved
+from batchopf.sweep.sweeper import Sweeper
 
 _MOST_STRETCHES = 8
 _FIRST_STRETCH, _LONGEST_STRETCH = 8, 128  # scenarios; a short one first, in case each takes seconds

@@ -56,8 +56,6 @@ class Anchor(NamedTuple):
 class CaseSolver:
     """Orders the network and allocates once. Not to be shared between threads."""
 
-    _engine_type = newtonopf.Solver
-
     def __init__(self, case: Case, options: OpfOptions) -> None:
         self.case, self.options = case, options
         self._formulation, self._wiring = self._formulate(), Wiring(case)
@@ -69,7 +67,7 @@ class CaseSolver:
             recouple=options.recouple,
             algorithm=newtonopf.Algorithm[options.algorithm.upper()],
         )
-        self.engine = self._engine_type(writer.problem, self._formulation.layout, settings, writer.batch)
+        self.engine = self._new_engine(settings)
         self.batch_size = len(writer.batch.lower)
         self._anchor: Anchor | None = None
         self._intact: tuple[Case, Topology] | None = None
@@ -150,6 +148,9 @@ class CaseSolver:
 
     def _formulate(self) -> Formulation:
         return formulate(self.case, self.options)
+
+    def _new_engine(self, settings: newtonopf.Settings) -> newtonopf.Solver:
+        return newtonopf.Solver(self._writer.problem, self._formulation.layout, settings, self._writer.batch)
 
     def _write(self, case: Case, count: int, band: Band | None) -> Topology:
         topology = self._wiring.topologies(case, count)

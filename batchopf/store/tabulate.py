@@ -18,7 +18,7 @@ from batchopf.study.batches import ContingencyBatches
 from batchopf.study.space import ScenarioSpace
 
 if TYPE_CHECKING:
-    from batchopf.sweep.sweeper import Solved
+    from batchopf.sweep.solved import Solved
 
 _KIND_NAMES = pa.array([kind.name for kind in KINDS])
 _CAUSE_NAMES = pa.array(CAUSES)

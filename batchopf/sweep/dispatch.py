@@ -15,12 +15,12 @@ from batchopf.opf.answer.outcomes import Outcomes
 from batchopf.study.batches import pieces
 from batchopf.study.edits.edit import apply_edits, with_columns
 from batchopf.study.edits.moves import apply_moves
-from batchopf.sweep.powerflow.state import State
+from batchopf.sweep.powerflow.problem.state import State
 from batchopf.sweep.variant import Variant
 
 if TYPE_CHECKING:
     from batchopf.sweep.powerflow.flows import Flows
-    from batchopf.sweep.powerflow.posing import Posed
+    from batchopf.sweep.powerflow.problem.posing import Posed
     from newtonopf.powerflow.solving import Effort
 
 

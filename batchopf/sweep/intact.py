@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from batchopf.cases.model import Case, Floats, Ints
-from batchopf.errors import BatchOpfError
 from batchopf.opf.answer.outcomes import Outcomes
 from batchopf.opf.solver import Attempt
 from batchopf.sweep.commitment import commit
 from batchopf.sweep.dispatch import Dispatch
 from batchopf.sweep.origin import Adjustment, Origin
+from batchopf.sweep.solved import failure
 from batchopf.sweep.variant import Variant
 
 
@@ -85,7 +85,5 @@ def solve_securely(intact: IntactPoint) -> Outcomes:
 
     try:
         return secure_dispatch(intact.variant, intact.position, intact.case)
-    except BatchOpfError as error:
-        return Outcomes.failed(1, str(error))
     except Exception as error:
-        return Outcomes.failed(1, f"unexpected {type(error).__name__}: {error}")
+        return failure(error)

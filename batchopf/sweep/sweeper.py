@@ -8,15 +8,13 @@ result depends on chunks, workers or the order of solving.
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
-from batchopf.cases.model import Bools, Case, Ints
-from batchopf.errors import BatchOpfError
+from batchopf.cases.model import Case, Ints
 from batchopf.opf.answer.outcome import Outcome
 from batchopf.opf.answer.outcomes import Outcomes
 from batchopf.study.batches import pieces, rows_of_batch
@@ -29,19 +27,12 @@ from batchopf.sweep.dispatch import Dispatch
 from batchopf.sweep.intact import IntactPoint
 from batchopf.sweep.near_limits import near_limits
 from batchopf.sweep.origin import Origin
-from batchopf.sweep.powerflow.state import State
+from batchopf.sweep.powerflow.problem.state import State
+from batchopf.sweep.solved import Solved, guarded
 from batchopf.sweep.variant import SecureDispatches, Variant, warm_up_flows
 
 _POINTS_KEPT = 32  # so that the sites of a capacity study share them
 _BUS_ROWS_SORTED = 2_000_000  # points times buses, shared out among the anchors at one time
-
-
-class Solved(NamedTuple):
-    """Scenarios of one variant, in any order."""
-
-    ids: Ints
-    outcomes: Outcomes
-    kept: dict[str, Bools] = {}  # by table, the rows to store, unless they all are
 
 
 class Sweeper:
@@ -77,7 +68,7 @@ class Sweeper:
         """The ids must rise. The batches need not come in their order."""
         every = np.asarray(ids, np.int64)
         for members in _runs(every, every // (len(self.space) // len(self.space.variants))):
-            yield from self._guarded(members, self._solve_variant)
+            yield from guarded(members, self._solve_variant, self._tick)
 
     def intact(self, variant: str, position: int) -> IntactPoint:
         return self._intact(self._variant_named(variant), position)
@@ -88,23 +79,6 @@ class Sweeper:
         intact = self.intact(list(self.space.variants)[at.variant[0]], int(at.point[0]))
         first = int(self.space.contingencies.first_outages(at.contingency)[0])
         return (intact if first < 0 else intact.adjusted(first)).dispatch
-
-    def _guarded(self, ids: Ints, solve: Callable[[Ints], Iterator[Solved]]) -> Iterator[Solved]:
-        """One scenario's fault must never end the run, nor spoil its batch."""
-        done = [ids[:0]]
-        try:
-            for solved in solve(ids):
-                done.append(solved.ids)
-                yield solved
-        except Exception as error:
-            left = np.setdiff1d(ids, np.concatenate(done))
-            if len(left) == 1:
-                cause = "" if isinstance(error, BatchOpfError) else f"unexpected {type(error).__name__}: "
-                self._tick()
-                yield Solved(left, Outcomes.failed(1, f"{cause}{error}"))
-            else:
-                for half in np.array_split(left, 2):
-                    yield from self._guarded(half, solve)
 
     def _variant_named(self, name: str) -> Variant:
         if self._variant is None or self._variant.name != name:
@@ -120,7 +94,7 @@ class Sweeper:
         if variant.anchors is not None:
             yield from self._solve_points(ids, variant, variant.anchors)
             return
-        size, whole = space.n_contingencies * len(space.analyses), []
+        size, whole = space.per_point, []
         for members in _runs(ids, ids // size):
             if len(members) == size and len(ids) > size and variant.points_at_once > 1:
                 whole.append(members)

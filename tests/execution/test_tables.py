@@ -26,7 +26,8 @@ from batchopf.store.tabulate import Tabulator
 from batchopf.study.definition.sections import Study
 from batchopf.study.definition.study_file import load_study
 from batchopf.study.space import expand
-from batchopf.sweep.sweeper import Solved, Sweeper
+from batchopf.sweep.solved import Solved
+from batchopf.sweep.sweeper import Sweeper
 from tests.execution.rig import CHUNK, ROUNDING, TOTAL
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "tables.md").read_text()

@@ -7,8 +7,8 @@ import pytest
 
 from batchopf.opf.kinds import KINDS
 from batchopf.study.edits.edit import with_columns
-from batchopf.sweep.powerflow.limits import exceeded
-from batchopf.sweep.powerflow.slopes import shedding_slopes, slopes
+from batchopf.sweep.powerflow.answer.limits import exceeded
+from batchopf.sweep.powerflow.answer.slopes import shedding_slopes, slopes
 from batchopf.sweep.sweeper import Sweeper
 from tests.powerflow.support import flows_of
 

@@ -132,7 +132,7 @@ from batchopf.sweep.secure import rounds
 real = rounds.secure_dispatch
 def slowly(variant, position, case):
     record("searched", position, os.getpid())
-    for _ in range(40 * (position == 3)):
+    for _ in range(125 * (position == 3)):
         time.sleep(0.2)
         variant.tick()
     return real(variant, position, case)
@@ -149,7 +149,8 @@ def test_a_long_dispatch_is_no_hang_and_a_kill_loses_no_finished_one(space, tmp_
     (tmp_path / "sitecustomize.py").write_text(injected.read_text() + SLOW_SEARCH)
     rig.env["PYTHONPATH"] = rig.env["PYTHONPATH"].replace(str(injected.parent), str(tmp_path))
     rig.configure(
-        'analysis = "powerflow"\n[generation]\ndispatch = "secure"\n[cluster]\nscenario_timeout = 4\n'
+        'analysis = "powerflow"\n[generation]\ndispatch = "secure"\n'
+        "[cluster]\nscenario_timeout = 4\nstall_timeout = 20\n"
     )
     try:
         rig.faults(hold_from=10)

@@ -9,10 +9,11 @@ import sys
 import numpy as np
 import pytest
 
+from tests.cases.samples import REPOSITORY
 from tests.opf.networks import METHODS, named
 from tests.reference.ipopt import IpoptOpf
 from tests.reference.physics import worst_error
-from tests.study.support import REPOSITORY, space_of
+from tests.study.support import space_of
 from tests.sweep.comparing import in_batches, pairs, used_constant_factors_alone
 
 OUTAGES = {"branches": "all", "generators": "all"}
@@ -114,6 +115,14 @@ def test_the_lanes_run_without_wide_vectors(tmp_path):
 def test_buses_that_reach_a_voltage_limit_together_share_its_price():
     space = space_of(named("pglib:case588_sdet"), load={"samples": 64, "sigma": 0.05})
     assert_agrees(space, 0.5)
+
+
+def test_a_bus_that_regulates_beside_a_voltage_limit_needs_no_fresh_factors():
+    """At this load, an idle unit's bus follows its neighbour to Vmax, in nearly every outage."""
+    outages = {"branches": list(range(1, 2000, 170))}
+    assert_agrees(
+        space_of(named("pglib:case1354_pegase"), load={"scale": [1.02]}, contingencies=outages), 0.6
+    )
 
 
 def test_a_feasible_outage_is_not_relaxed_for_a_local_surplus_of_mvar():

@@ -103,7 +103,8 @@ class Dispatcher:
         except queue.Empty:
             return
         if "note" in message:
-            self._journal.say(message["note"])
+            if message["note"]:
+                self._journal.say(message["note"])
             self._note_progress()
         elif message["task"] in self._running:
             chunk, future = self._running.pop(message["task"])

@@ -6,6 +6,7 @@ child had reached, so that one alone is marked as failed.
 
 from __future__ import annotations
 
+import math
 import os
 import pickle
 import queue
@@ -26,12 +27,19 @@ from batchopf.execution.worker.sharing import SharedDispatches
 from batchopf.opf.answer.outcomes import Outcomes
 from batchopf.opf.solver import warm_up
 from batchopf.store.store import Store
-from batchopf.sweep.sweeper import Solved, Sweeper
+from batchopf.sweep.solved import Solved
+from batchopf.sweep.sweeper import Sweeper
 
-TICKS = 20  # a time limit is counted in short waits, not by the clock, in case the job is suspended
+_FEWEST_TICKS = 20
+_LONGEST_TICK = 20.0  # seconds: well inside the minute of silence after which the driver warns
 _READY = "ready"
 _BUSY = "busy"
 _ENDED = "ended"
+
+
+def count_ticks(timeout: float) -> int:
+    """A time limit is counted in short waits, not by the clock, in case the job is suspended."""
+    return max(_FEWEST_TICKS, math.ceil(timeout / _LONGEST_TICK))
 
 
 def solve_isolated(
@@ -41,7 +49,7 @@ def solve_isolated(
     suspect = None
     while len(rows) < len(ids):
         try:
-            code = _run_child(store, ids[len(rows) :], timeout, rows.append)
+            code = _run_child(store, ids[len(rows) :], timeout, rows.append, report)
         except queue.Empty:
             cause = f"no answer within scenario_timeout = {timeout:g} s"
         else:
@@ -57,7 +65,13 @@ def solve_isolated(
     return rows
 
 
-def _run_child(store: Store, ids: Sequence[int], timeout: float, keep: Callable[[Solved], None]) -> int:
+def _run_child(
+    store: Store,
+    ids: Sequence[int],
+    timeout: float,
+    keep: Callable[[Solved], None],
+    report: Callable[[str], None],
+) -> int:
     """Keep rows until the child ends, and return its exit code. Raises `queue.Empty` if it falls silent."""
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     with tempfile.TemporaryFile() as output:
@@ -71,7 +85,9 @@ def _run_child(store: Store, ids: Sequence[int], timeout: float, keep: Callable[
             if inbox.get() != _READY:
                 raise BatchOpfError(f"a worker cannot start a child process:\n{last_output(output)}")
             while (row := _next_message(inbox, timeout)) != _ENDED:
-                if row != _BUSY:
+                if row == _BUSY:
+                    report("")
+                else:
                     keep(row)
             return child.wait()
         finally:
@@ -79,9 +95,10 @@ def _run_child(store: Store, ids: Sequence[int], timeout: float, keep: Callable[
 
 
 def _next_message(inbox: queue.SimpleQueue[Any], timeout: float) -> Any:
-    for _ in range(TICKS):
+    ticks = count_ticks(timeout)
+    for _ in range(ticks):
         with suppress(queue.Empty):
-            return inbox.get(timeout=timeout / TICKS)
+            return inbox.get(timeout=timeout / ticks)
     raise queue.Empty
 
 
@@ -110,7 +127,7 @@ def _serve() -> None:
         """One scenario may wait for a whole secure dispatch."""
         while True:
             before = sweeper.progress
-            time.sleep(timeout / TICKS)
+            time.sleep(timeout / count_ticks(timeout))
             if sweeper.progress != before:
                 send(_BUSY)
 

@@ -15,14 +15,15 @@ from distributed import get_worker
 
 from batchopf.errors import BatchOpfError
 from batchopf.execution.startup import loading_for_good
-from batchopf.execution.worker.isolation import TICKS, solve_isolated
+from batchopf.execution.worker.isolation import count_ticks, solve_isolated
 from batchopf.execution.worker.sharing import SharedDispatches
 from batchopf.execution.worker.ticket import ChunkStuck, Ticket, check_worker
 from batchopf.opf.solver import warm_up
 from batchopf.store.parts import Receipt, audit_chunk, read_part, write_chunk
 from batchopf.store.store import Store
 from batchopf.store.tabulate import Tabulator
-from batchopf.sweep.sweeper import Solved, Sweeper
+from batchopf.sweep.solved import Solved
+from batchopf.sweep.sweeper import Sweeper
 from batchopf.sweep.variant import warm_up_flows
 
 _this_thread = threading.local()
@@ -69,6 +70,7 @@ def solve_chunk(ticket: Ticket, start: int, failed_only: bool, isolated: bool) -
 
 
 def _report(ticket: Ticket, note: str) -> None:
+    """An empty note says only that a long chunk is still advancing."""
     get_worker().log_event(ticket.topic, {"note": note})
 
 
@@ -85,11 +87,14 @@ def _solve_watched(state: _WorkerState, ids: Sequence[int]) -> list[Solved]:
 
     thread = threading.Thread(target=solve_all, daemon=True)
     thread.start()
-    idle_ticks = 0
-    while thread.is_alive() and idle_ticks < TICKS:
+    timeout, idle_ticks = state.ticket.scenario_timeout, 0
+    ticks = count_ticks(timeout)
+    while thread.is_alive() and idle_ticks < ticks:
         before = state.sweeper.progress
-        thread.join(state.ticket.scenario_timeout / TICKS)
+        thread.join(timeout / ticks)
         idle_ticks = idle_ticks + 1 if state.sweeper.progress == before else 0
+        if thread.is_alive() and not idle_ticks:
+            _report(state.ticket, "")
     if errors:
         raise errors[0]
     if thread.is_alive():

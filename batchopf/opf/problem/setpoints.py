@@ -9,12 +9,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from batchopf.cases.model import Case, Floats
+from batchopf.cases.model import LOAD_BUS, Case, Floats
 from batchopf.opf.problem.formulation import Formulation
 from batchopf.opf.problem.topology import Topology
 from newtonopf import NEGLIGIBLE, Problem, Values
 
-_LOAD_BUS = 1
 _MOST_RETURNS = 3  # a bus that keeps switching stays at its limit
 
 
@@ -36,7 +35,7 @@ class SetPoints:
         self.regulates = (
             topology.unit_live[0, members]
             & (self.q_max > self.q_min)
-            & (case.buses.kind[self.bus] != _LOAD_BUS)
+            & (case.buses.kind[self.bus] != LOAD_BUS)
         )
         self.held_q = np.clip(units.qg[members] / case.base_mva, self.q_min, self.q_max)
         set_point = np.full(len(self.v_min), np.nan)

@@ -41,6 +41,8 @@ class Wiring:
         self.from_bus = case.bus_rows(case.branches.from_bus)
         self.to_bus = case.bus_rows(case.branches.to_bus)
         self.dc_from, self.dc_to = case.bus_rows(case.dc_lines.from_bus), case.bus_rows(case.dc_lines.to_bus)
+        # A row that is out of service may join a bus to itself, which the solver's pattern cannot.
+        self.pattern_to_bus = (self.to_bus + (self.to_bus == self.from_bus)) % len(case.buses.number)
         self._ends = self.from_bus.astype(np.uint32), self.to_bus.astype(np.uint32)
 
     def topology(self, case: Case) -> Topology:

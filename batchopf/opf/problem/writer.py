@@ -28,8 +28,7 @@ def blank_problem(case: Case, options: OpfOptions, formulation: Formulation, wir
         ),
         branches=Branches(
             from_bus=wiring.from_bus,
-            # A row that is out of service may join a bus to itself, which the solver's pattern cannot.
-            to_bus=((wiring.to_bus + (wiring.to_bus == wiring.from_bus)) % buses),
+            to_bus=wiring.pattern_to_bus,
             measure=_MEASURES.get(options.flow_limit, FlowMeasure.APPARENT),
             by_power=case.branches.is_transformer & (options.flow_limit == "line_current"),
             flow_price=(soft.flow or np.inf) * base,

@@ -17,16 +17,15 @@ from batchopf.sweep.capacity.rows import Rows, breaks_limits, record, remark, si
 from batchopf.sweep.capacity.schedule import Schedule
 from batchopf.sweep.capacity.terms import ALREADY_THERE, CUT_OFF
 from batchopf.sweep.dispatch import Dispatch
+from batchopf.sweep.powerflow.answer.limits import TOLERANCE, Limits, exceeded
+from batchopf.sweep.powerflow.answer.slopes import slopes
 from batchopf.sweep.powerflow.flows import Flows
-from batchopf.sweep.powerflow.limits import TOLERANCE, Limits, exceeded
-from batchopf.sweep.powerflow.posing import Posed
-from batchopf.sweep.powerflow.slopes import slopes
+from batchopf.sweep.powerflow.problem.posing import Posed
 from batchopf.sweep.variant import Variant
 from newtonopf.powerflow.solving import Effort
 
 _STEPS_PER_MW = 100
 _NEAR = 0.01  # p.u. of voltage, or share of a rating: limits further off are not followed
-_AT_BUS = np.array([kind.element == "bus" for kind in KINDS])
 
 
 def capacity_by_flows(
@@ -92,11 +91,10 @@ class _Search:
         gains = np.divide(1.0, rates, np.zeros(len(rates)), where=rates > 0)
         order = np.lexsort((-limits.excess * gains, limits.row))
         first = order[np.unique(limits.row[order], return_index=True)[1]]
-        met, numbers = limits.take(first), self._posed.case.buses.number
-        elements = np.where(_AT_BUS[met.kind], numbers.take(met.member, mode="clip"), met.member + 1)
+        met = limits.take(first)
         is_exhausted = np.isin(self._every, rows[flows.is_exhausted])
         return [
-            (rows[met.row], Bindings(met.kind, elements, met.limit, gains[first])),
+            (rows[met.row], Bindings(met.kind, met.elements(self._posed.case), met.limit, gains[first])),
             site_limit("supply", is_exhausted, mw, 1.0),
             site_limit("collapse", np.isin(self._every, rows[flows.is_collapsed]) & ~is_exhausted, mw),
         ]

@@ -7,8 +7,8 @@ import numpy as np
 from batchopf.cases.model import Bools, Floats
 from batchopf.sweep.capacity.addition import Addition
 from batchopf.sweep.dispatch import Dispatch
-from batchopf.sweep.powerflow.posing import Posed
-from batchopf.sweep.powerflow.slopes import Slopes
+from batchopf.sweep.powerflow.answer.slopes import Slopes
+from batchopf.sweep.powerflow.problem.posing import Posed
 from batchopf.sweep.variant import Variant
 
 _LARGEST_MW = 1e9  # stands for a limit that is infinite

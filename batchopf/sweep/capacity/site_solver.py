@@ -23,7 +23,7 @@ from batchopf.sweep.capacity.addition import Addition
 from batchopf.sweep.capacity.objective import add_new_mw
 from batchopf.sweep.capacity.rows import record, remark, site_limit
 from batchopf.sweep.capacity.terms import worth
-from newtonopf import Point, select
+from newtonopf import Point, Settings, Solver, select
 
 # In MW for a comparable raise. A limit that gains less holds back only the cost.
 _LEAST_GAIN = 2e-3
@@ -77,11 +77,13 @@ class SiteSolver(CaseSolver):
             upper[:, 1] = -(before * addition.senders).sum(axis=1)
             upper[:, 2] = (before * addition.takers).sum(axis=1)
         select(batch, 0, self._writer.problem)
-        if not hasattr(self, "engine"):
-            # The solver takes its scale from the costs of what is free to move. That must be the new MW.
-            controls = self._writer.problem.controls
-            controls.upper[: self._new_mw] = controls.lower[: self._new_mw]
         return topology
+
+    def _new_engine(self, settings: Settings) -> Solver:
+        """It takes its scale from the costs of what is free to move, which must be the new MW."""
+        controls = self._writer.problem.controls
+        controls.upper[: self._new_mw] = controls.lower[: self._new_mw]
+        return super()._new_engine(settings)
 
     def _as_capacity(self, outcomes: Outcomes) -> Outcomes:
         """The reader knows nothing of the new control, and took its MW for losses."""

@@ -12,7 +12,7 @@ from batchopf.cases.model import Bools, Floats, Ints
 from batchopf.opf.answer.outcome import LIMITS, Violations
 from batchopf.opf.answer.outcomes import Listed
 from batchopf.opf.answer.shortfalls import shortfalls_at
-from batchopf.sweep.powerflow.posing import Posed
+from batchopf.sweep.powerflow.problem.posing import Posed
 from newtonopf.powerflow.collapse.relief import KINDS_OF_RELIEF, SHED, SPILT, relieved
 from newtonopf.powerflow.data import AT_SET_POINT
 from newtonopf.powerflow.scenarios import Solutions, Voltages

@@ -14,8 +14,8 @@ from batchopf.errors import BatchOpfError
 from batchopf.opf.answer.outcomes import Outcomes
 from batchopf.study.edits.edit import with_columns
 from batchopf.sweep.powerflow.flows import Flows
+from batchopf.sweep.powerflow.problem.state import State
 from batchopf.sweep.powerflow.schedule import scheduled_flow
-from batchopf.sweep.powerflow.state import State
 
 if TYPE_CHECKING:
     from batchopf.sweep.variant import Variant

@@ -11,21 +11,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from batchopf.cases.model import Bools, Case, Floats
+from batchopf.cases.model import LOAD_BUS, Bools, Case, Floats
 from batchopf.opf.answer.outcome import DcLineResults
 from batchopf.opf.answer.outcomes import Outcomes
 from batchopf.opf.problem.topology import Topology, Wiring
 from batchopf.study.edits.edit import with_columns
 from batchopf.study.edits.moves import pick_up
 from batchopf.sweep.powerflow.flows import Flows
-from batchopf.sweep.powerflow.posing import Posed, dc_q_limits, finite_q
-from batchopf.sweep.powerflow.response import shares_by_size
+from batchopf.sweep.powerflow.problem.posing import Posed, dc_q_limits, finite_q
+from batchopf.sweep.powerflow.problem.response import shares_by_size
+from batchopf.sweep.powerflow.problem.state import State
 from batchopf.sweep.powerflow.solver import FlowSolver
-from batchopf.sweep.powerflow.state import State
 from batchopf.wording import counted
 from newtonopf.powerflow.scenarios import Voltages
 
-_LOAD_BUS = 1
 _ROUNDING = 1e-6  # MW
 
 
@@ -75,7 +74,7 @@ def _regulated(solver: FlowSolver, posed: Posed) -> tuple[Posed, Voltages]:
         for own, limits in zip((given.q_min, given.q_max), dc_q_limits(case), strict=True)
     )
     regulates = given.running[0] & (q_max > q_min)
-    regulates[:units] &= case.buses.kind[buses[:units]] != _LOAD_BUS
+    regulates[:units] &= case.buses.kind[buses[:units]] != LOAD_BUS
     regulates[units:] &= np.bincount(buses[:units], regulates[:units], len(filed))[buses[units:]] == 0
     wanted = np.append(case.generators.vg, filed[buses[units:]])
     set_point = np.ones(len(filed))

@@ -16,13 +16,13 @@ from batchopf.opf.options import OpfOptions
 from batchopf.opf.problem.groups import interface_ends
 from batchopf.study.batches import rows_of_batch
 from batchopf.study.rules.monitoring import Monitored
+from batchopf.sweep.powerflow.answer.reading import read_outcomes
 from batchopf.sweep.powerflow.flows import Flows
-from batchopf.sweep.powerflow.islanding import RememberingWiring, without_stranded_units
-from batchopf.sweep.powerflow.network import Network
-from batchopf.sweep.powerflow.posing import Posed, pose
-from batchopf.sweep.powerflow.reading import read_outcomes
-from batchopf.sweep.powerflow.response import in_touched_areas, responding_shares, shares_by_size
-from batchopf.sweep.powerflow.state import State
+from batchopf.sweep.powerflow.problem.islanding import RememberingWiring, without_stranded_units
+from batchopf.sweep.powerflow.problem.network import Network
+from batchopf.sweep.powerflow.problem.posing import Posed, pose
+from batchopf.sweep.powerflow.problem.response import in_touched_areas, responding_shares, shares_by_size
+from batchopf.sweep.powerflow.problem.state import State
 from newtonopf.jit.vectors import WIDTH
 from newtonopf.powerflow.engine import Engine
 from newtonopf.powerflow.scenarios import Voltages
@@ -54,10 +54,11 @@ class FlowSolver:
         self.options, self.monitored, self.wiring = options, monitored, RememberingWiring(case)
         self._participation, self._responders = participation, responders
         buses, wiring = len(case.buses.number), self.wiring
-        # A row that is out of service may join a bus to itself, which the pattern cannot.
-        to_bus = (wiring.to_bus + (wiring.to_bus == wiring.from_bus)) % buses
         self.engine = Engine(
-            buses, wiring.from_bus, to_bus, np.r_[wiring.unit_bus, wiring.dc_from, wiring.dc_to]
+            buses,
+            wiring.from_bus,
+            wiring.pattern_to_bus,
+            np.r_[wiring.unit_bus, wiring.dc_from, wiring.dc_to],
         )
         self.batch_size = WIDTH * max(_BUS_ROWS // (buses * WIDTH), 2)
         terms = [

@@ -13,12 +13,11 @@ from batchopf.opf.answer.outcome import NO_CAUSE, Bindings, Details, Violations
 from batchopf.opf.answer.outcomes import Outcomes
 from batchopf.opf.kinds import KINDS
 from batchopf.sweep.dispatch import Dispatch
-from batchopf.sweep.powerflow.limits import SIGNS, Limits
+from batchopf.sweep.powerflow.answer.limits import SIGNS
 from batchopf.sweep.secure.excesses import COLLAPSE, Excesses, Tariff
 from batchopf.sweep.secure.trial import Trial
 from batchopf.wording import counted, plain, some_of
 
-_AT_BUS = np.array([kind.element == "bus" for kind in KINDS])
 _EARNS_RENT = np.array([kind.name.startswith(("flow_", "angle_", "interface_")) for kind in KINDS])
 _DISTORTED = (
     "the dispatch and its LMPs are set by the penalty for that, so price or leave out what cannot be kept"
@@ -72,11 +71,6 @@ def secure_row(trial: Trial, tariff: Tariff) -> Outcomes:
     )
 
 
-def _elements(limits: Limits, case: Case) -> Ints:
-    at_bus = _AT_BUS[limits.kind]
-    return np.where(at_bus, case.buses.number[limits.member * at_bus], limits.member + 1)
-
-
 def _bindings(trial: Trial, case: Case) -> tuple[Ints, Bindings]:
     """Each contingency's position, and the limits that have a price and are reached but not exceeded."""
     groups = [group for group in trial.groups if group.is_alone and group.price]
@@ -88,7 +82,7 @@ def _bindings(trial: Trial, case: Case) -> tuple[Ints, Bindings]:
     )
     prices = (np.array([group.price for group in groups]) * priced.scale)[is_kept]
     limits = priced.limits.take(is_kept)
-    elements = _elements(limits, case)
+    elements = limits.elements(case)
     order = np.lexsort((elements, limits.kind, limits.row))
     return limits.row[order], Bindings(
         limits.kind[order], elements[order], limits.limit[order], prices[order]
@@ -99,7 +93,7 @@ def _violations(trial: Trial, case: Case) -> tuple[Ints, Violations]:
     limits, reliefs = trial.screen.exceeded(), trial.screen.reliefs
     none = np.zeros(len(limits.kind))
     figures = limits.excess, none, none, limits.value, limits.limit, np.full(len(none), NO_CAUSE)
-    parts = [Violations(limits.kind, _elements(limits, case), *figures)]
+    parts = [Violations(limits.kind, limits.elements(case), *figures)]
     parts += [
         each._replace(injection_mw=0 * each.amount, injection_mvar=0 * each.amount)
         for each in reliefs.values()

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from batchopf.cases.model import Floats, Ints
-from batchopf.sweep.powerflow.limits import TOLERANCE
+from batchopf.sweep.powerflow.answer.limits import TOLERANCE
 from batchopf.sweep.secure.choice import Choice, choose, merged_steps, sample
 from batchopf.sweep.secure.excesses import COLLAPSE, WEIGHTS, Excesses, Tariff
 from batchopf.sweep.secure.screening import AFFORDABLE, NEAR, Screen

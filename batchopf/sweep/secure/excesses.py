@@ -10,7 +10,7 @@ import numpy as np
 from batchopf.cases.model import Bools, Floats, Ints
 from batchopf.opf.kinds import KIND_CODES, KINDS
 from batchopf.study.definition.analyses import SoftAfterContingency
-from batchopf.sweep.powerflow.limits import TOLERANCE, Limits
+from batchopf.sweep.powerflow.answer.limits import TOLERANCE, Limits
 
 COLLAPSE, FLOW_FROM, FLOW_TO = (KIND_CODES[name] for name in ("collapse", "flow_from", "flow_to"))
 _HARD, _FLOW, _VOLTAGE = range(3)

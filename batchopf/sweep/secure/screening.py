@@ -10,8 +10,8 @@ from batchopf.cases.model import Bools, Floats, Ints
 from batchopf.opf.answer.outcome import Violations
 from batchopf.opf.kinds import KIND_CODES
 from batchopf.sweep.dispatch import Dispatch
+from batchopf.sweep.powerflow.answer.limits import SIGNS, TOLERANCE, Limits, exceeded
 from batchopf.sweep.powerflow.flows import Flows
-from batchopf.sweep.powerflow.limits import SIGNS, TOLERANCE, Limits, exceeded
 from batchopf.sweep.secure.excesses import COLLAPSE, FLOW_FROM, FLOW_TO, WEIGHTS, Excesses
 
 NEAR = 0.02  # as a share of a rating, or on the scale of excesses

@@ -8,9 +8,9 @@ from batchopf.cases.model import Bools, Case, Floats, Ints
 from batchopf.opf.kinds import KIND_CODES
 from batchopf.opf.problem.adjustable import Adjustable
 from batchopf.study.batches import pieces
+from batchopf.sweep.powerflow.answer.limits import SIGNS, Limits
+from batchopf.sweep.powerflow.answer.slopes import Slopes, shedding_slopes, slopes
 from batchopf.sweep.powerflow.flows import Flows
-from batchopf.sweep.powerflow.limits import SIGNS, Limits
-from batchopf.sweep.powerflow.slopes import Slopes, shedding_slopes, slopes
 from batchopf.sweep.secure.excesses import COLLAPSE, FLOW_FROM, Excesses
 from batchopf.sweep.secure.master import Master
 from batchopf.sweep.secure.screening import Screen

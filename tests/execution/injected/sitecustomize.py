@@ -19,7 +19,8 @@ import numpy as np
 import psutil
 
 from batchopf.opf.answer.outcomes import Outcomes
-from batchopf.sweep.sweeper import Solved, Sweeper
+from batchopf.sweep.solved import Solved
+from batchopf.sweep.sweeper import Sweeper
 
 FOLDER = Path(os.environ["FAULTS_FOLDER"])
 

@@ -11,8 +11,8 @@ from batchopf.cases.model import Bools, Case, Floats, Ints
 from batchopf.opf.problem.topology import Topology, Wiring
 from batchopf.study.batches import rows_of_batch
 from batchopf.study.edits.edit import with_columns
-from batchopf.sweep.powerflow.network import Network
-from batchopf.sweep.powerflow.state import State
+from batchopf.sweep.powerflow.problem.network import Network
+from batchopf.sweep.powerflow.problem.state import State
 from newtonopf.powerflow.scenarios import Scenarios, Voltages
 
 _WIDEST_Q = 1e4  # p.u., in place of no limit

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from batchopf.cases.model import Bools, Floats, Ints
+from batchopf.cases.model import Bools, Case, Floats, Ints
 from batchopf.opf.kinds import KIND_CODES, KINDS
 
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 TOLERANCE = 1e-6  # p.u. or radians
 # By kind: 1 for an upper limit, and -1 for a lower one.
 SIGNS = np.array([-1.0 if kind.name.endswith("_min") else 1.0 for kind in KINDS])
+_AT_BUS = np.array([kind.element == "bus" for kind in KINDS])
 
 
 class Limits(NamedTuple):
@@ -31,6 +32,11 @@ class Limits(NamedTuple):
     @property
     def excess(self) -> Floats:
         return SIGNS[self.kind] * (self.value - self.limit)
+
+    def elements(self, case: Case) -> Ints:
+        """As the tables name them: a bus by its number, and anything else by its row from 1."""
+        at_bus = _AT_BUS[self.kind]
+        return np.where(at_bus, case.buses.number[self.member * at_bus], self.member + 1)
 
     def take(self, entries: Ints | Bools | slice) -> Limits:
         return Limits._make(column[entries] for column in self)

@@ -9,7 +9,7 @@ from batchopf.opf.problem.stranding import stranded_units
 from batchopf.opf.problem.topology import Topology, Wiring
 from batchopf.study.batches import rows_of_batch
 from batchopf.study.edits.edit import with_columns
-from batchopf.sweep.powerflow.state import State
+from batchopf.sweep.powerflow.problem.state import State
 
 _KEPT = 8
 _MOST_BUSES = 400  # of a network whose batches are kept

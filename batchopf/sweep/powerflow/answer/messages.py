@@ -8,8 +8,8 @@ from batchopf.opf.answer.outcome import Violations
 from batchopf.opf.answer.outcomes import Listed
 from batchopf.opf.answer.shortfalls import describe
 from batchopf.opf.kinds import KIND_CODES, KINDS
+from batchopf.sweep.powerflow.answer.limits import SIGNS, Limits
 from batchopf.sweep.powerflow.flows import Flows
-from batchopf.sweep.powerflow.limits import SIGNS, Limits
 from newtonopf.powerflow.collapse.relief import SHED, SPILT
 
 _FLOW_FROM, _FLOW_TO = KIND_CODES["flow_from"], KIND_CODES["flow_to"]

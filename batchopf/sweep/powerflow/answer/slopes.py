@@ -11,9 +11,9 @@ import numpy as np
 
 from batchopf.cases.model import Bools, Floats, Ints
 from batchopf.opf.kinds import KIND_CODES
+from batchopf.sweep.powerflow.answer.limits import SIGNS, Limits
 from batchopf.sweep.powerflow.flows import Flows
-from batchopf.sweep.powerflow.limits import SIGNS, Limits
-from batchopf.sweep.powerflow.network import EndFlows, Phasors
+from batchopf.sweep.powerflow.problem.network import EndFlows, Phasors
 from newtonopf.powerflow.collapse.nose import slopes_at_edge
 from newtonopf.powerflow.collapse.relief import KINDS_OF_RELIEF, SHED, SPILT, benefits, relieved
 from newtonopf.powerflow.scenarios import Scenarios, Voltages

@@ -19,14 +19,11 @@ from batchopf.opf.answer.outcome import (
 )
 from batchopf.opf.answer.outcomes import Outcomes, blank_summary
 from batchopf.opf.answer.shortfalls import with_shortfalls
-from batchopf.opf.kinds import KINDS
 from batchopf.study.batches import rows_of_batch
 from batchopf.sweep.near_limits import NEAR_LOADING, is_near_voltage, keep_named
+from batchopf.sweep.powerflow.answer.limits import Limits, exceeded, interface_flows
+from batchopf.sweep.powerflow.answer.messages import messages
 from batchopf.sweep.powerflow.flows import Flows
-from batchopf.sweep.powerflow.limits import Limits, exceeded, interface_flows
-from batchopf.sweep.powerflow.messages import messages
-
-_OF_BUS = np.array([kind.element == "bus" for kind in KINDS])
 
 
 def read_outcomes(flows: Flows, costs: Costs, near_limits: bool) -> Outcomes:
@@ -85,8 +82,7 @@ def read_outcomes(flows: Flows, costs: Costs, near_limits: bool) -> Outcomes:
 
 
 def _violations(flows: Flows, limits: Limits) -> Violations:
-    element, of_bus, none = limits.member + 1, _OF_BUS[limits.kind], np.zeros(len(limits.row))
-    element[of_bus] = flows.posed.case.buses.number[limits.member[of_bus]]
+    element, none = limits.elements(flows.posed.case), np.zeros(len(limits.row))
     figures = limits.excess, none, none, limits.value, limits.limit
     return Violations(limits.kind, element, *figures, np.full(len(none), NO_CAUSE))
 

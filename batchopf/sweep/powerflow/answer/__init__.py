@@ -1,0 +1,1 @@
+"""What is read from solved flows: limits, outcomes, messages and slopes."""

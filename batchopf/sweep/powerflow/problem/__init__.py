@@ -1,0 +1,1 @@
+"""A state and its contingencies, in the power flow's terms."""

@@ -90,6 +90,12 @@ class Dispatch:
             yield rows, solver.pose(state, case, len(rows))
 
     def flows(self, positions: Ints, effort: Effort = "shedding") -> Iterator[tuple[Ints, Flows]]:
-        for rows, posed in self.posed(positions):
-            yield rows, self.variant.flows.solve(posed, None, effort, self.variant.tick)
+        """Lanes wait for the slowest, so contingencies that last took as many iterations go together."""
+        last = self.variant.iterations
+        slots = positions % len(last)
+        order = np.argsort(last[slots], kind="stable")
+        for rows, posed in self.posed(positions[order]):
+            flows = self.variant.flows.solve(posed, None, effort, self.variant.tick)
+            last[slots[order[rows]]] = flows.solutions.iterations
+            yield order[rows], flows
             self.variant.tick()

@@ -65,13 +65,8 @@ class Origin(ABC):
                 yield rows, case, solver.attempt(case, self.optimum.point, self.band).outcomes
 
     def power_flows(self, positions: Ints, near_limits: bool) -> Iterator[tuple[Ints, Case, Outcomes]]:
-        """Lanes wait for the slowest, so contingencies that last took as many iterations go together."""
-        last = self.variant.iterations
-        slots = positions % len(last)
-        order = np.argsort(last[slots], kind="stable")
-        for rows, flows in self.dispatch.flows(positions[order]):
-            last[slots[order[rows]]] = flows.solutions.iterations
-            yield order[rows], flows.posed.case, flows.solver.outcomes(flows, near_limits)
+        for rows, flows in self.dispatch.flows(positions):
+            yield rows, flows.posed.case, flows.solver.outcomes(flows, near_limits)
 
     def without_stranded_units(self, case: Case, count: int) -> Case:
         if not self.variant.trips_stranded_units:

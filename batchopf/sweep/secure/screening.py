@@ -50,8 +50,9 @@ class Screen:
         """Some of the entries, the flows that they belong to, and their limits by those flows' rows."""
         for positions, flows in self.kept:
             entries = np.flatnonzero(np.isin(excesses.contingency, positions))
-            rows = np.searchsorted(positions, excesses.contingency[entries])
             if len(entries):
+                order = np.argsort(positions)
+                rows = order[np.searchsorted(positions[order], excesses.contingency[entries])]
                 yield entries, flows, excesses.limits.take(entries)._replace(row=rows)
 
     def _solve(self, positions: Ints, keeps: bool) -> None:
@@ -66,7 +67,8 @@ class Screen:
             if keeps:
                 self.kept.append((own, flows))
         self.has_flow[positions] = keeps
-        self.excesses = Excesses.joined(parts)
+        found = Excesses.joined(parts)  # in an order that depends on what this worker solved before
+        self.excesses = found.take(np.argsort(found.key, kind="stable"))
 
     def _collapses(self, flows: Flows, positions: Ints) -> Excesses:
         rows = np.flatnonzero(flows.is_collapsed)

@@ -42,7 +42,7 @@ class Network(Struct):
     row_start: Indices
     column: Indices
     diagonal: Indices  # the block at which each node's row is stored
-    updated: Indices  # the block that each product of the elimination changes, in the order of their use
+    updated: Indices  # the blocks above the diagonal that the elimination changes, in its order
     node: Indices  # of each bus
     bus: Indices
     unordered: Indices  # empty: the order of a table that is taken as it stands

@@ -96,20 +96,22 @@ def _eliminate(network: Network, work: Work, is_transposed: Flag) -> Lanes:
         a, b, c, d = _assemble(network, work, node, is_transposed)
         scale = 1.0 / (a * d - b * c)
         inverse, sign = (d * scale, -b * scale, -c * scale, a * scale), where(scale < 0.0, -sign, sign)
-        for entry in range(start, stop):
-            upper, kept = _times(inverse, _take(blocks, above + 2 * entry)), work.upper[entry]
-            kept[0], kept[1], kept[2], kept[3] = upper
-            for other in range(start, stop):
-                _subtract_product(
-                    blocks, signed(network.updated[product]), _get(blocks, above + 2 * other + 1), upper
-                )
-                product += 1
         known = _times(inverse, _get(vectors, node))
         _put(vectors, node, known)
         for entry in range(start, stop):
-            _subtract_product(
-                vectors, signed(network.column[entry]), _take(blocks, above + 2 * entry + 1), known
-            )
+            upper, kept = _times(inverse, _get(blocks, above + 2 * entry)), work.upper[entry]
+            _put(blocks, above + 2 * entry, upper)
+            kept[0], kept[1], kept[2], kept[3] = upper
+        for entry in range(start, stop):
+            row = signed(network.column[entry])
+            upper, lower = _take(blocks, above + 2 * entry), _take(blocks, above + 2 * entry + 1)
+            _subtract_product(vectors, row, lower, known)
+            _subtract_product(blocks, signed(network.diagonal[row]), lower, upper)
+            for other in range(entry + 1, stop):  # a block and its mirror image, along one stored row
+                target = signed(network.updated[product])
+                _subtract_product(blocks, target, lower, _get(blocks, above + 2 * other))
+                _subtract_product(blocks, target + 1, _get(blocks, above + 2 * other + 1), upper)
+                product += 1
     return sign
 
 

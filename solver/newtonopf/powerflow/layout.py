@@ -26,9 +26,9 @@ def lay_out(buses: int, from_bus: Rows, to_bus: Rows, source_bus: Rows) -> Netwo
     keys = np.arange(buses).repeat(lengths) * buses + column
 
     def blocks(rows: Rows, columns: Rows) -> Rows:
-        low = np.minimum(rows, columns)
-        entries = np.searchsorted(keys, low * buses + np.maximum(rows, columns)) - starts[low]
-        return np.array(diagonal)[low] + np.where(rows == columns, 0, 2 * entries + 1 + (rows > columns))
+        """Above the diagonal."""
+        entries = np.searchsorted(keys, rows * buses + columns) - starts[rows]
+        return np.array(diagonal)[rows] + 2 * entries + 1
 
     near, far = np.sort((node[from_bus], node[to_bus]), axis=0)
     branch, bus = np.argsort(near, kind="stable"), np.argsort(node)
@@ -82,8 +82,8 @@ def _postordered(buses: int, ends: Rows) -> tuple[Rows, Rows, Rows]:
 
 
 def _products(starts: Rows, column: Rows) -> tuple[Rows, Rows]:
-    """The row and column of each block that the elimination changes, in its order."""
-    lengths = np.diff(starts)
-    repeats, firsts = lengths.repeat(lengths), starts[:-1].repeat(lengths)
-    others = np.arange(repeats.sum()) + (firsts - np.cumsum(repeats) + repeats).repeat(repeats)
-    return column[others], column.repeat(repeats)
+    """Each entry's column, paired with that of each later entry in its row."""
+    entries = np.arange(len(column))
+    later = starts[1:].repeat(np.diff(starts)) - entries - 1
+    others = np.arange(later.sum()) + (entries + 1 - np.cumsum(later) + later).repeat(later)
+    return column.repeat(later), column[others]

@@ -27,7 +27,6 @@ _SITE_WORDS = {
     "supply": "the units can go no further",
     "cut_off": "no supply at the site",
 }
-_FLOW_UNITS = {"mw": "MW", "current": "MVA at 1 p.u.", "line_current": "MVA (lines at 1 p.u.)"}
 POINT_COLUMNS = ["point_name", "load_scale", "time", "sample"]  # what `situation` reads
 CAUSE_WORDS = {
     DISCONNECTED: "cut off by the outage",
@@ -56,11 +55,6 @@ def percent(share: Any) -> str:
     if 0 < share < 0.001:
         return "<0.1%"
     return ">99.9%" if 0.999 < share < 1 - 1e-12 else f"{100 * share:.1f}%".replace(".0%", "%")
-
-
-def units_by_kind(flow_limit: str) -> dict[str, str]:
-    units = {kind.name: kind.unit for kind in KINDS}
-    return units | dict.fromkeys(["flow_from", "flow_to"], _FLOW_UNITS.get(flow_limit, units["flow_from"]))
 
 
 def limit_name(kind: str, label: str, after: Any = None) -> str:

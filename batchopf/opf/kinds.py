@@ -51,3 +51,9 @@ KINDS = (
     Kind("cut_off", "site", "MW"),
 )
 KIND_CODES = {kind.name: code for code, kind in enumerate(KINDS)}
+_FLOW_UNITS = {"mw": "MW", "current": "MVA at 1 p.u.", "line_current": "MVA (lines at 1 p.u.)"}
+
+
+def units_by_kind(flow_limit: str) -> dict[str, str]:
+    units = {kind.name: kind.unit for kind in KINDS}
+    return units | dict.fromkeys(["flow_from", "flow_to"], _FLOW_UNITS.get(flow_limit, units["flow_from"]))

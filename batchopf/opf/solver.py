@@ -189,7 +189,7 @@ class CaseSolver:
 
 def warm_up(notify: Callable[[str], None], batches: bool = True) -> None:
     """Load the compiled solver, or compile it and say so. A single solve needs no `batches`."""
-    announce = cache(lambda: notify("Compiling the solver. This takes under a minute, once on this machine."))
+    announce = cache(lambda: notify("Compiling the solver. This takes about a minute, once on this machine."))
     newtonopf.prepare(announce)
     if batches:
         from newtonopf.lanes.constant_factors import prepare_lanes

@@ -20,7 +20,6 @@ from tests.reference.ipopt_capacity import IpoptCapacity
 # The pairs of site and outage that Ipopt is given, half of them for load and half for generation.
 NETWORKS = {"case73_ieee_rts": 100, "case118_ieee": 100, "case500_goc": 40}
 SITES, OUTAGES, TIMED = 10, 12, 100
-EVERY_OUTAGE = {"branches": "all", "generators": "all"}
 
 
 def sampled_study(name, kind, **sections):

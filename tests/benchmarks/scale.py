@@ -14,7 +14,7 @@ from batchopf.execution.status import read_status
 from batchopf.opf.solver import warm_up
 from batchopf.store.parts import read_receipt
 from batchopf.store.store import Store
-from tests.benchmarks.measuring import Targets, row, table
+from tests.benchmarks.measuring import BATCHOPF, Targets, row, table
 
 STUDY = """
 case = "five_bus.m"
@@ -24,7 +24,6 @@ samples = {samples}
 branches = [1, 2, 3]
 """
 SCENARIOS_A_SAMPLE = 4
-BATCHOPF = [sys.executable, "-m", "batchopf"]
 
 # The driver reports its own peak in kB. `getrusage` would include what it inherited from this process.
 DRIVER = """

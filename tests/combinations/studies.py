@@ -3,7 +3,7 @@
 import numpy as np
 
 from batchopf.cases.formats.matpower.export import to_ppc
-from tests.opf.test_random_networks import random_case, random_options
+from tests.opf.random_networks import random_case, random_options
 
 
 class Dice:

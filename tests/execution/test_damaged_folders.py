@@ -20,8 +20,8 @@ from batchopf.store.folder import Folder
 from batchopf.store.parts import read_part, write_chunk
 from batchopf.store.store import Store, part_name
 from batchopf.study.space import expand
+from tests.cases.samples import FORMAT_1
 from tests.execution.rig import CHUNK, STUDY, TOTAL, assert_same_tables
-from tests.execution.test_stored_format import FOLDER as FORMAT_1
 
 EDITS = [
     {"chunk_size": CHUNK - 1},

@@ -3,13 +3,7 @@
 import numpy as np
 import pytest
 
-import batchopf
-from tests.opf.networks import METHODS, edited, line, listed, named, stressed, tiny, unit
-
-
-@pytest.fixture(params=METHODS)
-def solve(request):
-    return lambda case, **options: batchopf.solve(case, method=request.param, **options)
+from tests.opf.networks import edited, line, listed, named, stressed, tiny, unit
 
 
 def gave_way(solution):

@@ -9,14 +9,9 @@ from pypower.api import ppoption, runpf
 import batchopf
 from batchopf.cases.formats.matpower.export import to_ppc
 from batchopf.cases.model import CostCurve
-from tests.opf.networks import METHODS, edited, line, listed, named, tiny, unit
+from tests.opf.networks import edited, line, listed, named, tiny, unit
 
 STEPS = [1, 0, 0, 4, 0, 0, 50, 500, 100, 1500, 200, 5500]  # 10, 20 and 40 $/MWh
-
-
-@pytest.fixture(params=METHODS)
-def solve(request):
-    return lambda case, **options: batchopf.solve(case, method=request.param, **options)
 
 
 @pytest.mark.parametrize(

@@ -124,6 +124,15 @@ def test_a_collapse_at_a_q_limit_sheds_what_that_limit_asks():
     assert (outage.status, outage.shed_mw) == ("collapsed", pytest.approx(50, rel=0.01))
 
 
+def test_more_charging_than_the_units_can_absorb_asks_for_a_reactor_and_sheds_nothing():
+    """Of the capacitor's 40 MVAr, the line takes (P / V)^2 x, which is 2.5, and the unit that is left 10."""
+    case = tiny([0, 50], [unit(1, 10), unit(1, 10)], [line(1, 2, x=0.1)])
+    case = with_values(with_values(case, "generators", [0], q_min=-10), "buses", [0], bs=40)
+    _, (intact, outage) = flows_of(scheduled(case, 25, 25), {"generators": [2]})
+    assert (intact.status, outage.status, outage.shed_mw) == ("secure", "collapsed", 0)
+    assert outage.details.violations.injection_mvar.sum() == pytest.approx(-27.5, rel=0.05)
+
+
 def test_shedding_is_where_the_collapse_is():
     lines = [line(1, 2, x=0.1), line(1, 2, x=0.1), line(1, 3, x=0.01)]
     case = scheduled(tiny([0, 600, 900], [unit(1, 10, p_max=5000, q_max=9999)], lines), 1500)

@@ -38,11 +38,10 @@ class IntactRow(NamedTuple):
 
 def intact_row(space):
     first, *others = Sweeper(space).solve_all(range(len(space)))
-    statuses = {
-        space[number].contingency: status
-        for solved in others
-        for number, status in zip(solved.ids, solved.outcomes.summary["status"], strict=True)
-    }
+    rows = [
+        row for solved in others for row in zip(solved.ids, solved.outcomes.summary["status"], strict=True)
+    ]
+    statuses = {space[number].contingency: status for number, status in sorted(rows)}
     outcome = first.outcomes[0]
     assert outcome.status != "failed", outcome.message
     assert outcome.status != "optimal" or set(statuses.values()) <= {"secure"}, statuses

@@ -20,8 +20,9 @@ from batchopf.sweep.secure import rounds
 from batchopf.sweep.sweeper import Sweeper
 from batchopf.sweep.variant import warm_up_flows
 from tests.analysis.solved import solved_run
+from tests.cases.samples import FIVE_BUS, REPOSITORY
 from tests.execution.rig import Rig, read_tables
-from tests.study.support import FIVE_BUS, REPOSITORY, space_of
+from tests.study.support import space_of
 
 STUDY = {
     "load": {"scale": [0.9, 1.0, 1.4]},  # the last cannot be made secure

@@ -8,7 +8,7 @@ from batchopf.cases.formats.matpower.export import to_ppc
 from batchopf.errors import InputError
 from batchopf.study.definition.sections import Study
 from batchopf.study.space import expand
-from tests.cases.samples import FIVE_BUS, REPOSITORY  # noqa: F401
+from tests.cases.samples import FIVE_BUS
 
 
 def five_bus_matrices():

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from batchopf.analysis.comparison.side import SIDES, WHAT, WHAT_TOO, Side
-from batchopf.analysis.display import units_by_kind
 from batchopf.analysis.queries.binding_limits import named_limits
 from batchopf.analysis.reading.causes import AT_BUSES
 from batchopf.analysis.reading.excess import as_share
 from batchopf.analysis.reading.filters import OPF
+from batchopf.opf.kinds import units_by_kind
 from batchopf.study.contingencies.contingency_list import INTACT
 
 CHANGES = ["new", "worse", "gone", "better"]

@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 import pandas as pd
 import pyarrow as pa
 
-from batchopf.analysis.display import units_by_kind
 from batchopf.analysis.reading.causes import CAUSE_COLUMNS, Causes
 from batchopf.analysis.reading.caveats import is_intact, is_thinned
 from batchopf.analysis.reading.details import DetailReader
 from batchopf.analysis.reading.filters import FLOW_STATUSES, OPF, POWER_FLOW
 from batchopf.analysis.reading.lookup import fetch, finished_row
+from batchopf.opf.kinds import units_by_kind
 from batchopf.store.schemas import OPTIONAL_TABLES
 from batchopf.store.store import Store
 

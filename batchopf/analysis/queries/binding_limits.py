@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from batchopf.analysis.display import units_by_kind
 from batchopf.analysis.reading.blocks import Block
 from batchopf.analysis.reading.causes import is_any
 from batchopf.analysis.reading.selection import Selection
 from batchopf.analysis.reading.streaming import as_frame, fold, join, lowest, ratio, reduce_pieces
 from batchopf.analysis.worth import worth
 from batchopf.cases.model import Bools, Ints
-from batchopf.opf.kinds import KIND_CODES, KINDS
+from batchopf.opf.kinds import KIND_CODES, KINDS, units_by_kind
 from batchopf.opf.limit_labels import limit_label
 from batchopf.study.contingencies.contingency_list import INTACT
 

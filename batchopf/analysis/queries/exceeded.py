@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from batchopf.analysis.display import POINT_COLUMNS, units_by_kind
+from batchopf.analysis.display import POINT_COLUMNS
 from batchopf.analysis.queries.binding_limits import named_limits
 from batchopf.analysis.reading.excess import OVERLOAD_KINDS, VOLTAGE_KINDS, as_share, kind_codes
 from batchopf.analysis.reading.filters import POWER_FLOW
@@ -17,7 +17,7 @@ from batchopf.analysis.reading.selection import Selection
 from batchopf.analysis.reading.streaming import as_frame, reduce_pieces
 from batchopf.cases.model import Floats
 from batchopf.errors import InputError
-from batchopf.opf.kinds import KIND_CODES, KINDS
+from batchopf.opf.kinds import KIND_CODES, KINDS, units_by_kind
 from batchopf.store.store import Store
 
 _WHEN = ["scenario_id", "status", "point", *POINT_COLUMNS, "site"]

@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from batchopf.analysis import queries
-from batchopf.analysis.display import units_by_kind
 from batchopf.analysis.queries.worst import SEVERE_COLUMNS, most_severe
 from batchopf.analysis.reading.excess import OVERLOAD_KINDS, VOLTAGE_KINDS
 from batchopf.analysis.reading.filters import OPF, POWER_FLOW
@@ -18,6 +17,7 @@ from batchopf.analysis.reading.selection import Selection
 from batchopf.analysis.reading.streaming import fold, reduce_pieces
 from batchopf.errors import InputError
 from batchopf.inputs.validation import suggestion
+from batchopf.opf.kinds import units_by_kind
 from batchopf.store.store import Store
 from batchopf.study.contingencies.contingency_list import INTACT
 from batchopf.study.definition.sections import BASE_VARIANT

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from batchopf.analysis.display import columns, limit_name, number, units_by_kind
+from batchopf.analysis.display import columns, limit_name, number
 from batchopf.analysis.worth import worth
 from batchopf.cases.model import Case, Ints
 from batchopf.opf.answer.outcome import Outcome
-from batchopf.opf.kinds import KINDS
+from batchopf.opf.kinds import KINDS, units_by_kind
 from batchopf.opf.limit_labels import limit_label
 from batchopf.opf.options import OpfOptions
 

@@ -71,7 +71,7 @@ class OutcomeReader:
                 summary[name][~is_solved] = None
         summary["status"][:], summary["message"][:] = "optimal", ""
         summary["status"][violations[0]], summary["status"][~is_solved] = "relaxed", "failed"
-        for row, message in (describe(violations, topology) | failures).items():
+        for row, message in (describe(violations, topology, self.options.flow_limit) | failures).items():
             summary["message"][row] = message
         list_rows = {"bindings": binding_rows, "violations": violations[0]}
         return Outcomes(summary, details, list_rows, topology.unit_live)

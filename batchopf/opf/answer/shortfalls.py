@@ -9,7 +9,7 @@ import numpy as np
 from batchopf.cases.model import Bools, Case, Floats, Ints
 from batchopf.opf.answer.outcome import DISCONNECTED, LIMITS, NO_CAUSE, Violations
 from batchopf.opf.answer.outcomes import Listed
-from batchopf.opf.kinds import KIND_CODES, KINDS
+from batchopf.opf.kinds import KIND_CODES, KINDS, units_by_kind
 from batchopf.opf.problem.topology import Topology
 from batchopf.wording import counted
 from newtonopf import NEGLIGIBLE, Values
@@ -72,14 +72,18 @@ def with_shortfalls(
     return (rows[order], joined), totals
 
 
-def describe(violations: Listed[Violations], topology: Topology) -> dict[int, str]:
+def describe(violations: Listed[Violations], topology: Topology, flow_limit: str) -> dict[int, str]:
     """For each row of the batch that has something to say."""
     rows, entries = violations
     groups: dict[int, dict[tuple[int, str], list[float]]] = {}
     columns = rows, entries.kind, entries.amount, entries.cause, entries.injection_mvar
     for row, kind, amount, cause, mvar in zip(*(column.tolist() for column in columns), strict=True):
         groups.setdefault(row, {}).setdefault((kind, _words(kind, cause, mvar)), []).append(amount)
-    parts = {row: [_clause(*key, amounts) for key, amounts in kinds.items()] for row, kinds in groups.items()}
+    units = units_by_kind(flow_limit)
+    parts = {
+        row: [_clause(*key, amounts, units) for key, amounts in kinds.items()]
+        for row, kinds in groups.items()
+    }
     dead = (topology.bus_on & ~topology.bus_live).sum(axis=1)
     for row in np.flatnonzero(dead).tolist():
         parts.setdefault(row, []).append(f"{counted(dead[row], 'bus has', 'buses have')} no supply")
@@ -98,12 +102,12 @@ def _words(kind: int, cause: int, mvar: float) -> str:
     return f"of reactive support missing, to {'supply' if mvar > 0 else 'absorb'},"
 
 
-def _clause(code: int, words: str, amounts: list[float]) -> str:
+def _clause(code: int, words: str, amounts: list[float], units: dict[str, str]) -> str:
     kind = KINDS[code]
     where = counted(len(amounts), kind.element, _PLURALS.get(kind.element, ""))
     if words:
-        return f"{_figure(sum(amounts))} {kind.unit} {words} at {where}"
-    return f"{kind.name} exceeded by up to {_figure(max(amounts))} {kind.unit} at {where}"
+        return f"{_figure(sum(amounts))} {units[kind.name]} {words} at {where}"
+    return f"{kind.name} exceeded by up to {_figure(max(amounts))} {units[kind.name]} at {where}"
 
 
 def _figure(value: float) -> str:

@@ -33,7 +33,7 @@ class CapacityByOpf:
         )
         self._site_solvers = lru_cache(1)(self._new_site_solvers)
         self._plain_anchor = lru_cache(1)(self._anchor_within_limits)
-        self._starts = lru_cache(1)(lambda intact, addition: SiteSearch(self._site_solvers(addition), intact))
+        self._starts = lru_cache(1)(self._new_search)
 
     @cached_property
     def _plain(self) -> CaseSolver:
@@ -56,6 +56,13 @@ class CapacityByOpf:
                 is_intact = has_intact and positions[rows[0]] == 0
                 for found, outcomes in starts.solve(case, len(own), is_batch, is_intact):
                     yield rows[own[found]], rows_of_batch(case, found), outcomes
+
+    def _new_search(self, intact: IntactPoint, addition: Addition) -> SiteSearch:
+        return SiteSearch(
+            self._site_solvers(addition),
+            intact,
+            lambda case: self._with_nothing_added(intact, case, 1, False),
+        )
 
     def _new_site_solvers(self, addition: Addition) -> list[SiteSolver]:
         case = self._variant.solver.case

@@ -5,7 +5,7 @@ An answer that gains by losses has other local maxima beside it.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -25,9 +25,12 @@ _LOST_ITS_WAY = "the search for the most MW found no solution, though the limits
 
 
 class SiteSearch:
-    def __init__(self, solvers: list[SiteSolver], intact: IntactPoint) -> None:
+    def __init__(
+        self, solvers: list[SiteSolver], intact: IntactPoint, with_nothing_added: Callable[[Case], Outcomes]
+    ) -> None:
         """The second solver has no costs, which would lead it the same way as the first."""
         (self._first, self._second), self._point = solvers, intact
+        self._with_nothing_added = with_nothing_added
         addition = self._first.addition
         self._is_load = not (addition.is_generation or addition.is_transfer)
         if addition.is_transfer:
@@ -56,6 +59,9 @@ class SiteSearch:
                 second = self._second.most_of_batch(rows_of_batch(case, again), len(again), cold, tick)
             else:
                 second = self._second.most(case, None, band).outcomes
+                if np.isinf(mw[0]) and np.isinf(_sound_mw(second)[0]):  # as when rounding leaves no answer
+                    steps_of = self._with_nothing_added(case)[0].details
+                    second = self._first.most(case, None, band, steps_of).outcomes
             if len(larger := np.flatnonzero(_sound_mw(second) > mw[again] + _SAME_MW)):
                 is_replaced[again[larger]] = True
                 yield again[larger], rows_of(second, larger)

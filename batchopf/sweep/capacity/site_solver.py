@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from batchopf.cases.model import Bools, Case, Floats
-from batchopf.opf.answer.outcome import Bindings
+from batchopf.opf.answer.outcome import Bindings, Details
 from batchopf.opf.answer.outcomes import Outcomes
 from batchopf.opf.options import OpfOptions
 from batchopf.opf.problem.formulation import Formulation
@@ -40,13 +40,18 @@ class SiteSolver(CaseSolver):
     ) -> None:
         self.addition, self._counts_costs = addition, counts_costs
         self.dispatch: Floats | None = None  # each unit's MW with nothing added, which a transfer counts from
+        self._steps_of: Details | None = None
         super().__init__(case, options)
 
-    def most(self, case: Case, start: Point | None, band: Band | None) -> Attempt:
+    def most(
+        self, case: Case, start: Point | None, band: Band | None, steps_of: Details | None = None
+    ) -> Attempt:
+        """With `steps_of`, the stepped controls stay as that solution has them."""
         if not self._formulation.serves(self.case, case):
             own = SiteSolver(case, self.options, self.addition, self._counts_costs)
             own.dispatch = self.dispatch
-            return replace(own.most(case, None, band), point=None)
+            return replace(own.most(case, None, band, steps_of), point=None)
+        self._steps_of = steps_of
         attempt = self.attempt(case, start, band)
         return Attempt(self._as_capacity(attempt.outcomes), attempt.point if attempt.is_strict else None)
 
@@ -76,8 +81,23 @@ class SiteSolver(CaseSolver):
             before = self.dispatch * topology.unit_live / base
             upper[:, 1] = -(before * addition.senders).sum(axis=1)
             upper[:, 2] = (before * addition.takers).sum(axis=1)
+        if self._steps_of is not None:
+            self._hold_steps(self._steps_of)
         select(batch, 0, self._writer.problem)
         return topology
+
+    def _hold_steps(self, held: Details) -> None:
+        batch, settings = (
+            self._writer.batch,
+            {"tap": held.branches.tap, "shift": held.branches.shift, "shunt": held.buses.bs},
+        )
+        for group, columns in self._formulation.adjustable:
+            for side in (batch.lower, batch.upper):
+                np.copyto(
+                    side[0, columns],
+                    settings[group.name][group.rows] * group.per_unit,
+                    where=np.isfinite(group.step),
+                )
 
     def _new_engine(self, settings: Settings) -> Solver:
         """It takes its scale from the costs of what is free to move, which must be the new MW."""

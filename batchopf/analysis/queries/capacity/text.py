@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from batchopf.analysis.display import ABSENT, columns, number, situation, units_by_kind, wrapped
+from batchopf.analysis.display import ABSENT, columns, number, situation, wrapped
 from batchopf.analysis.queries.capacity.caveats import ranking_caveats, variant_caveats
 from batchopf.analysis.queries.capacity.sites import ranked_sites
 from batchopf.analysis.reading.selection import Selection
-from batchopf.opf.kinds import KIND_CODES, KINDS
+from batchopf.opf.kinds import KIND_CODES, KINDS, units_by_kind
 from batchopf.study.contingencies.contingency_list import INTACT
 from batchopf.study.space import ScenarioSpace
 from batchopf.wording import counted, plain

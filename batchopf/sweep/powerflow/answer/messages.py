@@ -45,7 +45,7 @@ def messages(flows: Flows, limits: Limits, shortfalls: Listed[Violations]) -> li
     for row, imbalance in flows.imbalances.items():
         ends = [end for kind, end in ((SHED, "Pmax"), (SPILT, "Pmin")) if imbalance[kind].any()]
         clauses[row].append(f"an island's responding units are all at {' or '.join(ends)}")
-    for row, words in describe(shortfalls, flows.posed.topology).items():
+    for row, words in describe(shortfalls, flows.posed.topology, flows.solver.options.flow_limit).items():
         clauses[row].append(words)
     shed = np.broadcast_to(flows.posed.before.shed.sum(axis=-1), len(clauses))
     for row in np.flatnonzero(shed).tolist():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from newtonopf.powerflow.scenarios import Reals, Scenarios
 
@@ -10,6 +11,7 @@ KINDS_OF_RELIEF = 4
 SHED, SPILT, SUPPLIED, ABSORBED = range(KINDS_OF_RELIEF)
 # What a unit of each is taken to cost. Load goes first.
 _COSTS = np.array([1.0, 2.0, 20.0, 20.0])[:, None]
+_ROOM_TO_REGULATE = 0.05  # the share of its Q range that support leaves a unit
 
 
 def cost_of(relief: Reals) -> float:
@@ -24,6 +26,22 @@ def relieved(given: Scenarios, reliefs: Reals) -> Scenarios:
         p_fixed=given.p_fixed - reliefs[:, SPILT],
         q_fixed=given.q_fixed + reliefs[:, SUPPLIED] - reliefs[:, ABSORBED],
     )
+
+
+def evenly_shed(given: Scenarios, shares: Reals) -> Reals:
+    """A relief for each share of one scenario's loads."""
+    reliefs = np.zeros((len(shares), KINDS_OF_RELIEF, given.p_load.shape[1]))
+    reliefs[:, SHED] = shares[:, None] * given.p_load
+    return reliefs
+
+
+def with_support(given: Scenarios, source_bus: NDArray[np.int64], wanted: Reals, reliefs: Reals) -> Reals:
+    """Each relief, with the MVAr by which that row's sources would pass their limits."""
+    room, reliefs = _ROOM_TO_REGULATE * (given.q_max - given.q_min), reliefs.copy()
+    beyond = np.nan_to_num(wanted - np.clip(wanted, given.q_min + room, given.q_max - room)) * given.running
+    for kind, amounts in ((SUPPLIED, beyond), (ABSORBED, -beyond)):
+        np.add.at(reliefs[:, kind].T, source_bus, np.maximum(amounts, 0.0).T)
+    return reliefs
 
 
 def benefits(given: Scenarios, by_p: Reals, by_q: Reals) -> Reals:

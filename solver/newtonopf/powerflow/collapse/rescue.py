@@ -21,7 +21,9 @@ from newtonopf.powerflow.collapse.relief import (
     benefits,
     cheapest,
     cost_of,
+    evenly_shed,
     relieved,
+    with_support,
 )
 from newtonopf.powerflow.engine import Engine
 from newtonopf.powerflow.scenarios import Mask, Reals, Scenarios, Solutions, Voltages
@@ -30,6 +32,7 @@ _ITERATIONS, _SETBACKS = 20, 1
 _TRIALS = np.arange(1, WIDTH + 1) / WIDTH
 _COARSE, _FINE = 1 / 50, 1 / 500  # the share of a path within which its nose is found
 _MOST_STEPS = 60
+_UNLIMITED = 1e3  # p.u. of MVAr
 _SHARES_OF_ANGLES = (1.0, 0.5, 0.0)
 _MOST_RELIEFS, _MOST_EXCHANGES, _MOST_DETOURS = 40, 6, 4
 _MARGIN = 1.5  # times the relief that the slopes ask for, so that the path leads away from the nose
@@ -63,7 +66,7 @@ class Rescue:
         At the start, every bus that regulates must be at its set-point. Unless it `sheds`, the caller asks
         only whether relief is needed, and it need not be the least.
         """
-        point = self._continued(start) or self._shed_evenly(start)
+        point = self._continued(start) or self._shed_evenly(start) or self._supported(start)
         if point is None or not point.relief.any():
             return point
         point = self._advance(point, self._nothing, _FINE)
@@ -101,8 +104,20 @@ class Rescue:
 
     def _shed_evenly(self, start: Voltages) -> Point | None:
         """For a path that ends where the slopes tell nothing, as when an island's last unit reaches Qmax."""
-        reliefs = np.zeros((WIDTH, *self._nothing.shape))
-        reliefs[:, SHED] = _TRIALS[:, None] * self._scenario.p_load
+        return self._first_sound(evenly_shed(self._scenario, _TRIALS), start)
+
+    def _supported(self, start: Voltages) -> Point | None:
+        """Where no load would do, as with more line charging than the units can absorb: find the MVAr that
+        they would give without limits, and add what lies beyond those at their buses."""
+        given, reliefs = self._scenario, evenly_shed(self._scenario, _TRIALS - _TRIALS[0])
+        reach = _UNLIMITED * (given.q_max > given.q_min)
+        unlimited = relieved(given, reliefs)._replace(q_min=given.q_min - reach, q_max=given.q_max + reach)
+        found = self._engine.solve(unlimited, WIDTH, start, _ITERATIONS, _SETBACKS)
+        return self._first_sound(
+            with_support(given, self._engine.source_bus, found.q, reliefs), found.voltages
+        )
+
+    def _first_sound(self, reliefs: Reals, start: Voltages) -> Point | None:
         found = self._newton(np.zeros(WIDTH), reliefs, start)
         for row in np.flatnonzero(self._is_sound(found))[:1]:
             return Point(found.take([row]), 0.0, reliefs[row])

@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike, NDArray
 from batchopf.cases.model import Case, Floats, Ints
 from batchopf.opf.options import OpfOptions
 from batchopf.study import description
-from batchopf.study.assembly import assemble
 from batchopf.study.checks.combinations import solves_opf
 from batchopf.study.contingencies.contingency_list import INTACT
 from batchopf.study.contingencies.emergency import EmergencyLimits
@@ -212,4 +211,6 @@ class ScenarioSpace:
 
 
 def expand(study: Study) -> ScenarioSpace:
+    from batchopf.study.assembly import assemble  # with every reader, which a worker does without
+
     return ScenarioSpace(assemble(study))

@@ -101,21 +101,28 @@ class Sweeper:
             else:
                 intact = self._intact(variant, int(space.locate(members[0]).point))
                 yield from self._solve_point(members, intact)
-        while whole:
-            yield from self._solve_scheduled(np.column_stack(whole[: variant.points_at_once]), variant)
-            del whole[: variant.points_at_once]
+        if whole:
+            for points in pieces(np.array(whole), variant.flows.batch_size):
+                yield from self._solve_scheduled(points, variant)
 
     def _solve_scheduled(self, ids: Ints, variant: Variant) -> Iterator[Solved]:
-        """`ids` are by contingency and point."""
+        """`ids` are by point and contingency."""
         from batchopf.sweep.powerflow.points import ScheduledPoints
 
-        points, first = ScheduledPoints(variant, self.space.locate(ids[0]).point), int(self.space.has_intact)
+        points, first = (
+            ScheduledPoints(variant, self.space.locate(ids[:, 0]).point),
+            int(self.space.has_intact),
+        )
         if first:
-            yield self._finished(ids[0], points.case, _own_copy(points.outcomes))
-        if len(ids) > first:
-            flows = points.flows(np.arange(first, len(ids)))
-            outcomes = flows.solver.outcomes(flows, not self._keeps_all)
-            yield self._finished(ids[first:].ravel(), flows.posed.case, outcomes, flows.posed.before)
+            yield self._finished(ids[:, 0], points.case, _own_copy(points.outcomes))
+        if len(outages := np.arange(first, ids.shape[1])):
+            every = np.arange(len(ids))
+            for rows in _runs(every, every // variant.points_at_once):  # so that they fill the lanes
+                flows = points.flows(rows, outages)
+                outcomes = flows.solver.outcomes(flows, not self._keeps_all)
+                yield self._finished(
+                    ids[rows, first:].T.ravel(), flows.posed.case, outcomes, flows.posed.before
+                )
 
     def _solve_points(self, ids: Ints, variant: Variant, anchors: Anchors) -> Iterator[Solved]:
         for members in pieces(ids, max(_BUS_ROWS_SORTED // len(variant.solver.case.buses.number), 1)):

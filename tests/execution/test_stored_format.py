@@ -5,8 +5,6 @@ generator 2, as it is and with branch 1 uprated. `format_2/` is its secure dispa
 under three branch outages, with both analyses, an interface and `near_limits`.
 """
 
-from pathlib import Path
-
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
@@ -15,12 +13,12 @@ import batchopf
 from batchopf.store.parts import audit_chunk
 from batchopf.store.schemas import SCHEMAS
 from batchopf.store.store import Store
+from tests.cases.samples import FORMAT_1
 
-FOLDER = Path(__file__).parent / "format_1"
-FORMAT_2 = FOLDER.with_name("format_2")
+FORMAT_2 = FORMAT_1.with_name("format_2")
 
 
-@pytest.mark.parametrize("folder", [FOLDER, FORMAT_2], ids=lambda folder: folder.name)
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2], ids=lambda folder: folder.name)
 def test_released_columns_keep_their_name_type_and_unit(folder):
     for table in (table for table in SCHEMAS if (folder / table).exists()):
         for field in pq.read_table(folder / table).schema:
@@ -28,7 +26,7 @@ def test_released_columns_keep_their_name_type_and_unit(folder):
 
 
 @pytest.mark.filterwarnings("ignore::batchopf.InputWarning")
-@pytest.mark.parametrize(("folder", "total"), [(FOLDER, 8), (FORMAT_2, 16)], ids=["format_1", "format_2"])
+@pytest.mark.parametrize(("folder", "total"), [(FORMAT_1, 8), (FORMAT_2, 16)], ids=["format_1", "format_2"])
 def test_it_opens_whole_and_verifies(folder, total):
     results = batchopf.open_results(folder)
     assert (results.total, results.complete) == (total, True)
@@ -40,9 +38,9 @@ def test_it_opens_whole_and_verifies(folder, total):
 
 
 def test_its_inputs_still_give_the_scenarios_that_were_solved():
-    space = Store.open(FOLDER).space()
-    demand = pd.read_parquet(FOLDER / "buses").groupby("scenario_id").pd
-    for row in pd.read_parquet(FOLDER / "scenarios").itertuples():
+    space = Store.open(FORMAT_1).space()
+    demand = pd.read_parquet(FORMAT_1 / "buses").groupby("scenario_id").pd
+    for row in pd.read_parquet(FORMAT_1 / "scenarios").itertuples():
         scenario = space[row.scenario_id]
         assert (scenario.variant, scenario.time, scenario.contingency) == (
             row.variant,

@@ -76,22 +76,21 @@ def _at_their_worst(selection: Selection, kinds: list[str], sides: dict[str, lis
 
 def _pieces(selection: Selection, kinds: list[str], sides: dict[str, list[str]]) -> Iterator[pd.DataFrame]:
     space, columns = selection.store.space(), ["kind", "element", "amount", "value", "limit", "contingency"]
-    for rows in selection.rows("violations", columns, []):
-        wanted = rows.kind.isin(kinds)
-        if POWER_FLOW in space.analyses:  # whose rows hold again what a secure dispatch lists
-            wanted &= rows.contingency.isna()
-        rows = rows[wanted].rename(columns={"contingency": "held_after"}).reset_index(drop=True)
+    for rows in selection.rows("violations", columns, [], kinds):
+        if POWER_FLOW in space.analyses and space.dispatch == "secure":  # the flows' rows list those again
+            rows = rows[rows.contingency.isna()].reset_index(drop=True)
         codes, elements = kind_codes(rows.pop("kind")), rows.element.to_numpy()
-        rows = rows.assign(
-            variant=rows.scenario_id // (len(space) // len(space.variants)),
-            member=2 * elements + _IS_INTERFACE[codes],
-            key=elements * len(KINDS) + codes,
-            share=as_share(rows.amount.to_numpy(), rows.limit.fillna(1.0).to_numpy()),
-        )
+        rows["held_after"] = rows.pop("contingency")
+        rows["variant"] = rows.scenario_id // (len(space) // len(space.variants))
+        rows["member"], rows["key"] = 2 * elements + _IS_INTERFACE[codes], elements * len(KINDS) + codes
+        rows["share"] = as_share(rows.amount.to_numpy(), rows.limit.fillna(1.0).to_numpy())
         # A branch's two ends, or a bus's range and deviation, may be exceeded in one scenario.
-        once = ["scenario_id", "member", *["held_after"] * (space.dispatch == "secure")]
-        on_side = {name: np.isin(codes, [KIND_CODES[kind] for kind in side]) for name, side in sides.items()}
-        yield rows.assign(n_scenarios=~rows.duplicated(once), **on_side)
+        rows["n_scenarios"] = ~rows.duplicated(
+            ["scenario_id", "member", *["held_after"] * (space.dispatch == "secure")]
+        )
+        for name, side in sides.items():
+            rows[name] = np.isin(codes, [KIND_CODES[kind] for kind in side])
+        yield rows
 
 
 def _intact(store: Store, worst: pd.DataFrame, table: str, key: str, column: str) -> Floats:

@@ -83,8 +83,10 @@ class Selection:
             rows = pa.concat_tables(self._scenarios(start, wanted) for start in starts[first : first + step])
             yield as_frame(rows.select(wanted).filter(self._chosen(rows)) if self._where else rows)
 
-    def rows(self, table: str, columns: Sequence[str], joined: Sequence[str]) -> Iterator[pd.DataFrame]:
-        """The rows of `table`, each with the `joined` columns of its scenario."""
+    def rows(
+        self, table: str, columns: Sequence[str], joined: Sequence[str], kinds: Sequence[str] = ()
+    ) -> Iterator[pd.DataFrame]:
+        """The rows of `table`, or those of some `kinds`, each with the `joined` columns of its scenario."""
         self.store.parts(table)  # says so if the table was left out or has lost a part
         waiting: list[pa.Table] = []
         for start in self._starts():
@@ -94,8 +96,10 @@ class Selection:
             scenarios = self._scenarios(start, joined)
             chosen = self._chosen(scenarios)
             rows = self._part(table, start if chosen.any() else None, ["scenario_id", *columns])
-            if not chosen.all():
-                rows = rows.filter(chosen[rows["scenario_id"].to_numpy() - (start or 0)])
+            is_kept = chosen[rows["scenario_id"].to_numpy() - (start or 0)]
+            if kinds:
+                is_kept &= is_any(rows["kind"], *kinds)
+            rows = rows if is_kept.all() else rows.filter(is_kept)
             rows = self.causes.filled_in(rows) if "cause" in columns else rows
             owners = rows["scenario_id"].to_numpy() - (start or 0)
             for column in joined:

@@ -5,6 +5,7 @@ One point of a small network has too few outages to hide the fixed cost of a bat
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -33,16 +34,20 @@ class ScheduledPoints:
             variant.flows, space.variants[variant.name], case, variant.tick
         )
 
-    def flows(self, outages: Ints) -> Flows:
-        """The first outage at every point, then the second: neighbours then need about as many iterations."""
-        variant, solver, intact = self._variant, self._variant.flows, self.outcomes
+    @cached_property
+    def _state(self) -> State:
+        intact = self.outcomes
         if intact.details is None or intact.list_rows is None or not intact.is_solved.all():
             raise BatchOpfError("there is no intact dispatch to start from")
-        topology = solver.wiring.topology(self.case)
-        state = State.of(self.case, topology, intact.details, intact.list_rows["violations"])
-        state = state.take(np.tile(np.arange(len(intact)), len(outages)))
+        topology = self._variant.flows.wiring.topology(self.case)
+        return State.of(self.case, topology, intact.details, intact.list_rows["violations"])
+
+    def flows(self, points: Ints, outages: Ints) -> Flows:
+        """The first outage at each of these rows' points, then the second: neighbours then need about as
+        many iterations."""
+        variant, state = self._variant, self._state.take(np.tile(points, len(outages)))
         case = with_columns(state.case, "generators", pg=state.pg)
         case = variant.space.with_emergency_limits(case, variant.name)
-        case = variant.contingencies.take_out(case, variant.name, outages.repeat(len(intact)))
-        posed = solver.pose(state, case, len(state.pg), period=len(intact))
-        return solver.solve(posed, None, "shedding", variant.tick)
+        case = variant.contingencies.take_out(case, variant.name, outages.repeat(len(points)))
+        posed = variant.flows.pose(state, case, len(state.pg), period=len(points))
+        return variant.flows.solve(posed, None, "shedding", variant.tick)

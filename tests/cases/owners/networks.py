@@ -4,6 +4,7 @@ import copy
 from functools import cache
 
 import pandapower as pp
+import pandas as pd
 import pypowsybl
 
 from batchopf import load_case
@@ -85,3 +86,62 @@ def add_bus(network, bus, kv):
 
 def add_line(network, name, near, far, r=2.0, x=25.0):
     network.create_lines(id=name, r=r, x=x, g1=1e-6, b1=1e-4, g2=0, b2=2e-4, **at(near, 1), **at(far, 2))
+
+
+def frame(key, **columns):
+    rows = max(len(cells) if isinstance(cells, list) else 1 for cells in columns.values())
+    return pd.DataFrame(columns, pd.Index([key] * rows, name="id"))
+
+
+def with_every_element():
+    network = two_buses()
+    for bus, kv in {3: 63, 4: 20, 5: 220, 6: 225, 7: 225}.items():
+        add_bus(network, bus, kv)
+        network.create_loads(id=f"D{bus}", p0=9, q0=3, **at(bus))
+    legs = {
+        f"{name}{side}": value
+        for side, kv in ((1, 230), (2, 66), (3, 21))
+        for name, value in {"rated_u": kv, "r": 1, "x": 30 * side, "g": 1e-6, "b": -2e-5}.items()
+    }
+    network.create_3_windings_transformers(id="T3", rated_u0=230, **legs, **at(2, 1), **at(3, 2), **at(4, 3))
+    network.create_ratio_tap_changers(
+        frame("T3", side="TWO", low_tap=0, tap=2, oltc=False, regulating=False),
+        frame("T3", rho=[0.9, 1.0, 1.05], r=5.0, x=8.0, g=0.0, b=0.0),
+    )
+    network.create_2_windings_transformers(
+        id="T", rated_u1=225, rated_u2=228, r=1, x=40, g=2e-6, b=-3e-5, **at(1, 1), **at(2, 2)
+    )
+    network.create_phase_tap_changers(
+        frame("T", low_tap=0, tap=2, regulation_mode="CURRENT_LIMITER", target_deadband=0.0),
+        frame("T", alpha=[-8.0, 0.0, 4.0], rho=1.01, r=0.0, x=6.0, g=0.0, b=0.0),
+    )
+    for name, near, far in (("unequal", 2, 5), ("half open", 1, 5), ("far", 2, 6)):
+        add_line(network, name, near, far)
+    network.update_lines(id="half open", connected2=False)
+    add_line(network, "tie", 6, 7, r=0, x=0)
+    network.create_batteries(id="battery", min_p=-20, max_p=0, target_p=-5, target_q=2, **at(6))
+    network.create_boundary_lines(id="border", p0=15, q0=4, r=1, x=12, g=0, b=2e-4, **at(6))
+    network.create_static_var_compensators(
+        id="SVC",
+        b_min=-1e-3,
+        b_max=2e-3,
+        regulation_mode="REACTIVE_POWER",
+        regulating=True,
+        target_q=-12,
+        **at(5),
+    )
+    return network
+
+
+UCTE = """\
+##C 2007.05.01
+##N
+##ZBE
+BALPHA11 Alpha        0 2 410.00    0.00    0.00 -300.00    0.00    0.00 -900.00  400.00 -400.00
+BBRAVO11 Bravo        0 0         250.00   40.00    0.00    0.00
+##ZXX
+XBORDE11 Border       0 0          50.00    5.00    0.00    0.00
+##L
+BALPHA11 BBRAVO11 1 0 1.5000 16.000 100.0000   1000
+BBRAVO11 XBORDE11 1 0 0.5000 8.0000  20.0000    500
+"""

@@ -8,9 +8,16 @@ import pypowsybl
 import pytest
 
 from batchopf import InputError, load_case
-from tests.cases.owners.networks import add_transformer, load_saved, setting, triangle, two_buses
+from tests.cases.owners.networks import (
+    UCTE,
+    add_transformer,
+    load_saved,
+    setting,
+    triangle,
+    two_buses,
+    with_every_element,
+)
 from tests.cases.owners.power_flow import admittance_matrix
-from tests.cases.owners.test_powsybl import UCTE, with_every_element
 
 
 def assert_same_physics(case, expected):

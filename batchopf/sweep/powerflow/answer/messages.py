@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 import numpy as np
 
 from batchopf.opf.answer.outcome import Violations
@@ -36,8 +38,9 @@ _SLIGHT_OVERLOADS = ("1 overload, at just over 100%", "{0:,} overloads, at just 
 _BY_CODE = {KIND_CODES[name]: clauses for name, clauses in _CLAUSES.items()}
 
 
-def messages(flows: Flows, limits: Limits, shortfalls: Listed[Violations]) -> list[str]:
-    clauses: list[list[str]] = [[] for _ in range(flows.posed.count)]
+def messages(flows: Flows, limits: Limits, shortfalls: Listed[Violations]) -> dict[int, str]:
+    """For each row that has something to say."""
+    clauses: dict[int, list[str]] = defaultdict(list)
     for row in flows.rescues:
         clauses[row].append("voltage collapse")
     for row in flows.dark:
@@ -47,7 +50,7 @@ def messages(flows: Flows, limits: Limits, shortfalls: Listed[Violations]) -> li
         clauses[row].append(f"an island's responding units are all at {' or '.join(ends)}")
     for row, words in describe(shortfalls, flows.posed.topology, flows.solver.options.flow_limit).items():
         clauses[row].append(words)
-    shed = np.broadcast_to(flows.posed.before.shed.sum(axis=-1), len(clauses))
+    shed = np.broadcast_to(flows.posed.before.shed.sum(axis=-1), flows.posed.count)
     for row in np.flatnonzero(shed).tolist():
         clauses[row].append(f"{shed[row]:,.4g} MW were shed before this contingency")
     for row, kind, count, worst in zip(*_worst_of_each_kind(limits), strict=True):
@@ -57,7 +60,7 @@ def messages(flows: Flows, limits: Limits, shortfalls: Listed[Violations]) -> li
         )
     for row in np.flatnonzero(~flows.is_solved).tolist():
         clauses[row] = ["no solution was found"]
-    return ["; ".join(own) for own in clauses]
+    return {row: "; ".join(own) for row, own in clauses.items()}
 
 
 def _worst_of_each_kind(limits: Limits) -> list[list]:

@@ -70,7 +70,9 @@ def read_outcomes(flows: Flows, costs: Costs, near_limits: bool) -> Outcomes:
         summary[name][:] = column
         summary[name][unsolved] = np.nan
     summary["iterations_coupled"][:] = flows.solutions.iterations
-    summary["message"][:] = messages(flows, limits, shortfalls)
+    said = messages(flows, limits, shortfalls)
+    summary["message"][:] = ""
+    summary["message"][list(said)] = list(said.values())
     for chosen_rows, status in (
         (slice(None), "secure"),
         (rows, "violated"),

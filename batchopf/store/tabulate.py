@@ -95,38 +95,36 @@ class Tabulator:
 
 
 def _listed_rows(table: str, batches: list[Solved]) -> dict[str, Any]:
-    lists = [getattr(batch.outcomes.details, table) for batch in batches]
-    columns = dict(zip(lists[0]._fields, map(np.concatenate, zip(*lists, strict=True)), strict=True))
-    ids = np.concatenate([batch.ids[(batch.outcomes.list_rows or {})[table]] for batch in batches])
-    names = [
-        batch.outcomes.list_contingencies.get(table, np.empty(len(entries.kind), object))
-        for batch, entries in zip(batches, lists, strict=True)
-    ]
-    return _in_id_order(columns | {"scenario_id": ids, "contingency": np.concatenate(names)})
+    owners, pieces = [(batch.outcomes.list_rows or {})[table] for batch in batches], []
+    for batch, rows in zip(batches, owners, strict=True):
+        names = batch.outcomes.list_contingencies.get(table, np.empty(len(rows), object))
+        pieces.append(getattr(batch.outcomes.details, table)._asdict() | {"contingency": names})
+    return _merged(batches, owners, pieces)
 
 
 def _element_rows(table: str, batches: list[Solved], elements: dict[str, np.ndarray]) -> dict[str, Any]:
-    results = [getattr(batch.outcomes.details, table) for batch in batches]
+    results = [getattr(batch.outcomes.details, table)._asdict() for batch in batches]
     if all(_is_whole(table, batch) for batch in batches):
-        ids = np.concatenate([batch.ids for batch in batches])
-        columns = dict(zip(results[0]._fields, map(np.concatenate, zip(*results, strict=True)), strict=True))
-        columns = _in_id_order(columns | {"scenario_id": ids})
-        columns["scenario_id"] = columns["scenario_id"].repeat(results[0][0].shape[1])
-        columns |= {name: np.tile(values, len(ids)) for name, values in elements.items()}
+        columns = _merged(batches, [np.arange(len(batch.ids)) for batch in batches], results)
+        count, width = columns[next(iter(results[0]))].shape
+        columns["scenario_id"] = columns["scenario_id"].repeat(width)
+        columns |= {name: np.tile(values, count) for name, values in elements.items()}
         return {name: values.ravel() for name, values in columns.items()}
-    pieces = []
-    for batch, result in zip(batches, results, strict=True):
-        outcomes, piece = batch.outcomes, result._asdict()
+    owners, pieces = [], []
+    for batch, piece in zip(batches, results, strict=True):
+        outcomes = batch.outcomes
         if table in outcomes.list_members:
             rows, members = (outcomes.list_rows or {})[table], outcomes.list_members[table]
         else:
-            kept = batch.kept.get(table, np.ones(result[0].shape, bool)) & outcomes.is_solved[:, None]
+            shape = next(iter(piece.values())).shape
+            kept = batch.kept.get(table, np.ones(shape, bool)) & outcomes.is_solved[:, None]
             places, rows = np.flatnonzero(kept), np.arange(len(kept)).repeat(np.count_nonzero(kept, axis=1))
             members = places - rows * kept.shape[1]
             piece = {name: values.take(places) for name, values in piece.items()}
-        piece |= {name: values[members] for name, values in elements.items()}
-        pieces.append(piece | {"scenario_id": batch.ids[rows]})
-    return _in_id_order({name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]})
+        owners.append(rows)
+        pieces.append(piece | {"member": members})
+    columns = _merged(batches, owners, pieces)
+    return columns | {name: values.take(columns["member"]) for name, values in elements.items()}
 
 
 def _is_whole(table: str, batch: Solved) -> bool:
@@ -134,12 +132,19 @@ def _is_whole(table: str, batch: Solved) -> bool:
     return not is_part and bool(batch.outcomes.is_solved.all())
 
 
-def _in_id_order(columns: dict[str, np.ndarray]) -> dict[str, Any]:
-    ids = columns["scenario_id"]
-    if (ids[1:] >= ids[:-1]).all():
-        return columns
-    order = np.argsort(ids, kind="stable")
-    return {name: values.take(order, axis=0) for name, values in columns.items()}
+def _merged(batches: list[Solved], owners: list[Ints], pieces: list[dict[str, np.ndarray]]) -> dict[str, Any]:
+    """The batches' columns in id order. `owners` has each entry's row of its batch, and those rise."""
+    ids = np.concatenate([batch.ids for batch in batches])
+    counts = np.concatenate(
+        [np.bincount(rows, minlength=len(batch.ids)) for batch, rows in zip(batches, owners, strict=True)]
+    )
+    columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+    if (ids[1:] < ids[:-1]).any():  # scenarios are sorted, and their many entries only follow
+        order, ends = np.argsort(ids), np.cumsum(counts)
+        ids, counts = ids[order], counts[order]
+        entries = (ends[order] - np.cumsum(counts)).repeat(counts) + np.arange(ends[-1])
+        columns = {name: values.take(entries, axis=0) for name, values in columns.items()}
+    return columns | {"scenario_id": ids.repeat(counts)}
 
 
 def _element_columns(table: str, case: Case, options: OpfOptions) -> dict[str, np.ndarray]:

@@ -84,7 +84,7 @@ class Selection:
             yield as_frame(rows.select(wanted).filter(self._chosen(rows)) if self._where else rows)
 
     def rows(
-        self, table: str, columns: Sequence[str], joined: Sequence[str], kinds: Sequence[str] = ()
+        self, table: str, columns: Sequence[str], joined: Sequence[str], kinds: Sequence[str] | None = None
     ) -> Iterator[pd.DataFrame]:
         """The rows of `table`, or those of some `kinds`, each with the `joined` columns of its scenario."""
         self.store.parts(table)  # says so if the table was left out or has lost a part
@@ -97,7 +97,7 @@ class Selection:
             chosen = self._chosen(scenarios)
             rows = self._part(table, start if chosen.any() else None, ["scenario_id", *columns])
             is_kept = chosen[rows["scenario_id"].to_numpy() - (start or 0)]
-            if kinds:
+            if kinds is not None:
                 is_kept &= is_any(rows["kind"], *kinds)
             rows = rows if is_kept.all() else rows.filter(is_kept)
             rows = self.causes.filled_in(rows) if "cause" in columns else rows

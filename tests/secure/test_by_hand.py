@@ -133,6 +133,16 @@ def test_an_area_keeps_the_reserve_that_the_loss_of_its_unit_needs():
     assert row.outcome.details.generators.pg == approx([50, 100, 0], abs=0.2)
 
 
+def test_no_more_reserve_is_kept_than_is_needed_when_keeping_it_cuts_the_losses():
+    """The two units of bus 1 may give together just what one of them can give alone."""
+    units = [unit(1, 10, p_max=200), unit(1, 10, p_max=120), unit(2, 30)]
+    case = tiny([100, 100], units, [line(1, 2)])
+    case.buses.area[1], case.branches.r[0] = 2, 0.15
+    row = intact_row(secure_space(case, generation={"responders": "area"}, generators=[1]))
+    assert row.outcome.status == "optimal"
+    assert row.outcome.details.generators.pg[:2].sum() == approx(120, abs=0.2)
+
+
 def test_a_change_of_voltage_is_kept_within_its_limit():
     case, outages = stressed(named("pglib:case14_ieee"), 0.7), {"branches": [1, 3, 7], "voltage": [0.9, 1.1]}
     free = intact_row(secure_space(case, {"flow_limit": "none"}, **outages))

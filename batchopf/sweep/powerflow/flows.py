@@ -70,6 +70,14 @@ class Flows:
         is_outside = (wanted < given.p_min[:, units]) | (wanted > given.p_max[:, units])
         return is_outside & (self.posed.share > 0) & self.posed.topology.unit_live
 
+    def reserve(self, row: int) -> float:
+        """The p.u. that the responding units could still move the way they went, in the tightest island."""
+        given, found = self.posed.scenarios.take([row]), self.solutions
+        room = np.where(found.delta[row] > 0, given.p_max - found.p[row], found.p[row] - given.p_min)[0]
+        responds = (given.running & (given.share > 0))[0]
+        islands = given.island[0, self.solver.engine.source_bus[responds]]
+        return float(np.bincount(islands, room[responds])[islands].min(initial=np.inf))
+
     @cached_property
     def q_side(self) -> np.ndarray:
         """By bus: 1 where its units are at Qmax, -1 at Qmin, and 0 if it holds its voltage or has none."""

@@ -22,6 +22,7 @@ _OLDEST, _LONGEST_IDLE = 8, 4  # rounds
 _WIDEST_MARGIN = 5e-4
 _SAME_SLOPES = 1e-3
 _CLEAR_OF_COLLAPSE = 1e-3  # p.u. of load, which is about how closely a collapse is found
+_AMPLE_RESERVE = 1e3  # p.u., in place of no limit
 _FEWEST_SAMPLED = 3
 NEGLIGIBLE_EXCESS = 1e-7
 
@@ -73,6 +74,7 @@ class Bundle:
         self._settings, self._tariff, self._room = settings, tariff, room
         self.groups: list[Group] = []
         self.margins: dict[int, float] = {}  # by limit: how much further inside it the cuts aim
+        self._ran_out: set[int] = set()  # contingencies whose last collapse was for want of responding MW
 
     def widen_margins(self, surprises: Excesses) -> None:
         order = np.argsort(surprises.size)
@@ -82,6 +84,7 @@ class Bundle:
             self.margins[limit] = min(self.margins.get(limit, 0.0) + size, _WIDEST_MARGIN)
 
     def renew(self, screen: Screen, centre: Floats, given_up: Ints) -> None:
+        self._ran_out = self._ran_out - screen.reliefs.keys() | screen.ran_out
         earlier = {
             int(group.members.key[0]): group
             for group in self.groups
@@ -195,8 +198,8 @@ class Bundle:
                 if turn <= _SAME_SLOPES * np.linalg.norm(cut.slopes[:width]):
                     continue
                 value = first.value - abs(first.value - value)  # it may never rise above the truth
-            else:  # all that is known is that it has room
-                value = min(value, old.steps[0] if is_collapse else -0.5 * NEAR)
+            else:
+                value = self._with_room(old, value, screen)
                 if key not in fresh:
                     fresh[key] = Group(old.members, True, old.steps, old.rises, old.margin)
                     self.groups.append(fresh[key])
@@ -204,3 +207,11 @@ class Bundle:
             room -= 1
         for key in fresh.keys() & earlier.keys():
             fresh[key].idle = earlier[key].idle
+
+    def _with_room(self, old: Group, value: float, screen: Screen) -> float:
+        """An earlier cut's value, for a limit that is no longer near. Only a reserve can be measured."""
+        if old.members.limits.kind[0] != COLLAPSE:
+            return min(value, -0.5 * NEAR)
+        if int(old.members.contingency[0]) in self._ran_out:
+            return -min(screen.reserve(old.members), _AMPLE_RESERVE)
+        return min(value, old.steps[0])

@@ -25,6 +25,7 @@ class Screen:
         """Contingencies of `earlier` that are not solved here are taken to have moved as the intact case."""
         self.dispatch, self.is_complete = dispatch, earlier is None
         self.reliefs: dict[int, Violations] = {}  # of each collapse
+        self.ran_out: set[int] = set()  # the collapses that are only for want of responding MW
         self.kept: list[tuple[Ints, Flows]] = []
         self.has_flow = np.zeros(dispatch.variant.space.n_contingencies, bool)
         self._exceeded: list[Excesses] = []
@@ -38,6 +39,12 @@ class Screen:
             was_exceeded = list(self._exceeded)
             self._solve(missing, keeps=True)
             self._exceeded = was_exceeded
+
+    def reserve(self, collapse: Excesses) -> float:
+        """What the responding units have left after a contingency that no longer exhausts them."""
+        self.keep_flows(collapse.contingency)
+        _, flows, limits = next(self.flows_of(collapse))
+        return flows.reserve(int(limits.row[0]))
 
     def forget_flows(self) -> None:
         self.kept, self.has_flow[:] = [], False
@@ -77,6 +84,7 @@ class Screen:
             self.reliefs[int(positions[row])] = Violations._make(
                 column[listed_rows == row] for column in listed
             )
+        self.ran_out.update(positions[list(flows.imbalances.keys() - flows.rescues.keys())].tolist())
         none, base = np.zeros(len(rows), np.int64), flows.posed.case.base_mva
         limits = Limits(
             rows, none + COLLAPSE, none, flows.relief_mw[rows], np.zeros(len(rows)), np.full(len(rows), base)

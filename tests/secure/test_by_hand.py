@@ -117,6 +117,17 @@ def test_a_collapse_is_prevented():
     assert row.listed("bindings", "shadow_price")["branch:1", "collapse", 1] == approx(20, rel=0.05)
 
 
+def test_a_deep_collapse_is_prevented_by_no_more_than_it_takes():
+    """Bus 2 has no MVAr, and its unit takes up half the losses. So the most that it may import is that
+    through z = r / 2 + jx into a resistance, which is V^2 / (2 (|z| + r / 2))."""
+    units = [unit(1, 10, p_max=900, q_max=900), unit(2, 30, p_max=900, q_max=0)]
+    case = tiny([0, 300], units, [line(1, 2, x=0.02), line(1, 2, x=0.5)])
+    case.branches.r[1] = 0.2
+    row = intact_row(secure_space(case, branches=[1], voltage=[0.1, 1.5]))
+    assert row.outcome.status == "optimal"
+    assert 300 - row.outcome.details.generators.pg[1] == approx(121 / (2 * (abs(0.1 + 0.5j) + 0.1)), abs=0.5)
+
+
 def test_a_collapse_that_nothing_prevents_leaves_the_others_secure():
     row = intact_row(secure_space(weak_tie(local_unit=10), BY_MW, branches="all"))
     assert list(row.statuses.values()) == ["collapsed", "secure", "secure", "secure"]

@@ -14,6 +14,7 @@ from batchopf.opf.answer.outcomes import Listed
 from batchopf.opf.answer.shortfalls import shortfalls_at
 from batchopf.sweep.powerflow.problem.posing import Posed
 from newtonopf.powerflow.collapse.relief import KINDS_OF_RELIEF, SHED, SPILT, relieved
+from newtonopf.powerflow.collapse.rescue import Rescue
 from newtonopf.powerflow.data import AT_SET_POINT
 from newtonopf.powerflow.scenarios import Solutions, Voltages
 
@@ -69,6 +70,14 @@ class Flows:
         wanted = given.p_before[:, units] + moved
         is_outside = (wanted < given.p_min[:, units]) | (wanted > given.p_max[:, units])
         return is_outside & (self.posed.share > 0) & self.posed.topology.unit_live
+
+    def margin(self, row: int, relief: Floats) -> float:
+        """The p.u. between a solved row and the collapse for which this was once the relief."""
+        rescue = Rescue(
+            self.solver.engine_for(self.posed), self.posed.scenarios.take([row]), True, lambda: None
+        )
+        with np.errstate(all="ignore"):  # trials that diverge hold anything
+            return rescue.margin(self.solutions.take([row]), relief)
 
     def reserve(self, row: int) -> float:
         """The p.u. that the responding units could still move the way they went, in the tightest island."""

@@ -22,7 +22,7 @@ _OLDEST, _LONGEST_IDLE = 8, 4  # rounds
 _WIDEST_MARGIN = 5e-4
 _SAME_SLOPES = 1e-3
 _CLEAR_OF_COLLAPSE = 1e-3  # p.u. of load, which is about how closely a collapse is found
-_AMPLE_RESERVE = 1e3  # p.u., in place of no limit
+_AMPLE_MARGIN = 1e3  # p.u., in place of no limit
 _FEWEST_SAMPLED = 3
 NEGLIGIBLE_EXCESS = 1e-7
 
@@ -74,7 +74,7 @@ class Bundle:
         self._settings, self._tariff, self._room = settings, tariff, room
         self.groups: list[Group] = []
         self.margins: dict[int, float] = {}  # by limit: how much further inside it the cuts aim
-        self._ran_out: set[int] = set()  # contingencies whose last collapse was for want of responding MW
+        self._rescues: dict[int, Floats | None] = {}  # of each contingency's last collapse
 
     def widen_margins(self, surprises: Excesses) -> None:
         order = np.argsort(surprises.size)
@@ -84,7 +84,7 @@ class Bundle:
             self.margins[limit] = min(self.margins.get(limit, 0.0) + size, _WIDEST_MARGIN)
 
     def renew(self, screen: Screen, centre: Floats, given_up: Ints) -> None:
-        self._ran_out = self._ran_out - screen.reliefs.keys() | screen.ran_out
+        self._rescues |= screen.rescues
         earlier = {
             int(group.members.key[0]): group
             for group in self.groups
@@ -209,9 +209,13 @@ class Bundle:
             fresh[key].idle = earlier[key].idle
 
     def _with_room(self, old: Group, value: float, screen: Screen) -> float:
-        """An earlier cut's value, for a limit that is no longer near. Only a reserve can be measured."""
+        """An earlier cut's value, for a limit that is no longer near.
+
+        A cut from deep in a collapse can ask for far too much, so what is left over is measured.
+        """
         if old.members.limits.kind[0] != COLLAPSE:
             return min(value, -0.5 * NEAR)
-        if int(old.members.contingency[0]) in self._ran_out:
-            return -min(screen.reserve(old.members), _AMPLE_RESERVE)
-        return min(value, old.steps[0])
+        contingency, value = int(old.members.contingency[0]), min(value, old.steps[0])
+        if contingency not in self._rescues or not old.price:
+            return value
+        return min(value, -min(screen.margin(old.members, self._rescues[contingency]), _AMPLE_MARGIN))

@@ -25,7 +25,7 @@ class Screen:
         """Contingencies of `earlier` that are not solved here are taken to have moved as the intact case."""
         self.dispatch, self.is_complete = dispatch, earlier is None
         self.reliefs: dict[int, Violations] = {}  # of each collapse
-        self.ran_out: set[int] = set()  # the collapses that are only for want of responding MW
+        self.rescues: dict[int, Floats | None] = {}  # likewise, in p.u.; None if only the units ran out
         self.kept: list[tuple[Ints, Flows]] = []
         self.has_flow = np.zeros(dispatch.variant.space.n_contingencies, bool)
         self._exceeded: list[Excesses] = []
@@ -40,11 +40,12 @@ class Screen:
             self._solve(missing, keeps=True)
             self._exceeded = was_exceeded
 
-    def reserve(self, collapse: Excesses) -> float:
-        """What the responding units have left after a contingency that no longer exhausts them."""
+    def margin(self, collapse: Excesses, rescue: Floats | None) -> float:
+        """In p.u.: how far a contingency now is from the collapse that needed this rescue."""
         self.keep_flows(collapse.contingency)
         _, flows, limits = next(self.flows_of(collapse))
-        return flows.reserve(int(limits.row[0]))
+        row = int(limits.row[0])
+        return flows.reserve(row) if rescue is None else flows.margin(row, rescue)
 
     def forget_flows(self) -> None:
         self.kept, self.has_flow[:] = [], False
@@ -81,10 +82,11 @@ class Screen:
         rows = np.flatnonzero(flows.is_collapsed)
         listed_rows, listed = flows.relief
         for row in rows.tolist():
+            if row in flows.rescues or row in flows.imbalances:
+                self.rescues[int(positions[row])] = flows.rescues.get(row)
             self.reliefs[int(positions[row])] = Violations._make(
                 column[listed_rows == row] for column in listed
             )
-        self.ran_out.update(positions[list(flows.imbalances.keys() - flows.rescues.keys())].tolist())
         none, base = np.zeros(len(rows), np.int64), flows.posed.case.base_mva
         limits = Limits(
             rows, none + COLLAPSE, none, flows.relief_mw[rows], np.zeros(len(rows)), np.full(len(rows), base)

@@ -72,6 +72,10 @@ class Rescue:
         point = self._advance(point, self._nothing, _FINE)
         return self._least(point) if sheds else point
 
+    def margin(self, solution: Solutions, relief: Reals) -> float:
+        """How much of this relief's opposite a solution could bear, up to the whole of it."""
+        return -float(self._advance(Point(solution, 0.0, self._nothing), -relief, _FINE).relief.sum())
+
     def _continued(self, start: Voltages) -> Point | None:
         """After an outage the voltages before may lie past the nose, and smaller angles may not."""
         for share in _SHARES_OF_ANGLES:

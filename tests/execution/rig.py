@@ -72,6 +72,12 @@ def assert_same_tables(out, expected, failed=(), tolerance=0):
         pd.testing.assert_frame_equal(table, wanted, check_dtype=not failed, obj=name, **closeness)
 
 
+def heed_signals():
+    """A shell's background jobs ignore Ctrl-C, those under nohup a hang-up, and children inherit that."""
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
+
+
 class Rig:
     def __init__(self, folder):
         self.folder = folder
@@ -115,8 +121,7 @@ class Rig:
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
-            # A shell starts its background jobs with Ctrl-C ignored, and children inherit that.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            preexec_fn=heed_signals,
         )
         self._started.append(process)
         return process

@@ -33,6 +33,7 @@ from newtonopf.jit.vectors import LANES, SHORT_LANES, WIDTH
 
 Floats = Annotated[NDArray[np.float64], ForwardArray(types.float64, 1)]
 Table = Annotated[NDArray[np.float64], ForwardArray(types.float64, 2)]
+ShortTable = Annotated[NDArray[np.float32], ForwardArray(types.float32, 2)]
 Ints = Annotated[NDArray[np.integer[Any]], ForwardArray(types.int32, 1)]  # -1 stands for none
 Indices = Annotated[
     NDArray[np.integer[Any]], ForwardArray(types.uint32, 1)
@@ -43,6 +44,7 @@ IndexTable = Annotated[NDArray[np.integer[Any]], ForwardArray(types.uint32, 2)]
 # Only ever given as `zeros`.
 LaneArray = Annotated[Any, ForwardArray(LANES, 1)]
 LaneTable = Annotated[Any, ForwardArray(LANES, 2)]
+ShortLaneArray = Annotated[Any, ForwardArray(SHORT_LANES, 1)]
 ShortLaneTable = Annotated[Any, ForwardArray(SHORT_LANES, 2)]
 
 _WORD = ir.IntType(64)

@@ -54,7 +54,7 @@ class _PackedModel(models.PrimitiveModel):
 
 
 class _ShortLanes(types.Type):
-    """Lanes as they are stored in single precision. Arithmetic widens them."""
+    """Lanes in single precision, which take half the time and memory. Mixed with others, they are widened."""
 
     def can_convert_from(self, _: Any, other: Any) -> Conversion | None:
         return Conversion.unsafe if other == LANES or isinstance(other, types.Number) else None
@@ -74,9 +74,13 @@ class _ShortLanesModel(models.PrimitiveModel):
 
 
 @imputils.lower_cast(Packed, _ShortLanes)
+def _shorten(_: Any, builder: Any, __: Any, ___: Any, value: Any) -> Any:
+    return builder.fptrunc(value, _SINGLES)
+
+
 @imputils.lower_cast(types.Number, _ShortLanes)
-def _shorten(context: Any, builder: Any, given: Any, _: Any, value: Any) -> Any:
-    return builder.fptrunc(context.cast(builder, value, given, LANES), _SINGLES)
+def _short_from_number(context: Any, builder: Any, given: Any, _: Any, number: Any) -> Any:
+    return _repeated(builder, context.cast(builder, number, given, types.float32), _SINGLES)
 
 
 @imputils.lower_cast(_ShortLanes, Packed)
@@ -88,9 +92,13 @@ def pick(builder: Any, vector: Any, places: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, len(places)), places))
 
 
+def _repeated(builder: Any, number: Any, stored: ir.VectorType) -> Any:
+    single = builder.insert_element(ir.Constant(stored, None), number, _INDEX(0))
+    return pick(builder, single, [0] * stored.count)
+
+
 def spread(builder: Any, number: Any, kind: Packed) -> Any:
-    single = builder.insert_element(ir.Constant(kind.stored, None), number, _INDEX(0))
-    return pick(builder, single, [0] * kind.stored.count)
+    return _repeated(builder, number, kind.stored)
 
 
 @imputils.lower_cast(types.Number, Packed)
@@ -98,8 +106,15 @@ def _from_number(context: Any, builder: Any, given: Any, kind: Packed, number: A
     return spread(builder, context.cast(builder, number, given, types.float64), kind)
 
 
-def _constant(number: float) -> Any:
-    return ir.Constant(LANES.stored, [number] * WIDTH)
+def _constant(number: float, like: Any) -> Any:
+    return ir.Constant(like.type, [number] * WIDTH)
+
+
+def _common_kind(arguments: Any) -> Any:
+    """The widest of the lanes among these; None if there are none, or if any is not even a number."""
+    if all(kind in (LANES, SHORT_LANES) or isinstance(kind, types.Number) for kind in arguments):
+        return next((kind for kind in (LANES, SHORT_LANES) if kind in arguments), None)
+    return None
 
 
 def _define(function: Any, arity: int, generate: Callable[..., Any]) -> None:
@@ -109,20 +124,20 @@ def _define(function: Any, arity: int, generate: Callable[..., Any]) -> None:
         key = function
 
         def generic(self, arguments: Any, _: Any) -> Any:
-            fits = all(kind in (LANES, SHORT_LANES) or isinstance(kind, types.Number) for kind in arguments)
-            is_ours = fits and LANES in arguments and len(arguments) == arity
-            return LANES(*[LANES] * arity) if is_ours else None
+            kind = _common_kind(arguments)
+            return kind(*[kind] * arity) if kind is not None and len(arguments) == arity else None
 
     templates.infer_global(function)(Typing)
-    imputils.lower_builtin(function, *[LANES] * arity)(
-        lambda _, builder, __, values: generate(builder, *values)
-    )
+    for kind in (LANES, SHORT_LANES):
+        imputils.lower_builtin(function, *[kind] * arity)(
+            lambda _, builder, __, values: generate(builder, *values)
+        )
 
 
 def _llvm_function(name: str) -> Callable[..., Any]:
     def generate(builder: Any, value: Any) -> Any:
-        kind = ir.FunctionType(LANES.stored, [LANES.stored])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+        kind, item = ir.FunctionType(value.type, [value.type]), value.type.element.intrinsic_name
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}{item}")
         return builder.call(function, [value])
 
     return generate
@@ -130,7 +145,7 @@ def _llvm_function(name: str) -> Callable[..., Any]:
 
 def _comparison(symbol: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(
-        builder.fcmp_ordered(symbol, a, b), _constant(1), _constant(0)
+        builder.fcmp_ordered(symbol, a, b), _constant(1, a), _constant(0, a)
     )
 
 
@@ -155,7 +170,7 @@ def operation(typer: Callable[..., Any]) -> Any:
 
 
 def _is_set(builder: Any, flags: Any) -> Any:
-    return builder.fcmp_unordered("!=", flags, _constant(0))
+    return builder.fcmp_unordered("!=", flags, _constant(0, flags))
 
 
 @operation
@@ -163,7 +178,8 @@ def where(_: Any, flags: Any, chosen: Any, other: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.select(_is_set(builder, arguments[0]), *arguments[1:])
 
-    return LANES(LANES, LANES, LANES), generate
+    kind = _common_kind((flags, chosen, other)) or LANES
+    return kind(kind, kind, kind), generate
 
 
 @operation
@@ -181,16 +197,25 @@ def in_every_lane(_: Any, number: Any) -> Any:
 
 
 @operation
+def as_items_of(_: Any, array: Any, value: Any) -> Any:
+    """In the precision of an array of lanes, so that one kernel serves both."""
+    return array.dtype(array, array.dtype), lambda _, __, ___, values: values[1]
+
+
+@operation
 def one_lane(_: Any, array: Any, lane: Any) -> Any:
     """One scenario's numbers in an array of lanes, as an ordinary array that shares its memory."""
-    kind = ForwardArray(types.float64, 1, "A")
+    item, stored = (
+        (types.float32, _SINGLES.element) if array.dtype == SHORT_LANES else (types.float64, _DOUBLE)
+    )
+    kind = ForwardArray(item, 1, "A")
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data, shape = (
             context.data_model_manager[array].get(builder, arguments[0], name) for name in ("data", "shape")
         )
-        first = builder.gep(builder.bitcast(data, _DOUBLE.as_pointer()), [arguments[1]])
-        stride = context.get_constant(types.intp, WIDTH * context.get_abi_sizeof(_DOUBLE))
+        first = builder.gep(builder.bitcast(data, stored.as_pointer()), [arguments[1]])
+        stride = context.get_constant(types.intp, WIDTH * context.get_abi_sizeof(stored))
         return view(context, builder, kind, first, [builder.extract_value(shape, 0)], [stride])
 
     return kind(array, types.intp), generate

@@ -19,7 +19,10 @@ from newtonopf.jit.structs import (
     Indices,
     Ints,
     LaneArray,
+    LaneTable,
+    ShortLaneArray,
     ShortLaneTable,
+    ShortTable,
     Struct,
     Table,
 )
@@ -30,31 +33,33 @@ AT_SET_POINT = 1e-12
 # Added to the Jacobian's diagonal, to hold a voltage.
 STIFF = 1e18
 
-# `Work.vectors` has a 2x2 block for each node, whose columns are two right-hand sides: the mismatch, and
+# `Factors.vectors` has a 2x2 block for each node, whose columns are two right-hand sides: the mismatch, and
 # where more supply to its island would go. Solving turns the first into the step of the angle and voltage.
 P_SHORT, P_COLUMN, Q_SHORT, Q_COLUMN = range(4)
 
 
 class Network(Struct):
-    """The Jacobian has 2x2 blocks. Each node's row is stored in one piece: its diagonal block, and then
-    for each entry of the pattern the block above the diagonal and its mirror image below."""
+    """The Jacobian has 2x2 blocks. Each node's row is stored in one piece: its diagonal block, its right-hand
+    sides, and then for each entry of the pattern the block above the diagonal and its mirror image below."""
 
     row_start: Indices
     column: Indices
     diagonal: Indices  # the block at which each node's row is stored
+    column_diagonal: Indices  # the same, for each entry's column
     updated: Indices  # the blocks above the diagonal that the elimination changes, in its order
     node: Indices  # of each bus
     bus: Indices
-    unordered: Indices  # empty: the order of a table that is taken as it stands
     edge: Indices  # of each branch
+    branch: Indices
     edge_start: Indices  # an edge belongs to the earlier of its nodes, its near end
     far_node: Indices
+    far_diagonal: Indices
     edge_block: Indices  # above the diagonal
     admittance: Table  # real and imaginary parts: near and near, near and far, far and near, far and far
+    shunt: Table  # real and imaginary parts
     by_current: Floats  # 1 for an edge whose flow is measured over its voltage, and otherwise 0
     reactive_weight: float  # 0 where flows are measured in MW alone, and otherwise 1
-    g_shunt: Floats
-    b_shunt: Floats
+    sources: Indices  # 0, 1, 2 and so on
     source_plant: Indices
     plant_node: Indices
     plant_bus: Indices
@@ -130,14 +135,22 @@ class Slopes(Borrower):
 
 
 class NodeLanes(Struct):
-    island: LaneArray  # numbered from 1 in each lane; 0 without supply
+    slot: Indices  # in `IslandLanes.numbers`
     p_load: LaneArray
     q_load: LaneArray
     p_demand: LaneArray  # the load less the fixed injection
     q_demand: LaneArray
+    first_real: LaneArray  # this and the next two: the voltages to start from
+    first_imaginary: LaneArray
+    first_va: LaneArray
     real: LaneArray
     imaginary: LaneArray
     va: LaneArray
+    p_short: LaneArray  # the mismatch
+    q_short: LaneArray
+    p_column: LaneArray  # where more supply to its island would go
+    q_column: LaneArray
+    has_columns_anywhere: bool = False  # or else only the plants have any, and only of P
     first_spare: LaneArray
     second_spare: LaneArray
 
@@ -170,6 +183,10 @@ class IslandLanes(Struct):
     """By an island's number."""
 
     count: int = 0  # the most in any lane
+    # A node's island, from 1 in each lane; 0 without supply. Most nodes are no reference, and in island 1 in
+    # every lane. They share slot 0.
+    numbers: LaneArray
+    slots_used: int = 0
     number_of: Indices  # by label, while one lane is loaded
     reference: LaneArray  # its last node, whose angle stays; -1 in a lane without this island
     delta: LaneArray
@@ -182,10 +199,32 @@ class Work(Struct):
     plants: PlantLanes
     sources: SourceLanes
     islands: IslandLanes
-    closed: LaneArray
+    closed: Indices  # by branch: a bit for each lane
+    bits: LaneArray  # each such number, as lanes
+    sums: LaneArray  # the P and Q of the nodes under way, stacked as their rows are; zero between passes
     largest_flow: LaneArray
-    blocks: LaneArray  # four numbers for each, by rows; zero between solves
-    upper: ShortLaneTable  # the factor that back substitution needs. Its rounding only slows convergence
-    vectors: LaneArray
     ending: LaneArray  # the mismatch, the iterations and the orientation
     picked: LaneArray  # room for two numbers
+
+
+class DoubleFactors(Struct):
+    admittance: Table  # this and the next two are copies of those in `Network` and `Work`
+    shunt: Table
+    bits: LaneArray
+    blocks: LaneArray  # four numbers for each, by rows; zero between solves
+    upper: LaneTable  # the factor that back substitution needs
+    vectors: LaneArray
+
+
+class SingleFactors(Struct):
+    """Twice as quick. Mismatches are always in double precision, so the rounding only slows convergence."""
+
+    admittance: ShortTable
+    shunt: ShortTable
+    bits: ShortLaneArray
+    blocks: ShortLaneArray
+    upper: ShortLaneTable
+    vectors: ShortLaneArray
+
+
+Factors = DoubleFactors | SingleFactors

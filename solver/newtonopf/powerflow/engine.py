@@ -9,24 +9,34 @@ import numpy as np
 
 from newtonopf.jit.once import compile_once
 from newtonopf.jit.structs import Blank, Struct, zeros
+from newtonopf.jit.vectors import WIDTH
 from newtonopf.powerflow.data import (
+    DoubleFactors,
     Found,
     Given,
     IslandLanes,
     Network,
     NodeLanes,
     PlantLanes,
+    SingleFactors,
     Slopes,
     SourceLanes,
     Work,
 )
 from newtonopf.powerflow.layout import Rows, lay_out, stack_size
-from newtonopf.powerflow.newton import run
+from newtonopf.powerflow.newton import solve_or_differentiate, solve_quickly
 from newtonopf.powerflow.scenarios import Admittances, Reals, Scenarios, Solutions, Voltages
+
+# In p.u. Single precision errs by a ten-millionth of this, which must be small beside the weakest branch.
+_STRONGEST_IN_SINGLE = 2e5
 
 
 def prepare_power_flow(announce: Callable[[], None] = lambda: None) -> None:
-    compile_once({run: (Network, Given, Work, Found, Slopes)}, announce)
+    signatures = {
+        solve_quickly: (Network, Given, Work, SingleFactors, Found),
+        solve_or_differentiate: (Network, Given, Work, DoubleFactors, Found, Slopes),
+    }
+    compile_once(signatures, announce)
 
 
 class Engine:
@@ -43,14 +53,15 @@ class Engine:
             plants=_blank(PlantLanes, len(network.plant_node)),
             sources=_blank(SourceLanes, len(source_bus)),
             islands=IslandLanes(
-                count=buses, **zeros(buses + 1, "number_of reference delta overflow multiple")
+                count=buses, **zeros(buses + 1, "numbers number_of reference delta overflow multiple")
             ),
             **zeros(len(from_bus), "closed largest_flow"),
-            **zeros(4 * stack_size(network), "blocks"),
-            **zeros((len(network.column), 4), "upper"),
-            **zeros(4 * buses, "vectors"),
+            **zeros(2**WIDTH, "bits"),
+            **zeros(stack_size(network), "sums"),
             **zeros(3, "ending picked"),
         )
+        self._work.bits[:] = np.arange(2**WIDTH)[:, None] >> np.arange(WIDTH) & 1
+        self._single, self._double = self._factors(SingleFactors), self._factors(DoubleFactors)
         self._given, self._found = _blank(Given, 0, 0), _blank(Found, 0, 0)
         self._slopes, self._no_slopes = _blank(Slopes, 0, 0), _blank(Slopes, 0, 0)
 
@@ -60,10 +71,10 @@ class Engine:
         network.admittance.view(complex)[network.edge] = np.where(
             is_turned[:, None], of_branches[:, ::-1], of_branches
         )
-        network.g_shunt[network.node], network.b_shunt[network.node] = (
-            admittances.shunts.real,
-            admittances.shunts.imag,
-        )
+        network.shunt.view(complex)[network.node, 0] = admittances.shunts
+        for factors in (self._single, self._double):
+            factors.admittance[:], factors.shunt[:] = network.admittance, network.shunt
+        self._suits_single = np.abs(of_branches).max(initial=0.0) <= _STRONGEST_IN_SINGLE
         network.by_current[network.edge], network.reactive_weight = (
             admittances.by_current,
             admittances.reactive_weight,
@@ -76,7 +87,11 @@ class Engine:
         found = self._solutions(count, np.empty)
         self._give(scenarios, count, start, iterations, setbacks)
         self._found.borrow(**found._asdict())
-        run(self._network, self._given, self._work, self._found, self._no_slopes)
+        arguments = self._network, self._given, self._work
+        if self._suits_single:
+            solve_quickly(*arguments, self._single, self._found)
+        else:
+            solve_or_differentiate(*arguments, self._double, self._found, self._no_slopes)
         return found
 
     def blank(self, count: int) -> Solutions:
@@ -93,8 +108,23 @@ class Engine:
             self._slopes.borrow(
                 by_angle=by_angle, by_voltage=by_voltage, by_p=by_p, by_q=by_q, by_set_point=by_set_point
             )
-            run(self._network, self._given, self._work, self._found, self._slopes)
+            solve_or_differentiate(
+                self._network, self._given, self._work, self._double, self._found, self._slopes
+            )
         return by_p, by_q, by_set_point
+
+    def _factors(self, kind: type[Struct]) -> Any:
+        network = self._network
+        factors: Any = kind(
+            admittance=network.admittance,
+            shunt=network.shunt,
+            **zeros(2**WIDTH, "bits"),
+            **zeros(4 * stack_size(network), "blocks"),
+            **zeros((len(network.column), 4), "upper"),
+            **zeros(4 * self.buses, "vectors"),
+        )
+        factors.bits[:] = self._work.bits
+        return factors
 
     def _give(
         self, scenarios: Scenarios, count: int, start: Voltages, iterations: int, setbacks: int

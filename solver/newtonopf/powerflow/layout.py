@@ -9,7 +9,6 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from newtonopf.jit.structs import zeros
 from newtonopf.powerflow.data import Network
 from newtonopf.sparse.ordering import analyse
 
@@ -22,13 +21,13 @@ def lay_out(buses: int, from_bus: Rows, to_bus: Rows, source_bus: Rows) -> Netwo
     lengths, diagonal = np.diff(starts), [0] * buses
     for row in np.flatnonzero(lengths)[::-1].tolist():
         parent = column[starts[row]]
-        diagonal[row] = diagonal[parent] + 1 + 2 * lengths[parent]
+        diagonal[row] = diagonal[parent] + 2 + 2 * lengths[parent]
     keys = np.arange(buses).repeat(lengths) * buses + column
 
     def blocks(rows: Rows, columns: Rows) -> Rows:
         """Above the diagonal."""
         entries = np.searchsorted(keys, rows * buses + columns) - starts[rows]
-        return np.array(diagonal)[rows] + 2 * entries + 1
+        return np.array(diagonal)[rows] + 2 * entries + 2
 
     near, far = np.sort((node[from_bus], node[to_bus]), axis=0)
     branch, bus = np.argsort(near, kind="stable"), np.argsort(node)
@@ -39,18 +38,21 @@ def lay_out(buses: int, from_bus: Rows, to_bus: Rows, source_bus: Rows) -> Netwo
         row_start=starts,
         column=column,
         diagonal=np.array(diagonal),
+        column_diagonal=np.array(diagonal)[column],
         updated=blocks(*_products(starts, column)),
         node=node,
         bus=bus,
-        unordered=np.zeros(0, np.int64),
         edge=np.argsort(branch),
+        branch=branch,
         edge_start=np.searchsorted(near[branch], np.arange(buses + 1)),
         far_node=far[branch],
+        far_diagonal=np.array(diagonal)[far[branch]],
         edge_block=blocks(near[branch], far[branch]),
         admittance=np.zeros((len(branch), 8)),
         by_current=np.zeros(len(branch)),
         reactive_weight=1.0,
-        **zeros(buses, "g_shunt b_shunt"),
+        shunt=np.zeros((buses, 2)),
+        sources=np.arange(len(source_bus)),
         source_plant=source_plant,
         plant_node=plant_node,
         plant_bus=bus[plant_node],
@@ -60,7 +62,7 @@ def lay_out(buses: int, from_bus: Rows, to_bus: Rows, source_bus: Rows) -> Netwo
 
 def stack_size(network: Network) -> int:
     """In blocks."""
-    return int((network.diagonal + 1 + 2 * np.diff(network.row_start)).max())
+    return int((network.diagonal + 2 + 2 * np.diff(network.row_start)).max())
 
 
 def _postordered(buses: int, ends: Rows) -> tuple[Rows, Rows, Rows]:
@@ -82,8 +84,9 @@ def _postordered(buses: int, ends: Rows) -> tuple[Rows, Rows, Rows]:
 
 
 def _products(starts: Rows, column: Rows) -> tuple[Rows, Rows]:
-    """Each entry's column, paired with that of each later entry in its row."""
-    entries = np.arange(len(column))
-    later = starts[1:].repeat(np.diff(starts)) - entries - 1
+    """Each entry's column, paired with that of each later entry in its row. Each row goes backwards."""
+    lengths = np.diff(starts)
+    later = np.arange(len(column)) - starts[:-1].repeat(lengths)
+    entries = starts[1:].repeat(lengths) - later - 1
     others = np.arange(later.sum()) + (entries + 1 - np.cumsum(later) + later).repeat(later)
-    return column.repeat(later), column[others]
+    return column[entries].repeat(later), column[others]

@@ -7,8 +7,8 @@ import math
 from newtonopf.jit.compilation import inlined, kernel
 from newtonopf.jit.structs import LaneArray
 from newtonopf.jit.vectors import Lanes, any_lane, in_every_lane, where
-from newtonopf.powerflow.data import MISMATCH_TOLERANCE, P_COLUMN, P_SHORT, Q_COLUMN, Q_SHORT, Network, Work
-from newtonopf.powerflow.flows import squared_voltage
+from newtonopf.powerflow.data import MISMATCH_TOLERANCE, Network, Work
+from newtonopf.powerflow.flows import island_of, squared_voltage
 from newtonopf.sparse.indexing import signed
 
 _BALANCED = 1e-11
@@ -34,21 +34,30 @@ def of_island(work: Work, values: LaneArray, numbers: Lanes) -> Lanes:
 @kernel
 def balance(network: Network, work: Work) -> None:
     """Meet each island's load and present losses, and leave what each plant must give."""
-    nodes, plants, vectors = work.nodes, work.plants, work.vectors
+    nodes, plants = work.nodes, work.plants
+    _clear_columns(network, work)
     for number in range(1, work.islands.count + 1):
         needed = in_every_lane(0.0)
         for node in range(len(network.bus)):
-            needed += where(is_island(nodes.island[node], number), vectors[4 * node + P_SHORT], 0.0)
+            if number == 1 or nodes.slot[node]:
+                needed += where(is_island(island_of(work, node), number), nodes.p_short[node], 0.0)
         left, is_exhausted = _share_out(network, work, number, needed)
         work.islands.overflow[number] = 0.0
         if any_lane(is_exhausted):
             _overflow(network, work, number, left, is_exhausted)
     for plant in range(len(plants.vm)):
         node = signed(network.plant_node[plant])
-        plants.q_needed[plant], plants.vm[plant] = (
-            vectors[4 * node + Q_SHORT],
-            math.sqrt(squared_voltage(work, node)),
-        )
+        plants.q_needed[plant], plants.vm[plant] = nodes.q_short[node], math.sqrt(squared_voltage(work, node))
+
+
+@inlined
+def _clear_columns(network: Network, work: Work) -> None:
+    nodes = work.nodes
+    for plant in range(len(network.plant_node)):
+        nodes.p_column[network.plant_node[plant]] = 0.0
+    for node in range(len(network.bus) if nodes.has_columns_anywhere else 0):
+        nodes.p_column[node] = nodes.q_column[node] = 0.0
+    nodes.has_columns_anywhere = False
 
 
 @inlined
@@ -66,7 +75,7 @@ def _share_out(network: Network, work: Work, number: int, needed: Lanes) -> tupl
 
     Units only drop out as delta leaves zero, so Newton's method never overshoots from there.
     """
-    sources, vectors = work.sources, work.vectors
+    sources, nodes = work.sources, work.nodes
     delta, slope, left, is_rising = in_every_lane(0.0), in_every_lane(0.0), needed, in_every_lane(1.0)
     for turn in range(_MOST_PASSES):
         left, slope = needed, in_every_lane(0.0)
@@ -86,8 +95,8 @@ def _share_out(network: Network, work: Work, number: int, needed: Lanes) -> tupl
         is_member = is_island(sources.island[source], number)
         node = signed(network.plant_node[network.source_plant[source]])
         sources.p[source] = where(is_member, p, sources.p[source])
-        vectors[4 * node + P_SHORT] -= where(is_member, p, 0.0)
-        vectors[4 * node + P_COLUMN] += where(is_member, share, 0.0)
+        nodes.p_short[node] -= where(is_member, p, 0.0)
+        nodes.p_column[node] += where(is_member, share, 0.0)
     work.islands.delta[number] = delta
     return left, (1.0 - (slope > 0.0)) * (work.islands.reference[number] > -0.5)
 
@@ -95,31 +104,26 @@ def _share_out(network: Network, work: Work, number: int, needed: Lanes) -> tupl
 @inlined
 def _overflow(network: Network, work: Work, number: int, left: Lanes, is_exhausted: Lanes) -> None:
     """A deficit is taken from all loads alike, and an excess from all supplies."""
-    nodes, plants, vectors, is_short, total = (
-        work.nodes,
-        work.plants,
-        work.vectors,
-        left > 0.0,
-        in_every_lane(0.0),
-    )
+    nodes, plants, is_short, total = work.nodes, work.plants, left > 0.0, in_every_lane(0.0)
+    nodes.has_columns_anywhere = True
     for plant in range(len(plants.p)):
         plants.p[plant] = 0.0
     for source in range(len(work.sources.p)):
         plants.p[network.source_plant[source]] += work.sources.p[source]
     for node in range(len(network.bus)):
-        is_member = is_exhausted * is_island(nodes.island[node], number)
+        is_member = is_exhausted * is_island(island_of(work, node), number)
         supply = nodes.p_load[node] - nodes.p_demand[node]
         if network.node_plant[node] >= 0:
             supply += plants.p[network.node_plant[node]]
         weight = where(is_member, where(is_short, nodes.p_load[node], max(supply, 0.0)), 0.0)
-        vectors[4 * node + P_COLUMN] += weight
-        vectors[4 * node + Q_COLUMN] += where(is_member * is_short, nodes.q_load[node], 0.0)
+        nodes.p_column[node] += weight
+        nodes.q_column[node] += where(is_member * is_short, nodes.q_load[node], 0.0)
         total += weight
     work.islands.overflow[number] = share = where(total > 0.0, min(max(left / total, -1.0), 1.0), 0.0)
     for node in range(len(network.bus)):
-        is_member = is_exhausted * is_island(nodes.island[node], number)
-        vectors[4 * node + P_SHORT] -= where(is_member, share * vectors[4 * node + P_COLUMN], 0.0)
-        vectors[4 * node + Q_SHORT] -= where(is_member, share * vectors[4 * node + Q_COLUMN], 0.0)
+        is_member = is_exhausted * is_island(island_of(work, node), number)
+        nodes.p_short[node] -= where(is_member, share * nodes.p_column[node], 0.0)
+        nodes.q_short[node] -= where(is_member, share * nodes.q_column[node], 0.0)
 
 
 @kernel
@@ -130,7 +134,7 @@ def supply_reactive_power(network: Network, work: Work, stiffness: float) -> Non
         side, vm = plants.side[plant], plants.vm[plant]
         short = plants.q_needed[plant] - where(side > 0.0, plants.q_max[plant], plants.q_min[plant])
         error = stiffness * (vm - plants.set_point[plant]) / vm
-        work.vectors[4 * signed(network.plant_node[plant]) + Q_SHORT] = where(side, short, error)
+        work.nodes.q_short[network.plant_node[plant]] = where(side, short, error)
 
 
 @kernel
@@ -138,7 +142,7 @@ def largest_mismatch(network: Network, work: Work) -> Lanes:
     """NaN if any is."""
     largest, total = in_every_lane(0.0), in_every_lane(0.0)
     for node in range(len(network.bus)):
-        p, q = abs(work.vectors[4 * node + P_SHORT]), abs(work.vectors[4 * node + Q_SHORT])
+        p, q = abs(work.nodes.p_short[node]), abs(work.nodes.q_short[node])
         largest, total = max(max(p, q), largest), total + (p + q)
     return largest + 0.0 * total
 

@@ -5,9 +5,20 @@ from __future__ import annotations
 import math
 
 from newtonopf.jit.compilation import inlined, kernel
+from newtonopf.jit.structs import LaneArray
 from newtonopf.jit.vectors import Lanes, in_every_lane, where
-from newtonopf.powerflow.data import P_COLUMN, P_SHORT, Q_COLUMN, Q_SHORT, STIFF, Network, Slopes, Work
-from newtonopf.powerflow.flows import add_up_flows, squared_voltage
+from newtonopf.powerflow.data import (
+    P_COLUMN,
+    P_SHORT,
+    Q_COLUMN,
+    Q_SHORT,
+    STIFF,
+    DoubleFactors,
+    Network,
+    Slopes,
+    Work,
+)
+from newtonopf.powerflow.flows import add_up_flows, island_of, squared_voltage
 from newtonopf.powerflow.jacobian import eliminate_transposed, substitute
 from newtonopf.powerflow.response import balance, is_island, of_island
 from newtonopf.powerflow.transfer import gather, scatter
@@ -15,30 +26,30 @@ from newtonopf.sparse.indexing import signed
 
 
 @kernel
-def differentiate(network: Network, work: Work, first: int, slopes: Slopes) -> None:
+def differentiate(network: Network, work: Work, factors: DoubleFactors, first: int, slopes: Slopes) -> None:
     """The multiple of the second right-hand side makes the effect of each island's delta zero."""
-    nodes, plants, vectors, islands = work.nodes, work.plants, work.vectors, work.islands
+    nodes, plants, vectors, islands = work.nodes, work.plants, factors.vectors, work.islands
     by_p, by_q = nodes.first_spare, nodes.second_spare
     add_up_flows(network, work)
     balance(network, work)
-    gather(slopes.by_angle, first, network.bus, by_p)
-    gather(slopes.by_voltage, first, network.bus, by_q)
+    gather(slopes.by_angle, first, network.node, nodes.p_short)
+    gather(slopes.by_voltage, first, network.node, nodes.q_short)
     for node in range(len(network.bus)):
-        vectors[4 * node + P_SHORT] = by_p[node]
-        vectors[4 * node + Q_SHORT] = by_q[node] * math.sqrt(squared_voltage(work, node))
-        by_p[node], by_q[node] = vectors[4 * node + P_COLUMN], vectors[4 * node + Q_COLUMN]
-        is_reference = abs(of_island(work, islands.reference, nodes.island[node]) - node) < 0.5
-        vectors[4 * node + P_COLUMN], vectors[4 * node + Q_COLUMN] = is_reference, 0.0
-    eliminate_transposed(network, work)
+        nodes.q_short[node] *= math.sqrt(squared_voltage(work, node))
+        by_p[node], by_q[node] = nodes.p_column[node], nodes.q_column[node]
+        is_reference = abs(of_island(work, islands.reference, island_of(work, node)) - node) < 0.5
+        nodes.p_column[node], nodes.q_column[node] = is_reference, 0.0
+    nodes.has_columns_anywhere = True
+    eliminate_transposed(network, work, factors)
     for number in range(1, islands.count + 1):
         islands.multiple[number] = 0.0
     for column in range(2):
-        substitute(network, work, column)
+        substitute(network, work, factors, column)
     for number in range(1, islands.count + 1):
-        effect, per_multiple = _along_delta(work, number)
+        effect, per_multiple = _along_delta(work, vectors, number)
         islands.multiple[number] = where(per_multiple, -effect / per_multiple, 0.0)
     for node in range(len(network.bus)):
-        is_live, multiple = nodes.island[node], of_island(work, islands.multiple, nodes.island[node])
+        is_live, multiple = island_of(work, node), of_island(work, islands.multiple, island_of(work, node))
         by_p[node] = where(
             is_live, vectors[4 * node + P_SHORT] + multiple * vectors[4 * node + P_COLUMN], 0.0
         )
@@ -58,12 +69,12 @@ def differentiate(network: Network, work: Work, first: int, slopes: Slopes) -> N
 
 
 @inlined
-def _along_delta(work: Work, number: int) -> tuple[Lanes, Lanes]:
+def _along_delta(work: Work, vectors: LaneArray, number: int) -> tuple[Lanes, Lanes]:
     """Each solution's product with the island's column for delta, which is in the spare arrays."""
-    nodes, vectors, one, other = work.nodes, work.vectors, in_every_lane(0.0), in_every_lane(0.0)
+    nodes, one, other = work.nodes, in_every_lane(0.0), in_every_lane(0.0)
     for node in range(len(nodes.va)):
         is_member, p, q = (
-            is_island(nodes.island[node], number),
+            is_island(island_of(work, node), number),
             nodes.first_spare[node],
             nodes.second_spare[node],
         )

@@ -23,7 +23,7 @@ Control = Literal["active", "reactive", "taps", "shifters", "shunts"]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 class BranchControl(Section):

@@ -14,7 +14,7 @@ from batchopf.opf.kinds import KINDS
 from batchopf.opf.limit_labels import limit_label
 from batchopf.opf.options import OpfOptions
 from batchopf.store.schemas import OPTIONAL_TABLES, SCHEMAS, SUMMARY_TABLES
-from batchopf.study.batches import ContingencyBatches
+from batchopf.study.batches import ContingencyBatches, ranges
 from batchopf.study.space import ScenarioSpace
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class Tabulator:
 
     def _scenario_table(self, batches: Sequence[Solved]) -> pa.Table:
         ids = np.concatenate([batch.ids for batch in batches])
-        order, summaries = np.argsort(ids), [batch.outcomes.summary for batch in batches]
+        order, summaries = _id_order(ids), [batch.outcomes.summary for batch in batches]
         columns = {name: np.concatenate([each[name] for each in summaries])[order] for name in summaries[0]}
         variant, site, point, contingency, analysis = self._space.locate(ids[order])
         contingencies = self._contingencies.columns(contingency)
@@ -118,7 +118,8 @@ def _element_rows(table: str, batches: list[Solved], elements: dict[str, np.ndar
         else:
             shape = next(iter(piece.values())).shape
             kept = batch.kept.get(table, np.ones(shape, bool)) & outcomes.is_solved[:, None]
-            places, rows = np.flatnonzero(kept), np.arange(len(kept)).repeat(np.count_nonzero(kept, axis=1))
+            places = np.flatnonzero(kept)
+            rows = places // max(kept.shape[1], 1)
             members = places - rows * kept.shape[1]
             piece = {name: values.take(places) for name, values in piece.items()}
         owners.append(rows)
@@ -138,13 +139,31 @@ def _merged(batches: list[Solved], owners: list[Ints], pieces: list[dict[str, np
     counts = np.concatenate(
         [np.bincount(rows, minlength=len(batch.ids)) for batch, rows in zip(batches, owners, strict=True)]
     )
-    columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
-    if (ids[1:] < ids[:-1]).any():  # scenarios are sorted, and their many entries only follow
-        order, ends = np.argsort(ids), np.cumsum(counts)
-        ids, counts = ids[order], counts[order]
-        entries = (ends[order] - np.cumsum(counts)).repeat(counts) + np.arange(ends[-1])
-        columns = {name: values.take(entries, axis=0) for name, values in columns.items()}
-    return columns | {"scenario_id": ids.repeat(counts)}
+    if (ids[1:] > ids[:-1]).all():
+        columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+        return columns | {"scenario_id": ids.repeat(counts)}
+    order, starts = (
+        _id_order(ids),
+        np.empty_like(counts),
+    )  # scenarios are sorted, and their entries only follow
+    starts[order] = np.cumsum(counts[order]) - counts[order]
+    places = np.split(ranges(starts, counts), np.cumsum([len(rows) for rows in owners[:-1]]))
+    columns = {"scenario_id": ids[order].repeat(counts[order])}
+    for name, first in pieces[0].items():
+        kind = np.result_type(*{piece[name].dtype for piece in pieces})
+        columns[name] = column = np.empty((len(columns["scenario_id"]), *first.shape[1:]), kind)
+        for own, piece in zip(places, pieces, strict=True):
+            column[own] = piece[name]
+    return columns
+
+
+def _id_order(ids: Ints) -> Ints:
+    """As `argsort`. A whole chunk has no gaps, and needs no sorting."""
+    if np.ptp(ids) >= len(ids):
+        return np.argsort(ids)
+    order = np.empty_like(ids)
+    order[ids - ids.min()] = np.arange(len(ids))
+    return order
 
 
 def _element_columns(table: str, case: Case, options: OpfOptions) -> dict[str, np.ndarray]:

@@ -54,8 +54,7 @@ class ContingencyBatches:
             members = np.flatnonzero(blocks == block)
             for table, (edges, rows) in self._switches(variant, block).items():
                 starts, counts = edges[offsets[members]], np.diff(edges)[offsets[members]]
-                entries = np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
-                statuses[table][np.repeat(members, counts), rows[entries]] = False
+                statuses[table][np.repeat(members, counts), rows[ranges(starts, counts)]] = False
         for table, in_service in statuses.items():
             case = with_columns(case, table, in_service=in_service)
         return case
@@ -91,9 +90,16 @@ def rows_of_batch(points: Case, rows: Ints) -> Case:
     tables: tuple[TableName, ...] = ("buses", *SWITCHED)
     for table in tables:
         columns = vars(getattr(points, table)).items()
-        if varying := {name: values[rows] for name, values in columns if getattr(values, "ndim", 1) > 1}:
+        if varying := {
+            name: values.take(rows, 0) for name, values in columns if getattr(values, "ndim", 1) > 1
+        }:
             points = with_columns(points, table, **varying)
     return points
+
+
+def ranges(starts: Ints, counts: Ints) -> Ints:
+    """So many numbers from each start, end to end."""
+    return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
 
 
 def pieces(members: Ints, most: int) -> list[Ints]:

@@ -25,8 +25,11 @@ def add_lost_generation(outcomes: Outcomes, pg_before: Floats | None) -> None:
     if pg_before is None or outcomes.live_units is None:
         outcomes.summary["lost_generation_mw"][:] = np.nan
     else:
-        lost = np.maximum(pg_before, 0.0) * ~outcomes.live_units
-        outcomes.summary["lost_generation_mw"] += lost.sum(axis=1)
+        rows, units = np.divmod(np.flatnonzero(~outcomes.live_units), max(outcomes.live_units.shape[1], 1))
+        before = np.maximum(np.atleast_2d(pg_before), 0.0)  # by point, if the scenarios take several in turn
+        outcomes.summary["lost_generation_mw"] += np.bincount(
+            rows, before[rows % len(before), units], len(outcomes)
+        )
 
 
 def add_hints(outcomes: Outcomes, space: ScenarioSpace) -> None:

@@ -26,7 +26,8 @@ def near_limits(case: Case, outcomes: Outcomes) -> dict[str, Bools]:
     is_near_output = _near_an_end(pg, units.p_min, units.p_max) | _near_an_end(qg, units.q_min, units.q_max)
     kept = {"generators": is_near_output & details.generators.in_service}
     if not outcomes.list_members:  # a power flow has already left the others out
-        kept["buses"] = is_near_voltage(case, details.buses.vm)
+        low, high = far_from_limits(case)
+        kept["buses"] = (details.buses.vm < low) | (details.buses.vm > high)
         kept["branches"] = details.branches.loading >= NEAR_LOADING
     for name in ("bindings", "violations"):
         rows, entries = outcomes.list_rows[name], getattr(details, name)
@@ -35,8 +36,10 @@ def near_limits(case: Case, outcomes: Outcomes) -> dict[str, Bools]:
     return kept
 
 
-def is_near_voltage(case: Case, vm: Floats) -> Bools:
-    return (vm <= case.buses.v_min + NEAR_VOLTAGE) | (vm >= case.buses.v_max - NEAR_VOLTAGE)
+def far_from_limits(case: Case) -> tuple[Floats, Floats]:
+    """The range of each bus's voltage in which it is not kept."""
+    low, high = case.buses.v_min + NEAR_VOLTAGE, case.buses.v_max - NEAR_VOLTAGE
+    return np.nextafter(low, np.inf), np.nextafter(high, -np.inf)
 
 
 def keep_named(case: Case, table: str, kept: Bools, listed: Listed[Bindings | Violations]) -> None:

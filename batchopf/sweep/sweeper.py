@@ -66,7 +66,9 @@ class Sweeper:
 
     def solve_all(self, ids: Sequence[int]) -> Iterator[Solved]:
         """The ids must rise. The batches need not come in their order."""
-        every = np.asarray(ids, np.int64)
+        every = (
+            np.arange(ids.start, ids.stop, ids.step) if isinstance(ids, range) else np.asarray(ids, np.int64)
+        )
         for members in _runs(every, every // (len(self.space) // len(self.space.variants))):
             yield from guarded(members, self._solve_variant, self._tick)
 

@@ -9,12 +9,13 @@ from pathlib import Path
 from batchopf.execution.children import exit_with_parent
 from batchopf.execution.clusters.dask_settings import LOOPBACK, NO_DASHBOARD, WORKER_CONFIG
 from batchopf.execution.clusters.local_pool import COMPILING, OPF
-from batchopf.execution.startup import loading_for_good
+from batchopf.execution.startup import hiding, loading_for_good
 
 
 async def serve(scheduler: str, name: str, scratch: str, loads: str = "") -> None:
-    with loading_for_good():
+    with loading_for_good(), hiding("pandas", "scipy"):  # PyArrow and Numba would: a quarter of the start
         import dask
+        import numba.np.arraymath  # noqa: F401
         from distributed import Worker
 
         import batchopf.execution.worker.task  # noqa: F401

@@ -84,7 +84,8 @@ def describe(violations: Listed[Violations], topology: Topology, flow_limit: str
         row: [_clause(*key, amounts, units) for key, amounts in kinds.items()]
         for row, kinds in groups.items()
     }
-    dead = (topology.bus_on & ~topology.bus_live).sum(axis=1)
+    is_dead = topology.bus_on & ~topology.bus_live
+    dead = np.bincount(np.flatnonzero(is_dead) // is_dead.shape[1])
     for row in np.flatnonzero(dead).tolist():
         parts.setdefault(row, []).append(f"{counted(dead[row], 'bus has', 'buses have')} no supply")
     return {row: "; ".join(clauses) for row, clauses in parts.items()}

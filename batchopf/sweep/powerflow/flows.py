@@ -100,16 +100,29 @@ class Flows:
     @cached_property
     def _overflows(self) -> dict[int, tuple[Floats, Bools]]:
         """What was shed or spilt for want of a responding unit, and where that is not just rounding."""
-        found, overflows = self.solutions, {}
-        for row in np.flatnonzero(found.overflow.any(axis=1) & self.is_solved).tolist():
-            given, relief = self.posed.scenarios.take([row]), np.zeros((KINDS_OF_RELIEF, found.vm.shape[1]))
-            given, island = relieved(given, self.rescues.get(row, relief)[None]), given.island[0]
-            share = self._by_bus(found.overflow, np.array([row]))[0]
-            supply = np.bincount(self.solver.engine.source_bus, found.p[row], len(share)) + given.p_fixed[0]
-            relief[SHED] = np.maximum(share, 0.0) * given.p_load[0]
-            relief[SPILT] = np.maximum(-share, 0.0) * np.maximum(supply, 0.0)
-            overflows[row] = relief, np.bincount(island, relief.sum(axis=0))[island] > _ROUNDING
-        return overflows
+        found = self.solutions
+        rows = np.flatnonzero((found.overflow != 0).any(axis=1) & self.is_solved)
+        if not len(rows):
+            return {}
+        given, share = (
+            relieved(self.posed.scenarios.take(rows), self.rescues_of(rows)),
+            self._by_bus(found.overflow, rows),
+        )
+        first = np.arange(0, share.size, share.shape[1])[:, None]
+        at_sources, island = first + self.solver.engine.source_bus, first + given.island
+        supply = np.bincount(at_sources.ravel(), found.p[rows].ravel(), share.size).reshape(share.shape)
+        relief = np.zeros((len(rows), KINDS_OF_RELIEF, share.shape[1]))
+        relief[:, SHED] = np.maximum(share, 0.0) * given.p_load
+        relief[:, SPILT] = np.maximum(-share, 0.0) * np.maximum(supply + given.p_fixed, 0.0)
+        is_real = np.bincount(island.ravel(), relief.sum(axis=1).ravel())[island] > _ROUNDING
+        return dict(zip(rows.tolist(), zip(relief, is_real, strict=True), strict=True))
+
+    def rescues_of(self, rows: Ints) -> Floats:
+        """Zero for a row that needed none."""
+        none = np.zeros((KINDS_OF_RELIEF, self.solutions.vm.shape[1]))
+        return np.array([self.rescues.get(row, none) for row in rows.tolist()]).reshape(
+            len(rows), *none.shape
+        )
 
     @cached_property
     def imbalances(self) -> dict[int, Floats]:
@@ -140,7 +153,7 @@ class Flows:
         is_dark = np.zeros(self.solutions.vm.shape, bool)
         for row, buses in self.dark.items():
             is_dark[row] = buses
-        return self._listed(is_dark, np.zeros(is_dark.shape))
+        return self._listed(is_dark, np.zeros((1, is_dark.shape[1])))
 
     @property
     def relief_mw(self) -> Floats:
@@ -149,7 +162,8 @@ class Flows:
     def shortfalls(self) -> Listed[Violations]:
         """The relief, with what was cut off and what stays shed."""
         topology, shed = self.posed.topology, self.posed.before.shed
-        return self._listed(topology.bus_on & (~topology.bus_live | (shed > 0)), shed)
+        is_short = ~topology.bus_live | self.posed.by_row(shed > 0) if shed.any() else ~topology.bus_live
+        return self._listed(topology.bus_on & is_short, np.atleast_2d(shed))
 
     def _listed(self, is_listed: Bools, shed_before: Floats) -> Listed[Violations]:
         case, reliefs = self.posed.case, [*self.rescues.items(), *self.imbalances.items()]
@@ -159,7 +173,7 @@ class Flows:
         if not len(rows):
             return rows, Violations._make([rows, rows, *np.empty((5, 0)), rows])
         used = np.zeros((len(rows), KINDS_OF_RELIEF))
-        used[:, SHED] = np.broadcast_to(shed_before, is_listed.shape)[rows, buses]
+        used[:, SHED] = shed_before[rows % len(shed_before), buses]
         for row, relief in reliefs:
             own = slice(*np.searchsorted(rows, [row, row + 1]))
             used[own] += relief[:, buses[own]].T * case.base_mva

@@ -13,6 +13,7 @@ import numpy as np
 from batchopf.cases.model import Case, Ints
 from batchopf.errors import BatchOpfError
 from batchopf.opf.answer.outcomes import Outcomes
+from batchopf.study.batches import rows_of_batch
 from batchopf.study.edits.edit import with_columns
 from batchopf.sweep.powerflow.flows import Flows
 from batchopf.sweep.powerflow.problem.state import State
@@ -45,9 +46,10 @@ class ScheduledPoints:
     def flows(self, points: Ints, outages: Ints) -> Flows:
         """The first outage at each of these rows' points, then the second: neighbours then need about as
         many iterations."""
-        variant, state = self._variant, self._state.take(np.tile(points, len(outages)))
+        variant, state = self._variant, self._state.take(points)
         case = with_columns(state.case, "generators", pg=state.pg)
+        case = rows_of_batch(case, np.tile(np.arange(len(points)), len(outages)))
         case = variant.space.with_emergency_limits(case, variant.name)
         case = variant.contingencies.take_out(case, variant.name, outages.repeat(len(points)))
-        posed = variant.flows.pose(state, case, len(state.pg), period=len(points))
+        posed = variant.flows.pose(state, case, len(points) * len(outages))
         return variant.flows.solve(posed, None, "shedding", variant.tick)

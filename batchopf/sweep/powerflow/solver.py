@@ -25,10 +25,10 @@ from batchopf.sweep.powerflow.problem.response import in_touched_areas, respondi
 from batchopf.sweep.powerflow.problem.state import State
 from newtonopf.jit.vectors import WIDTH
 from newtonopf.powerflow.engine import Engine
-from newtonopf.powerflow.scenarios import Voltages
+from newtonopf.powerflow.scenarios import Solutions, Voltages
 from newtonopf.powerflow.solving import Effort, Search
 
-_BUS_ROWS = 200_000  # scenarios times buses in a batch: enough to hide Python's share of the time
+_BUS_ROWS = 1_000_000  # scenarios times buses in a batch: enough to hide Python's share of the time
 
 
 class InterfaceEnds(NamedTuple):
@@ -71,11 +71,14 @@ class FlowSolver:
         self._network, self._costs = Network(case, wiring, options.flow_limit), Costs(case)
         self._written: Network | None = None
 
-    def pose(self, before: State, after: Case, count: int, period: int = 1) -> Posed:
+    def pose(self, before: State, after: Case, count: int) -> Posed:
         """`after` may have a row of statuses for each scenario. Its `pg` is what the units respond from.
 
-        With a `period` above 1, rows that far apart differ in nothing but their statuses.
+        If `before` is of several points, the scenarios take them in turn, and `after` has a row for each.
         """
+        period = len(np.atleast_2d(before.vm))
+        if period > 1 and (period % WIDTH or self._responders == "area" or len(after.dc_lines.pf)):
+            before, period = before.take(np.arange(count)), 1  # DC lines' Q limits depend on the islands
         given = shares_by_size(before.case) if self._participation is None else self._participation
         if self._responders == "area" and before.is_solved:
             given = given * in_touched_areas(before.case, after, before.pg, self.wiring, count)
@@ -83,13 +86,8 @@ class FlowSolver:
         if not self._network.is_that_of(case):
             self._network = Network(case, self.wiring, self.options.flow_limit)
         share = responding_shares(case, topology, self.wiring, given)
-        if period % WIDTH or len(case.dc_lines.pf):  # whose Q limits depend on the islands
-            return pose(before, case, topology, self._network, self.wiring, share)
-        first = np.arange(period)
-        posed = pose(
-            before.take(first), rows_of_batch(case, first), topology, self._network, self.wiring, share
-        )
-        return replace(posed, before=before, case=case)
+        first = rows_of_batch(case, np.arange(period)) if period > 1 else case
+        return replace(pose(before, first, topology, self._network, self.wiring, share), case=case)
 
     def solve(
         self,
@@ -106,7 +104,7 @@ class FlowSolver:
             found, rescues = search.solve(
                 posed.scenarios, posed.count, start and start.where(start.vm > 0, posed.start)
             )
-            while (is_dark := posed.topology.bus_live & (found.vm == 0) & found.is_solved[:, None]).any():
+            while (is_dark := _without_voltage(posed, found)).any():
                 # The others are solved again, without the DC lines to those islands.
                 posed, rows = posed.without_supply(is_dark, self.wiring), np.flatnonzero(is_dark.any(axis=1))
                 again, reliefs = search.take(rows).solve(posed.scenarios.take(rows), len(rows), None)
@@ -130,3 +128,8 @@ class FlowSolver:
             self.engine.use(posed.network.admittances)
             self._written = posed.network
         return self.engine
+
+
+def _without_voltage(posed: Posed, found: Solutions) -> Bools:
+    is_dark = posed.topology.bus_live & (found.vm == 0)
+    return is_dark & found.is_solved[:, None] if is_dark.any() else is_dark

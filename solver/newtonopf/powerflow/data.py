@@ -72,6 +72,8 @@ class Borrower(Struct):
     def borrow(self, **arrays: Any) -> None:
         layout = _layout(self._numba_type_)
         for name, value in arrays.items():
+            if value is vars(self)[name]:
+                continue
             offset, dtype = layout[name]
             array = vars(self)[name] = np.ascontiguousarray(value, dtype)
             self._words[offset : offset + 1 + array.ndim] = (array.ctypes.data, *array.shape)

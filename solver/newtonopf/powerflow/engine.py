@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from newtonopf.jit.once import compile_once
+from newtonopf.jit.once import Signatures, compile_once
 from newtonopf.jit.structs import Blank, Struct, zeros
 from newtonopf.jit.vectors import WIDTH
 from newtonopf.powerflow.data import (
@@ -25,6 +25,7 @@ from newtonopf.powerflow.data import (
 )
 from newtonopf.powerflow.layout import Rows, lay_out, stack_size
 from newtonopf.powerflow.newton import solve_or_differentiate, solve_quickly
+from newtonopf.powerflow.scanning import SCANS
 from newtonopf.powerflow.scenarios import Admittances, Reals, Scenarios, Solutions, Voltages
 
 # In p.u. Single precision errs by a ten-millionth of this, which must be small beside the weakest branch.
@@ -32,11 +33,11 @@ _STRONGEST_IN_SINGLE = 2e5
 
 
 def prepare_power_flow(announce: Callable[[], None] = lambda: None) -> None:
-    signatures = {
+    signatures: Signatures = {
         solve_quickly: (Network, Given, Work, SingleFactors, Found),
         solve_or_differentiate: (Network, Given, Work, DoubleFactors, Found, Slopes),
     }
-    compile_once(signatures, announce)
+    compile_once(signatures | SCANS, announce)
 
 
 class Engine:

@@ -16,8 +16,8 @@ from newtonopf.jit.structs import LaneArray
 from newtonopf.jit.vectors import Lanes, as_items_of, in_every_lane, where
 from newtonopf.powerflow.data import P_SHORT, Q_SHORT, STIFF, Factors, Network, Work
 from newtonopf.powerflow.flows import Phasor, edge_flows, island_of, prefetch_node, squared
-from newtonopf.powerflow.response import of_island
 from newtonopf.powerflow.prefetching import AHEAD, prefetch
+from newtonopf.powerflow.response import of_island
 from newtonopf.sparse.indexing import signed
 
 Block = Any  # four Lanes, by rows

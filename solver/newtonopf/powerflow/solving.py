@@ -11,6 +11,7 @@ import numpy as np
 from newtonopf.powerflow.collapse.relief import KINDS_OF_RELIEF
 from newtonopf.powerflow.collapse.rescue import Rescue
 from newtonopf.powerflow.engine import Engine
+from newtonopf.powerflow.scanning import is_outside
 from newtonopf.powerflow.scenarios import Mask, Reals, Scenarios, Solutions, Voltages
 
 Effort = Literal["continuation", "shedding"]
@@ -65,9 +66,10 @@ class Search:
 
     def _is_doubtful(self, scenarios: Scenarios, found: Solutions) -> Mask:
         """Unsolved, or perhaps on the lower half of a PV curve."""
-        is_below = found.vm.reshape(-1, *self.origin.vm.shape) < _SUSPECT_VOLTAGE * self.origin.vm
-        is_low = (is_below.reshape(found.vm.shape) & scenarios.energised).any(axis=1)
-        is_doubtful = ~found.is_solved | is_low
+        least, is_doubtful = _SUSPECT_VOLTAGE * self.origin.vm, ~found.is_solved
+        may_be_low = is_outside(found.vm, least.max(axis=0), np.inf) & scenarios.energised
+        if may_be_low.any():
+            is_doubtful |= (may_be_low & (found.vm < np.resize(least, found.vm.shape))).any(axis=1)
         turned = np.flatnonzero(~is_doubtful & (found.orientation < 0))
         if len(turned):
             is_doubtful[turned] = ~self.take(turned)._may_be_turned(scenarios.take(turned), len(turned))

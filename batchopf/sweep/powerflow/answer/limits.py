@@ -9,6 +9,7 @@ import numpy as np
 
 from batchopf.cases.model import Bools, Case, Floats, Ints
 from batchopf.opf.kinds import KIND_CODES, KINDS
+from newtonopf.powerflow.scanning import is_outside
 
 if TYPE_CHECKING:
     from batchopf.sweep.powerflow.flows import Flows
@@ -75,7 +76,7 @@ def _past(
         return
     kind = KIND_CODES[name]
     threshold = np.where(is_limited, limits + SIGNS[kind] * (TOLERANCE * per_unit - reach), limits)
-    is_past = values > threshold if SIGNS[kind] > 0 else values < threshold
+    is_past = is_outside(values, *((-np.inf, threshold) if SIGNS[kind] > 0 else (threshold, np.inf)))
     rows, members = np.divmod(np.flatnonzero(is_past & is_live), len(limits))
     if len(rows):
         kinds, units = np.full(len(rows), kind), np.full(len(rows), per_unit)
@@ -84,11 +85,12 @@ def _past(
 
 def _voltages(flows: Flows, margin: float) -> Iterator[Limits]:
     posed, monitored, vm = flows.posed, flows.solver.monitored, flows.voltages.vm
-    is_live, before = posed.topology.bus_live, posed.before.vm
+    is_live = posed.topology.bus_live
     for name, limits in zip(("v_min", "v_max"), monitored.voltage_range(posed.case), strict=True):
         yield from _past(name, vm, limits, is_live, margin, 1.0)
     for name, limits, sign in (("v_drop", monitored.v_drop, -1), ("v_rise", monitored.v_rise, 1)):
         if posed.before.is_solved and np.isfinite(limits).any():
+            before = posed.by_row(posed.before.vm)
             yield from _past(name, sign * (vm - before), limits, is_live & (before > 0), margin, 1.0)
 
 
@@ -98,7 +100,7 @@ def _branches(flows: Flows, margin: float) -> Iterator[Limits]:
     if flows.solver.options.flow_limit == "none" or not (rating < np.inf).any():
         return
     threshold = np.where(rating < np.inf, rating / base * (1 - min(margin, 2.0)) + TOLERANCE, np.inf)
-    is_past = (flows.solutions.largest_flow > threshold) & posed.topology.branch_live
+    is_past = is_outside(flows.solutions.largest_flow, -np.inf, threshold) & posed.topology.branch_live
     rows, branches = np.divmod(np.flatnonzero(is_past), max(len(rating), 1))
     if not len(rows):
         return

@@ -50,7 +50,7 @@ def messages(flows: Flows, limits: Limits, shortfalls: Listed[Violations]) -> di
         clauses[row].append(f"an island's responding units are all at {' or '.join(ends)}")
     for row, words in describe(shortfalls, flows.posed.topology, flows.solver.options.flow_limit).items():
         clauses[row].append(words)
-    shed = np.broadcast_to(flows.posed.before.shed.sum(axis=-1), flows.posed.count)
+    shed = np.resize(flows.posed.before.shed.sum(axis=-1), flows.posed.count)
     for row in np.flatnonzero(shed).tolist():
         clauses[row].append(f"{shed[row]:,.4g} MW were shed before this contingency")
     for row, kind, count, worst in zip(*_worst_of_each_kind(limits), strict=True):

@@ -20,24 +20,28 @@ from batchopf.opf.answer.outcome import (
 from batchopf.opf.answer.outcomes import Outcomes, blank_summary
 from batchopf.opf.answer.shortfalls import with_shortfalls
 from batchopf.study.batches import rows_of_batch
-from batchopf.sweep.near_limits import NEAR_LOADING, is_near_voltage, keep_named
+from batchopf.sweep.near_limits import NEAR_LOADING, far_from_limits, keep_named
 from batchopf.sweep.powerflow.answer.limits import Limits, exceeded, interface_flows
 from batchopf.sweep.powerflow.answer.messages import messages
 from batchopf.sweep.powerflow.flows import Flows
+from newtonopf.powerflow.scanning import is_outside, largest_products
 
 
 def read_outcomes(flows: Flows, costs: Costs, near_limits: bool) -> Outcomes:
     case, topology, count = flows.posed.case, flows.posed.topology, flows.posed.count
     limits, shortfalls, none = exceeded(flows), flows.shortfalls(), np.empty(0, np.int64)
     (rows, violations), totals = with_shortfalls((limits.row, _violations(flows, limits)), shortfalls, count)
-    rating = case.branches.rate_a
-    loading = flows.solutions.largest_flow * np.where(rating < np.inf, case.base_mva / rating, np.nan)
+    rating, largest_flow = case.branches.rate_a, flows.solutions.largest_flow
+    per_flow = np.where(rating < np.inf, case.base_mva / rating, np.nan)
     list_rows, list_members = {"bindings": none, "violations": rows}, {}
     chosen = {}
-    for table, values in (("buses", flows.voltages.vm), ("branches", loading)):
+    for table, values, room in (
+        ("buses", flows.voltages.vm, far_from_limits(case)),
+        ("branches", largest_flow, (-np.inf, NEAR_LOADING / per_flow)),
+    ):
         chosen[table] = np.arange(count)[:, None], np.arange(values.shape[1])
         if near_limits:
-            is_kept = is_near_voltage(case, values) if table == "buses" else values >= NEAR_LOADING
+            is_kept = is_outside(values, *room)
             keep_named(case, table, is_kept, (rows, violations))
             is_kept[~flows.is_solved] = False
             chosen[table] = np.divmod(np.flatnonzero(is_kept), max(values.shape[1], 1))
@@ -45,13 +49,14 @@ def read_outcomes(flows: Flows, costs: Costs, near_limits: bool) -> Outcomes:
     details = Details(
         buses=_buses(flows, *chosen["buses"]),
         generators=GeneratorResults(topology.unit_on, flows.pg, flows.qg),
-        branches=_branches(flows, loading, *chosen["branches"]),
+        branches=_branches(flows, per_flow, *chosen["branches"]),
         dc_lines=_dc_lines(flows),
         bindings=Bindings(none, none, np.empty(0), np.empty(0)),
         violations=violations,
         interfaces=InterfaceResults(interface_flows(flows)),
     )
-    load = (np.atleast_2d(case.buses.pd) * topology.bus_on[0]).sum(axis=1)
+    pd, is_on = np.atleast_2d(case.buses.pd), topology.bus_on[0]
+    load = (pd if is_on.all() else pd * is_on).sum(axis=1)
     results = {
         "cost": costs.total(details, topology),
         "load_mw": load,
@@ -63,7 +68,7 @@ def read_outcomes(flows: Flows, costs: Costs, near_limits: bool) -> Outcomes:
         "disconnected_mw": totals["disconnected"],
         "lost_generation_mw": 0.0,
         "curtailed_mw": 0.0,
-        "max_loading": np.fmax.reduce(loading, axis=1, initial=np.nan),
+        "max_loading": largest_products(largest_flow, per_flow),
     }
     summary, unsolved = blank_summary(count), np.flatnonzero(~flows.is_solved)
     for name, column in results.items():
@@ -102,23 +107,29 @@ def _references(flows: Flows, rows: Ints, buses: Ints) -> Ints:
     """The bus from which each angle is measured. In most scenarios there is only the slack bus."""
     case, topology = flows.posed.case, flows.posed.topology
     is_marked = case.buses.kind == REFERENCE_BUS
-    slack, sources = int(is_marked.argmax()), topology.island.take(flows.solver.engine.source_bus, 1)
-    has_others = (flows.posed.scenarios.running & (sources != topology.island[:, slack, None])).any(axis=1)
-    has_others |= not is_marked.any()
-    if not has_others[rows].any():
+    slack, is_wanted = int(is_marked.argmax()), np.zeros(flows.posed.count, bool)
+    is_wanted[rows] = True
+    others = np.flatnonzero(is_wanted)
+    if is_marked.any():
+        others = others[topology.islands[others] > 1]
+        sources = topology.island[others[:, None], flows.solver.engine.source_bus]
+        is_apart = flows.posed.scenarios.running[others] & (sources != topology.island[others, slack, None])
+        others = others[is_apart.any(axis=1)]
+    if not len(others):
         return np.array(slack)
-    others = np.flatnonzero(has_others)
     own = flows.solver.wiring.angle_references(rows_of_batch(case, others), topology.take(others))
-    return np.where(has_others[rows], own[(np.cumsum(has_others) - 1)[rows], buses], slack)
+    places = np.minimum(np.searchsorted(others, rows), len(others) - 1)
+    return np.where(others[places] == rows, own[places, buses], slack)
 
 
-def _branches(flows: Flows, loading: Floats, rows: Ints, branches: Ints) -> BranchResults:
+def _branches(flows: Flows, per_flow: Floats, rows: Ints, branches: Ints) -> BranchResults:
     case, topology = flows.posed.case, flows.posed.topology
     scale = topology.branch_live[rows, branches] * case.base_mva
     near, far = (power * scale + 0.0 for power in flows.posed.network.powers(flows.voltages, rows, branches))
     tap, shift = (_at(each, rows, branches) for each in (case.branches.tap, case.branches.shift))
     powers = near.real, near.imag, far.real, far.imag
-    return BranchResults(topology.branch_on[rows, branches], *powers, loading[rows, branches], tap, shift)
+    loading = flows.solutions.largest_flow[rows, branches] * per_flow[branches]
+    return BranchResults(topology.branch_on[rows, branches], *powers, loading, tap, shift)
 
 
 def _dc_lines(flows: Flows) -> DcLineResults:

@@ -15,7 +15,7 @@ from batchopf.sweep.powerflow.answer.limits import SIGNS, Limits
 from batchopf.sweep.powerflow.flows import Flows
 from batchopf.sweep.powerflow.problem.network import EndFlows, Phasors
 from newtonopf.powerflow.collapse.nose import slopes_at_edge
-from newtonopf.powerflow.collapse.relief import KINDS_OF_RELIEF, SHED, SPILT, benefits, relieved
+from newtonopf.powerflow.collapse.relief import SHED, SPILT, benefits, relieved
 from newtonopf.powerflow.scenarios import Scenarios, Voltages
 
 _JUST_TOO_LITTLE = 0.99  # of the least relief
@@ -101,16 +101,11 @@ def _follows(flows: Flows, rows: Ints) -> Bools:
     return flows.posed.topology.unit_live[rows] & ~flows.is_clipped[rows]
 
 
-def _rescues(flows: Flows, rows: Ints) -> Floats:
-    none = np.zeros((KINDS_OF_RELIEF, flows.voltages.vm.shape[1]))
-    return np.array([flows.rescues.get(row, none) for row in rows.tolist()]).reshape(len(rows), *none.shape)
-
-
 def _total(flows: Flows, rows: Ints, by_angle: Floats, by_voltage: Floats) -> Slopes:
     """The total slopes of functions with these partial ones."""
     given: Scenarios = flows.posed.scenarios.take(rows)
     if flows.rescues.keys() & set(rows.tolist()):
-        given = relieved(given, _rescues(flows, rows))
+        given = relieved(given, flows.rescues_of(rows))
     solved, base = Voltages._make(table[rows] for table in flows.voltages), flows.posed.case.base_mva
     by_p, by_q, by_set_point = flows.solver.engine_for(flows.posed).slopes(
         given, solved, by_angle, by_voltage

@@ -37,6 +37,10 @@ class Posed:
     def share(self) -> Floats:
         return self.scenarios.share[:, : len(self.case.generators.bus)]
 
+    def by_row(self, of_before: Floats) -> Floats:
+        """A table of `before`, whose points the scenarios take in turn, in a shape to broadcast."""
+        return of_before if of_before.ndim == 1 else np.tile(of_before, (self.count // len(of_before), 1))
+
     def take(self, rows: Ints) -> Posed:
         case, topology = rows_of_batch(self.case, rows), self.topology.take(rows)
         scenarios, start = self.scenarios.take(rows), self.start.take(rows)
@@ -108,16 +112,12 @@ def pose(
         dc_min, dc_max = (np.where(stays, dc_min, limit) for limit in dc_q_limits(case))
     q_min, q_max = (finite_q(by_source(*pair) / base) for pair in ((q_min, dc_min), (q_max, dc_max)))
     dc_p, size = np.hstack((-held.pf, held.pt)), np.atleast_2d(np.where(before.vm > 0, before.vm, 1.0))
-    buses = topology.island.shape[1]
+    island = topology.island.astype(np.uint32)
+    island -= np.arange(0, island.size, island.shape[1], np.uint32)[:, None]
     scenarios = Scenarios(
         **_statuses(topology),
         **_loads(case, before.shed),
-        island=np.subtract(
-            topology.island,
-            np.arange(0, topology.island.size, buses)[:, None],
-            out=np.empty(topology.island.shape, np.uint32),
-            casting="unsafe",
-        ),
+        island=island,
         set_point=size,
         p_before=by_source(units.pg, dc_p) / base,
         share=by_source(np.where(is_load, 0.0, share), np.zeros(dc_p.shape[-1])),

@@ -50,6 +50,7 @@ class State:
     def take(self, rows: Ints) -> State:
         if self.vm.ndim == 1:
             return self
+        rows = rows % len(self.vm)
         tables = {name: getattr(self, name)[rows] for name in ("vm", "va", "pg", "qg", "shed")}
         dc_lines = DcLineResults._make(table[rows] for table in self.dc_lines)
         return replace(self, case=rows_of_batch(self.case, rows), dc_lines=dc_lines, **tables)

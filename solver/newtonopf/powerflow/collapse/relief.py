@@ -61,4 +61,4 @@ def cheapest(benefit: Reals, needed: float, room: Reals) -> Reals:
 
 
 def _q_per_p(given: Scenarios) -> Reals:
-    return np.divide(given.q_load, given.p_load, out=np.zeros(given.p_load.shape), where=given.p_load > 0)
+    return given.q_load / np.where(given.p_load > 0, given.p_load, np.inf)

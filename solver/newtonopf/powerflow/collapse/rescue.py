@@ -32,6 +32,7 @@ _ITERATIONS, _SETBACKS = 20, 1
 _TRIALS = np.arange(1, WIDTH + 1) / WIDTH
 _COARSE, _FINE = 1 / 50, 1 / 500  # the share of a path within which its nose is found
 _MOST_STEPS = 60
+_ALONG_A_PATH = ("p_load", "q_load", "p_fixed", "q_fixed")  # what relief and easing change
 _UNLIMITED = 1e3  # p.u. of MVAr
 _SHARES_OF_ANGLES = (1.0, 0.5, 0.0)
 _MOST_RELIEFS, _MOST_EXCHANGES, _MOST_DETOURS = 40, 6, 4
@@ -58,7 +59,7 @@ class Rescue:
         """Of one island. Unless it `may_be_turned`, a negative orientation marks a low-voltage solution."""
         self._engine, self._scenario, self._may_be_turned, self._tick = engine, scenario, may_be_turned, tick
         self._nothing, self.iterations = np.zeros((KINDS_OF_RELIEF, engine.buses)), 0
-        self._cancelling = np.zeros(engine.buses, complex)
+        self._cancelling = np.zeros((2, engine.buses))  # P and Q
 
     def solve(self, start: Voltages, sheds: bool) -> Point | None:
         """With no relief if none is needed. None if nothing that was tried gave a solution.
@@ -129,10 +130,8 @@ class Rescue:
 
     def _eased(self, easing: Reals, relief: Reals) -> Scenarios:
         """A row for each of these."""
-        given, cancelling = relieved(self._scenario, relief), easing[:, None] * self._cancelling
-        return given._replace(
-            p_fixed=given.p_fixed + cancelling.real, q_fixed=given.q_fixed + cancelling.imag
-        )
+        given, (p, q) = relieved(self._scenario, relief), easing[:, None] * self._cancelling[:, None]
+        return given._replace(p_fixed=given.p_fixed + p, q_fixed=given.q_fixed + q)
 
     def _least(self, best: Point) -> Point:
         """From the nose, move the relief to where the slopes there say that it does more."""
@@ -153,17 +152,16 @@ class Rescue:
     def _advance(self, origin: Point, relief: Reals, resolution: float) -> Point:
         """Go as far as there are solutions, along the straight way to this relief and no easing."""
         point, done, span = origin, 0.0, 1.0
+        ends = self._eased(np.array([origin.easing, 0.0]), np.array([origin.relief, relief]))
         for _ in range(_MOST_STEPS):
-            trials = np.minimum(done + span * _TRIALS, 1.0)
-            easing = origin.easing * (1 - trials)
-            reliefs = origin.relief * (1 - trials)[:, None, None] + relief * trials[:, None, None]
-            here = point.solution
-            found = self._newton(easing, reliefs, here.voltages)
+            trials, here = np.minimum(done + span * _TRIALS, 1.0), point.solution
+            found = self._solved(_between(ends, trials), WIDTH, here.voltages)
             is_good = found.is_solved & (found.orientation == here.orientation)
             furthest = np.flatnonzero(is_good).max(initial=-1)
             if furthest >= 0:
-                point = Point(found.take([furthest]), float(easing[furthest]), reliefs[furthest])
-                done = trials[furthest]
+                done = float(trials[furthest])
+                reached = origin.relief * (1 - done) + relief * done
+                point = Point(found.take([furthest]), origin.easing * (1 - done), reached)
             span = 2 * span if furthest == WIDTH - 1 else span / WIDTH
             if done == 1 or (furthest < WIDTH - 1 and span < resolution * max(1 - done, _COARSE)):
                 break
@@ -177,7 +175,7 @@ class Rescue:
         beyond = self._eased(easing * (1 - step), point.relief + step * ahead)
         by_p, by_q, _ = slopes_at_edge(self._engine, here, point.solution, beyond)
         benefit = benefits(self._scenario, by_p, by_q)
-        eased = point.easing * (by_p * self._cancelling.real + by_q * self._cancelling.imag).sum()
+        eased = point.easing * ((by_p, by_q) * self._cancelling).sum()
         needed = float(eased - (benefit * ahead).sum())
         return benefit * np.sign(needed), abs(needed)
 
@@ -188,14 +186,23 @@ class Rescue:
         return room
 
     def _newton(self, easing: Reals, relief: Reals, start: Voltages) -> Solutions:
-        found = self._engine.solve(self._eased(easing, relief), len(easing), start, _ITERATIONS, _SETBACKS)
+        return self._solved(self._eased(easing, relief), len(easing), start)
+
+    def _solved(self, scenarios: Scenarios, count: int, start: Voltages) -> Solutions:
+        found = self._engine.solve(scenarios, count, start, _ITERATIONS, _SETBACKS)
         self.iterations += int(found.iterations.max())
         self._tick()
         return found
 
 
-def _mismatch(engine: Engine, given: Scenarios, start: Voltages) -> np.ndarray:
-    """The complex power that each bus lacks at these voltages, before any unit responds."""
+def _between(ends: Scenarios, shares: Reals) -> Scenarios:
+    """A row for each share of the way from the first of two rows to the second."""
+    tables, left = {name: getattr(ends, name) for name in _ALONG_A_PATH}, (1 - shares)[:, None]
+    return ends._replace(**{name: last + left * (first - last) for name, (first, last) in tables.items()})
+
+
+def _mismatch(engine: Engine, given: Scenarios, start: Voltages) -> Reals:
+    """The P and the Q that each bus lacks at these voltages, before any unit responds."""
     network, closed, (vm,), (va,) = engine.admittances, np.flatnonzero(given.closed[0]), *start
     near, far, y = engine.from_bus[closed], engine.to_bus[closed], network.branches[closed]
     voltage = vm * np.exp(1j * va)
@@ -209,4 +216,4 @@ def _mismatch(engine: Engine, given: Scenarios, start: Voltages) -> np.ndarray:
         return np.bincount(engine.source_bus, (values * given.running)[0], engine.buses).astype(float)
 
     p = by_bus(np.where(given.share > 0, np.clip(given.p_before, given.p_min, given.p_max), given.p_before))
-    return (lacking - p - 1j * by_bus(given.q_before)) * given.energised[0]
+    return np.array([lacking.real - p, lacking.imag - by_bus(given.q_before)]) * given.energised

@@ -106,8 +106,8 @@ def read_part(
     held = stored_schema(table, version, store.manifest.is_secure).names
     try:
         with store.fs.open(store.folder.path(name), "rb") as file:
-            present = [column for column in wanted if column in held]
-            rows = pq.ParquetFile(file, pre_buffer=False, read_dictionary=list(coded)).read(
+            present, coded = ([column for column in each if column in held] for each in (wanted, coded))
+            rows = pq.ParquetFile(file, pre_buffer=False, read_dictionary=coded).read(
                 present, use_threads=False
             )
     except (OSError, pa.ArrowException) as error:

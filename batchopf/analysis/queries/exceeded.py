@@ -85,8 +85,10 @@ def _pieces(selection: Selection, kinds: list[str], sides: dict[str, list[str]])
         rows["member"], rows["key"] = 2 * elements + _IS_INTERFACE[codes], elements * len(KINDS) + codes
         rows["share"] = as_share(rows.amount.to_numpy(), rows.limit.fillna(1.0).to_numpy())
         # A branch's two ends, or a bus's range and deviation, may be exceeded in one scenario.
-        rows["n_scenarios"] = ~rows.duplicated(
-            ["scenario_id", "member", *["held_after"] * (space.dispatch == "secure")]
+        rows["n_scenarios"] = ~(
+            rows.duplicated(["scenario_id", "member", "held_after"])
+            if space.dispatch == "secure"
+            else (rows.scenario_id * (2 * elements.max(initial=0) + 2) + rows.member).duplicated()
         )
         for name, side in sides.items():
             rows[name] = np.isin(codes, [KIND_CODES[kind] for kind in side])

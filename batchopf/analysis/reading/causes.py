@@ -46,7 +46,7 @@ class Causes:
     def with_severity(self, scenarios: pa.Table, violations: pa.Table) -> pa.Table:
         """Consecutive scenarios, with their `violations` summed into SEVERITY and `disconnected_mw`."""
         violations = self.filled_in(violations)
-        owner = np.searchsorted(scenarios["scenario_id"].to_numpy(), violations["scenario_id"].to_numpy())
+        owner = violations["scenario_id"].to_numpy() - scenarios["scenario_id"].to_numpy()[:1].sum()
         amount, failed = violations["amount"].to_numpy(), is_any(scenarios["status"], "failed")
         # A secure dispatch also lists what would be shed after a contingency.
         is_shed = is_any(violations["kind"], "load_shed") & violations["contingency"].is_null().to_numpy()
@@ -105,4 +105,17 @@ class Causes:
 
 
 def is_any(texts: pa.ChunkedArray, *wanted: str) -> Bools:
+    if pa.types.is_dictionary(texts.type):
+        return positions_among(texts, pa.array(wanted, pa.string())) >= 0
     return pc.is_in(texts, pa.array(wanted, pa.string())).to_numpy(zero_copy_only=False)
+
+
+def positions_among(texts: pa.ChunkedArray, known: pa.Array) -> Ints:
+    """-1 for any other. Texts that were read as a dictionary are looked up once each."""
+    if not pa.types.is_dictionary(texts.type):
+        return pc.index_in(texts, known).fill_null(-1).to_numpy(zero_copy_only=False)
+    found = [np.empty(0, np.int32)]
+    for chunk in texts.chunks:
+        positions = np.append(positions_among(chunk.dictionary, known), np.int32(-1))
+        found.append(positions.take(chunk.indices.fill_null(-1).to_numpy()))
+    return np.concatenate(found)

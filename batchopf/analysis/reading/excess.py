@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from batchopf.cases.model import Floats, Ints
+from batchopf.analysis.reading.causes import positions_among
+from batchopf.cases.model import Bools, Floats, Ints
 from batchopf.opf.kinds import KIND_CODES, KINDS
 from batchopf.store.parts import read_part
+from batchopf.store.schemas import SCHEMAS
 from batchopf.store.store import Store
 
 BRANCH_KINDS = ["flow_from", "flow_to"]
@@ -23,13 +25,23 @@ _KIND_NAMES = pa.array(list(KIND_CODES))
 
 def kind_codes(kinds: pa.ChunkedArray | pd.Series) -> Ints:
     """Positions in KINDS."""
-    texts = pa.array(kinds, pa.string()) if isinstance(kinds, pd.Series) else kinds
-    return pc.index_in(texts, _KIND_NAMES).to_numpy().astype(np.int64)
+    texts = pa.table({"kind": kinds})["kind"] if isinstance(kinds, pd.Series) else kinds
+    return positions_among(texts, _KIND_NAMES).astype(np.int64)
 
 
 def as_share(amount: Floats, limit: Floats) -> Floats:
     """Of the limit. A limit below 1, such as a voltage's, counts as 1, so that voltages stay in p.u."""
     return amount / np.maximum(np.abs(limit), 1.0)
+
+
+class _Exceeded(NamedTuple):
+    scenario_id: Ints
+    key: Ints  # of the kind and the element
+    value: Floats
+    limit: Floats
+
+    def take(self, chosen: Bools) -> _Exceeded:
+        return _Exceeded._make(column[chosen] for column in self)
 
 
 class AddedExcess:
@@ -45,30 +57,38 @@ class AddedExcess:
         if not len(violations):
             return found
         space, rows = self._store.space(), _exceeded(violations)
-        added = np.abs(rows.value - rows.limit).to_numpy()
-        if space.has_intact:
-            per_point = space.per_point
-            intact = rows[rows.scenario_id % per_point == 0]
-            if ids[0] % per_point and len(earlier := self._earlier(int(ids[0] - ids[0] % per_point))):
-                intact = pd.concat([earlier, intact]) if len(intact) else earlier
-            if len(intact):
-                wanted = [rows.scenario_id - rows.scenario_id % per_point, rows.key]
-                before = intact.set_index(["scenario_id", "key"]).value.reindex(wanted).to_numpy()
-                added = np.fmin(added, (np.sign(rows.value - rows.limit) * (rows.value - before)).to_numpy())
-        np.maximum.at(found, rows.scenario_id.to_numpy() - ids[0], as_share(added, rows.limit.to_numpy()))
+        added = np.abs(rows.value - rows.limit)
+        if space.has_intact and len(added):
+            added = np.fmin(
+                added, np.sign(rows.value - rows.limit) * (rows.value - self._intact(rows, ids[0]))
+            )
+        np.maximum.at(found, rows.scenario_id - ids[0], as_share(added, rows.limit))
         return found
 
-    def _read_earlier(self, intact_id: int) -> pd.DataFrame:
+    def _intact(self, rows: _Exceeded, first_id: int) -> Floats:
+        """Each one's value in the intact scenario of its point; NaN if it is not exceeded there."""
+        per_point = self._store.space().per_point
+        points = rows.scenario_id // per_point
+        intact = rows.take(rows.scenario_id == points * per_point)
+        if first_id % per_point:
+            earlier = self._earlier(int(first_id - first_id % per_point))
+            intact = _Exceeded._make(map(np.concatenate, zip(earlier, intact, strict=True)))
+        first, width = first_id // per_point, max(rows.key.max(), intact.key.max(initial=0)) + 1
+        known = pd.Index((intact.scenario_id // per_point - first) * width + intact.key)
+        return np.append(intact.value, np.nan)[known.get_indexer((points - first) * width + rows.key)]
+
+    def _read_earlier(self, intact_id: int) -> _Exceeded:
         start = intact_id - intact_id % self._store.manifest.chunk_size
         if start not in self._store.committed:
-            return pd.DataFrame()
-        rows = read_part(self._store, "violations", start, EXCESS_COLUMNS)
-        return _exceeded(rows.filter(pc.field("scenario_id") == intact_id))
+            return _exceeded(SCHEMAS["violations"].empty_table())
+        rows = read_part(self._store, "violations", start, EXCESS_COLUMNS, coded=["kind"])
+        return _exceeded(rows.filter(rows["scenario_id"].to_numpy() == intact_id))
 
 
-def _exceeded(violations: pa.Table) -> pd.DataFrame:
+def _exceeded(violations: pa.Table) -> _Exceeded:
     """Those in the scenario's own state."""
-    rows = violations.select(EXCESS_COLUMNS)
-    rows = rows.filter(pc.and_(rows["limit"].is_valid(), rows["contingency"].is_null()))
-    columns = {name: rows[name].to_numpy() for name in ("scenario_id", "value", "limit")}
-    return pd.DataFrame(columns | {"key": rows["element"].to_numpy() * len(KINDS) + kind_codes(rows["kind"])})
+    ids, elements, values, limits = (
+        violations[name].to_numpy() for name in ("scenario_id", "element", "value", "limit")
+    )
+    rows = _Exceeded(ids, elements * len(KINDS) + kind_codes(violations["kind"]), values, limits)
+    return rows.take(~np.isnan(limits) & violations["contingency"].is_null().to_numpy())

@@ -95,10 +95,12 @@ class Selection:
                 waiting = []
             scenarios = self._scenarios(start, joined)
             chosen = self._chosen(scenarios)
-            rows = self._part(table, start if chosen.any() else None, ["scenario_id", *columns])
-            is_kept = chosen[rows["scenario_id"].to_numpy() - (start or 0)]
-            if kinds is not None:
-                is_kept &= is_any(rows["kind"], *kinds)
+            source, is_kept = start if chosen.any() else None, np.ones(1, bool)
+            if kinds is not None:  # first, as a part often has none of them
+                is_kept = is_any(self._part(table, source, ["kind"], ["kind"])["kind"], *kinds)
+                source, is_kept = (source, is_kept) if is_kept.any() else (None, is_kept[:0])
+            rows = self._part(table, source, ["scenario_id", *columns])
+            is_kept = is_kept & chosen[rows["scenario_id"].to_numpy() - (start or 0)]
             rows = rows if is_kept.all() else rows.filter(is_kept)
             rows = self.causes.filled_in(rows) if "cause" in columns else rows
             owners = rows["scenario_id"].to_numpy() - (start or 0)
@@ -139,10 +141,10 @@ class Selection:
             for start, is_open in zip(starts, may_match(self.store, self._where), strict=True)
         ] or [None]
 
-    def _part(self, table: str, start: int | None, columns: list[str]) -> pa.Table:
+    def _part(self, table: str, start: int | None, columns: list[str], coded: Sequence[str] = ()) -> pa.Table:
         if start is None:
             return SCHEMAS[table].empty_table().select(columns)
-        return read_part(self.store, table, start, columns)
+        return read_part(self.store, table, start, columns, coded)
 
     def _scenarios(self, start: int | None, columns: Sequence[str]) -> pa.Table:
         """Every scenario of a part."""
@@ -170,7 +172,7 @@ class Selection:
         asked = _WITH_VIOLATIONS if statuses is None else _WITH_VIOLATIONS.intersection(statuses.to_pylist())
         has_any = is_any(scenarios["status"], *asked).any()
         listed = dict.fromkeys(CAUSE_COLUMNS + EXCESS_COLUMNS * ("added_excess" in columns))
-        violations = self._part("violations", start if has_any else None, list(listed))
+        violations = self._part("violations", start if has_any else None, list(listed), ["kind", "cause"])
         if "added_excess" in columns:
             scenarios = scenarios.append_column("added_excess", pa.array(self._excess.of(ids, violations)))
         return self.causes.with_severity(scenarios, violations)

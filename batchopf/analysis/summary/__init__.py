@@ -38,14 +38,15 @@ def closing_lines(store: Store) -> list[str]:
         from batchopf.analysis.queries.capacity.text import capacity_lines
 
         return capacity_lines(selection)
-    base = selection.among(variant=BASE_VARIANT)
+    base = selection.among(variant=BASE_VARIANT) if len(space.variants) > 1 else selection
     lines = _security(base) if space.dispatch == "secure" else []
     if POWER_FLOW in space.analyses or space.dispatch == "case":
         flows = base.of_one_analysis(POWER_FLOW)
         # A collapsed scenario holds a state on the edge of collapse, which would crowd out the rest.
         violated = flows.among(status="violated")
         lines += _power_flows(flows) + _overloads(violated) + _voltages(violated)
-    lines += _relaxed(base)
+    if space.solves_opf:
+        lines += _relaxed(base)
     if space.dispatch == "optimal" and POWER_FLOW not in space.analyses:
         lines += economic_lines(base)
     if len(space.variants) > 1:

@@ -91,6 +91,7 @@ class Given(Borrower):
     count: int
     most_iterations: int
     most_setbacks: int  # iterations that may raise the mismatch
+    keeps_q_max: bool  # a bus that is at Qmax before starts there, though it is at its set-point
     closed: FlagTable
     energised: FlagTable
     island: IndexTable

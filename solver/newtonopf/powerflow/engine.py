@@ -83,10 +83,17 @@ class Engine:
         self.admittances = admittances
 
     def solve(
-        self, scenarios: Scenarios, count: int, start: Voltages, iterations: int, setbacks: int
+        self,
+        scenarios: Scenarios,
+        count: int,
+        start: Voltages,
+        iterations: int,
+        setbacks: int,
+        keeps_q_max: bool = False,
     ) -> Solutions:
         found = self._solutions(count, np.empty)
         self._give(scenarios, count, start, iterations, setbacks)
+        self._given.keeps_q_max = keeps_q_max
         self._found.borrow(**found._asdict())
         arguments = self._network, self._given, self._work
         if self._suits_single:
@@ -132,6 +139,7 @@ class Engine:
     ) -> None:
         given = self._given
         given.count, given.most_iterations, given.most_setbacks = count, iterations, setbacks
+        given.keeps_q_max = False
         given.borrow(**scenarios._asdict(), **start._asdict())
 
     def _solutions(self, count: int, new: Callable[..., Any]) -> Solutions:

@@ -39,9 +39,12 @@ class Search:
         Newton's method is tried from the start, then from the origin, and then continuation.
         With shedding every row has a solution, in which an island that nothing helped has no voltage.
         """
-        found, reliefs = self._newton(scenarios, count, start or self.origin), dict[int, Reals]()
-        left = np.flatnonzero(self._is_doubtful(scenarios, found))
-        if start and len(left):
+        # An outage mostly calls for more MVAr, so it saves steps to guess that units at Qmax stay there.
+        found = self.engine.solve(
+            scenarios, count, start or self.origin, _ITERATIONS, _SETBACKS, start is None
+        )
+        left, reliefs = np.flatnonzero(self._is_doubtful(scenarios, found)), dict[int, Reals]()
+        if len(left):
             again = self._newton(scenarios.take(left), len(left), self.origin.take(left))
             again.iterations[:] += found.iterations[left]
             found.put(left, again)

@@ -10,7 +10,7 @@ from newtonopf.jit.compilation import inlined, kernel
 from newtonopf.jit.squares import read_square, write_square
 from newtonopf.jit.structs import Flags, Indices, LaneArray, Table
 from newtonopf.jit.vectors import WIDTH, one_lane, where
-from newtonopf.powerflow.data import AT_SET_POINT, Found, Given, Network, Work
+from newtonopf.powerflow.data import AT_SET_POINT, MISMATCH_TOLERANCE, Found, Given, Network, Work
 from newtonopf.powerflow.flows import any_turn, island_of, squared_voltage
 from newtonopf.powerflow.response import of_island
 from newtonopf.sparse.indexing import signed
@@ -64,6 +64,8 @@ def load(network: Network, given: Given, first: int, work: Work) -> None:
     for plant in range(len(plants.vm)):
         below = plants.set_point[plant] - math.sqrt(squared_voltage(work, signed(network.plant_node[plant])))
         side = (below > AT_SET_POINT) - (below < -AT_SET_POINT)
+        if given.keeps_q_max:
+            side = where(side, side, plants.q_before[plant] > plants.q_max[plant] - MISMATCH_TOLERANCE)
         plants.side[plant] = where(plants.q_max[plant] > plants.q_min[plant], side, 1.0)
 
 

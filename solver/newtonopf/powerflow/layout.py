@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from newtonopf.powerflow.data import Network
-from newtonopf.sparse.ordering import analyse
+from newtonopf.sparse.ordering import analyse, by_fill
 
 Rows = NDArray[np.int64]
 
@@ -67,7 +67,7 @@ def stack_size(network: Network) -> int:
 
 def _postordered(buses: int, ends: Rows) -> tuple[Rows, Rows, Rows]:
     """Each bus's node, and the pattern of the factors by rows."""
-    place, pattern = analyse(buses, ends)
+    place, pattern = analyse(buses, ends, rank=by_fill)
     starts, column = pattern.row_start.astype(np.int64), pattern.column.astype(np.int64)
     lengths, children = np.diff(starts), [list[int]() for _ in range(buses)]
     for row, parent in zip(

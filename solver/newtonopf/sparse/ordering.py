@@ -1,15 +1,31 @@
-"""Minimum-degree ordering and the pattern of the factors. Done once per network."""
+"""The order of elimination, and the pattern of the factors. Done once per network."""
 
 from __future__ import annotations
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
 from newtonopf.jit.structs import Indices, Struct
+
+Rank = Callable[
+    [list[set[int]], int], tuple[float, ...]
+]  # of a node, given all nodes' neighbours: lowest first
+_MOST_COUNTED = 40  # neighbours, above which counting the fill would take longer than it saves
+
+
+def by_degree(neighbours: list[set[int]], node: int) -> tuple[float, ...]:
+    return (len(neighbours[node]),)
+
+
+def by_fill(neighbours: list[set[int]], node: int) -> tuple[float, ...]:
+    """The entries that it would add, for each neighbour. Slower to find, but the factors take less work."""
+    own, degree = neighbours[node], len(neighbours[node])
+    joined = sum(len(own & neighbours[other]) for other in own) if degree <= _MOST_COUNTED else 0
+    return degree - 1 - joined / degree if degree else 0, degree
 
 
 class Pattern(Struct):
@@ -29,14 +45,18 @@ class Pattern(Struct):
 
 
 def analyse(
-    nodes: int, edges: NDArray[np.int64], first: Sequence[int] = (), followers: Sequence[int] = ()
+    nodes: int,
+    edges: NDArray[np.int64],
+    first: Sequence[int] = (),
+    followers: Sequence[int] = (),
+    rank: Rank = by_degree,
 ) -> tuple[NDArray[np.int64], Pattern]:
     """Return each node's place in the elimination order, and the pattern in that numbering.
 
     Nodes in `first` go first. A node in `followers` may have a zero diagonal, so it waits until a
     neighbour has been eliminated and has filled that in.
     """
-    order, reach = _eliminate(nodes, edges, first, set(followers))
+    order, reach = _eliminate(nodes, edges, first, set(followers), rank)
     place = np.empty(nodes, np.int64)
     place[order] = np.arange(nodes)
     rows = np.repeat(np.arange(nodes), [len(later) for later in reach])
@@ -59,14 +79,15 @@ def analyse(
 
 
 def _eliminate(
-    nodes: int, edges: NDArray[np.int64], first: Sequence[int], followers: set[int]
+    nodes: int, edges: NDArray[np.int64], first: Sequence[int], followers: set[int], rank: Rank
 ) -> tuple[list[int], list[set[int]]]:
     neighbours: list[set[int]] = [set() for _ in range(nodes)]
     for one, other in edges.tolist():
         if one != other:
             neighbours[one].add(other)
             neighbours[other].add(one)
-    queue = [(len(neighbours[node]), node) for node in range(nodes) if node not in followers]
+    ranks = [rank(neighbours, node) for node in range(nodes)]
+    queue = [(ranks[node], node) for node in range(nodes) if node not in followers]
     heapq.heapify(queue)
     urgent, done = list(reversed(first)), [False] * nodes
     order: list[int] = []
@@ -74,20 +95,21 @@ def _eliminate(
         if urgent:
             node = urgent.pop()
         else:
-            degree, node = heapq.heappop(queue)
-            if degree != len(neighbours[node]):
+            queued, node = heapq.heappop(queue)
+            if queued != ranks[node]:
                 continue
         if done[node]:
             continue
         done[node] = True
         order.append(node)
         clique = neighbours[node]
+        for other in clique:
+            neighbours[other] |= clique
+            neighbours[other] -= {node, other}
         for other in sorted(clique):
-            joined = neighbours[other]
-            joined |= clique
-            joined -= {node, other}
             if other in followers:
                 urgent.append(other)
             else:
-                heapq.heappush(queue, (len(joined), other))
+                ranks[other] = rank(neighbours, other)
+                heapq.heappush(queue, (ranks[other], other))
     return order, [neighbours[node] for node in order]

@@ -46,6 +46,25 @@ def test_with_one_slack_bus_and_no_limits_every_outage_agrees_with_pypower(name,
     assert compared >= 6
 
 
+@pytest.mark.parametrize("reactance", [1e-4, 1e-5, 1e-6, 1e-7])
+def test_bus_ties_of_almost_no_reactance_cost_neither_accuracy_nor_many_iterations(reactance, tmp_path):
+    def with_ties():
+        ppc = without_limits(pypower.case30())
+        ppc["branch"][[9, 20, 28], 2:5] = 0.0, reactance, 0.0
+        return ppc
+
+    ppc, rows = with_ties(), [1, 6, 15, 30]
+    _, outcomes = flows_of(ppc, {"branches": rows}, participation=shares_file(tmp_path, slack_units(ppc)))
+    for row, outcome in zip(rows, outcomes[1:], strict=True):
+        case = with_ties()
+        case["branch"][row - 1, 10] = 0
+        theirs, converged = pypower.runpf(case, pypower.ppoption(QUIET, PF_TOL=1e-8))
+        expected = theirs["bus"][:, 7] * np.exp(1j * np.deg2rad(theirs["bus"][:, 8]))
+        assert converged
+        assert np.abs(phasors(outcome) - expected).max() < AGREEMENT
+        assert outcome.iterations_coupled <= 4
+
+
 @pytest.mark.slow
 def test_a_large_network_with_phase_shifters_agrees_with_lightsim2grid(tmp_path):
     from lightsim2grid.network import init_from_matpower

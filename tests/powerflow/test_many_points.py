@@ -29,6 +29,7 @@ def test_points_solved_together_are_as_each_alone(name, outages, responders, det
         load={"scale": [0.3, 0.7, 0.9, 1.0, 1.1, 1.3, 1.6, 2.2]},
         generation={"dispatch": "case"} | ({"responders": responders} if outages else {}),
         contingencies=outages or {"analysis": "powerflow"},
+        monitor={"voltage_deviation": 0.01} if outages else {},
         output={"detail": detail},
     )
     space = expand(study)

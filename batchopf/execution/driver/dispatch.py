@@ -103,8 +103,8 @@ class Dispatcher:
         except queue.Empty:
             return
         if "note" in message:
-            if message["note"]:
-                self._journal.say(message["note"])
+            self._journal.say(message["note"])
+        if "task" not in message:
             self._note_progress()
         elif message["task"] in self._running:
             chunk, future = self._running.pop(message["task"])

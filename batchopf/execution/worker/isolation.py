@@ -43,13 +43,17 @@ def count_ticks(timeout: float) -> int:
 
 
 def solve_isolated(
-    store: Store, ids: Sequence[int], timeout: float, report: Callable[[str], None]
+    store: Store,
+    ids: Sequence[int],
+    timeout: float,
+    report: Callable[[str], None],
+    on_progress: Callable[[], None],
 ) -> list[Solved]:
     rows: list[Solved] = []
     suspect = None
     while len(rows) < len(ids):
         try:
-            code = _run_child(store, ids[len(rows) :], timeout, rows.append, report)
+            code = _run_child(store, ids[len(rows) :], timeout, rows.append, on_progress)
         except queue.Empty:
             cause = f"no answer within scenario_timeout = {timeout:g} s"
         else:
@@ -70,7 +74,7 @@ def _run_child(
     ids: Sequence[int],
     timeout: float,
     keep: Callable[[Solved], None],
-    report: Callable[[str], None],
+    on_progress: Callable[[], None],
 ) -> int:
     """Keep rows until the child ends, and return its exit code. Raises `queue.Empty` if it falls silent."""
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -86,7 +90,7 @@ def _run_child(
                 raise BatchOpfError(f"a worker cannot start a child process:\n{last_output(output)}")
             while (row := _next_message(inbox, timeout)) != _ENDED:
                 if row == _BUSY:
-                    report("")
+                    on_progress()
                 else:
                     keep(row)
             return child.wait()

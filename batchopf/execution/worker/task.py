@@ -57,7 +57,9 @@ def solve_chunk(ticket: Ticket, start: int, failed_only: bool, isolated: bool) -
     failed_only = stored is not None
     ids = _failed_ids(store, start) if failed_only else store.manifest.chunk(start)
     if isolated:
-        rows = solve_isolated(store, ids, ticket.scenario_timeout, partial(_report, ticket))
+        rows = solve_isolated(
+            store, ids, ticket.scenario_timeout, partial(_report, ticket), partial(_report_progress, ticket)
+        )
     else:
         rows = _solve_watched(state, ids)
     tables = state.tabulator.tables(rows)
@@ -70,8 +72,12 @@ def solve_chunk(ticket: Ticket, start: int, failed_only: bool, isolated: bool) -
 
 
 def _report(ticket: Ticket, note: str) -> None:
-    """An empty note says only that a long chunk is still advancing."""
     get_worker().log_event(ticket.topic, {"note": note})
+
+
+def _report_progress(ticket: Ticket) -> None:
+    """So that a long chunk is not taken for a stall."""
+    get_worker().log_event(ticket.topic, {"progress": True})
 
 
 def _solve_watched(state: _WorkerState, ids: Sequence[int]) -> list[Solved]:
@@ -94,7 +100,7 @@ def _solve_watched(state: _WorkerState, ids: Sequence[int]) -> list[Solved]:
         thread.join(timeout / ticks)
         idle_ticks = idle_ticks + 1 if state.sweeper.progress == before else 0
         if thread.is_alive() and not idle_ticks:
-            _report(state.ticket, "")
+            _report_progress(state.ticket)
     if errors:
         raise errors[0]
     if thread.is_alive():

@@ -153,7 +153,7 @@ class Flows:
         is_dark = np.zeros(self.solutions.vm.shape, bool)
         for row, buses in self.dark.items():
             is_dark[row] = buses
-        return self._listed(is_dark, np.zeros((1, is_dark.shape[1])))
+        return self._listed(is_dark, np.zeros(is_dark[:1].shape))
 
     @property
     def relief_mw(self) -> Floats:
@@ -162,7 +162,7 @@ class Flows:
     def shortfalls(self) -> Listed[Violations]:
         """The relief, with what was cut off and what stays shed."""
         topology, shed = self.posed.topology, self.posed.before.shed
-        is_short = ~topology.bus_live | self.posed.by_row(shed > 0) if shed.any() else ~topology.bus_live
+        is_short = ~topology.bus_live | (self.posed.by_row(shed) > 0) if shed.any() else ~topology.bus_live
         return self._listed(topology.bus_on & is_short, np.atleast_2d(shed))
 
     def _listed(self, is_listed: Bools, shed_before: Floats) -> Listed[Violations]:

@@ -90,7 +90,8 @@ def _bindings(trial: Trial, case: Case) -> tuple[Ints, Bindings]:
 
 
 def _violations(trial: Trial, case: Case) -> tuple[Ints, Violations]:
-    limits, reliefs = trial.screen.exceeded(), trial.screen.reliefs
+    limits = trial.screen.exceeded()
+    reliefs = {position: collapse.listed for position, collapse in trial.screen.collapses.items()}
     none = np.zeros(len(limits.kind))
     figures = limits.excess, none, none, limits.value, limits.limit, np.full(len(none), NO_CAUSE)
     parts = [Violations(limits.kind, limits.elements(case), *figures)]

@@ -7,6 +7,7 @@ the corner is needed to stop on it, so an excess is priced by the highest of its
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -84,7 +85,7 @@ class Bundle:
             self.margins[limit] = min(self.margins.get(limit, 0.0) + size, _WIDEST_MARGIN)
 
     def renew(self, screen: Screen, centre: Floats, given_up: Ints) -> None:
-        self._rescues |= screen.rescues
+        self._rescues |= {at: each.rescue for at, each in screen.collapses.items() if each.has_margin}
         earlier = {
             int(group.members.key[0]): group
             for group in self.groups
@@ -181,6 +182,7 @@ class Bundle:
             for cut in earlier[key].cuts
             if cut.idle < _LONGEST_IDLE
         ]
+        highest = cache(lambda key: self._highest_value(earlier[key], screen))
         for cut, key, listed in sorted(cuts, key=lambda each: (each[0].idle, -each[0].price)):
             value, old = cut.at(centre), earlier[key]
             is_collapse = old.members.limits.kind[0] == COLLAPSE
@@ -199,7 +201,7 @@ class Bundle:
                     continue
                 value = first.value - abs(first.value - value)  # it may never rise above the truth
             else:
-                value = self._with_room(old, value, screen)
+                value = min(value, highest(key))
                 if key not in fresh:
                     fresh[key] = Group(old.members, True, old.steps, old.rises, old.margin)
                     self.groups.append(fresh[key])
@@ -208,14 +210,14 @@ class Bundle:
         for key in fresh.keys() & earlier.keys():
             fresh[key].idle = earlier[key].idle
 
-    def _with_room(self, old: Group, value: float, screen: Screen) -> float:
-        """An earlier cut's value, for a limit that is no longer near.
+    def _highest_value(self, old: Group, screen: Screen) -> float:
+        """That earlier cuts may have, for a limit that is no longer near.
 
         A cut from deep in a collapse can ask for far too much, so what is left over is measured.
         """
         if old.members.limits.kind[0] != COLLAPSE:
-            return min(value, -0.5 * NEAR)
-        contingency, value = int(old.members.contingency[0]), min(value, old.steps[0])
+            return -0.5 * NEAR
+        contingency = int(old.members.contingency[0])
         if contingency not in self._rescues or not old.price:
-            return value
-        return min(value, -min(screen.margin(old.members, self._rescues[contingency]), _AMPLE_MARGIN))
+            return float(old.steps[0])
+        return min(old.steps[0], -min(screen.margin(old.members, self._rescues[contingency]), _AMPLE_MARGIN))

@@ -153,4 +153,8 @@ class Search:
         penalty = self._tariff.cost(excesses) / np.where(
             is_hard, self._tariff.urgency[excesses.contingency], 1.0
         )
-        return len(trial.screen.reliefs), len(np.unique(broken.contingency)), trial.objective + penalty.sum()
+        return (
+            len(trial.screen.collapses),
+            len(np.unique(broken.contingency)),
+            trial.objective + penalty.sum(),
+        )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,12 +21,17 @@ AFFORDABLE = 6_000_000
 _V_MIN, _V_MAX = KIND_CODES["v_min"], KIND_CODES["v_max"]
 
 
+class Collapse(NamedTuple):
+    listed: Violations  # as the contingency's own row has its relief
+    rescue: Floats | None  # in p.u. by kind and bus, if the voltages collapsed
+    has_margin: bool  # false if an island had no solution at all, and nothing else gave way
+
+
 class Screen:
     def __init__(self, dispatch: Dispatch, positions: Ints, earlier: Screen | None = None) -> None:
         """Contingencies of `earlier` that are not solved here are taken to have moved as the intact case."""
         self.dispatch, self.is_complete = dispatch, earlier is None
-        self.reliefs: dict[int, Violations] = {}  # of each collapse
-        self.rescues: dict[int, Floats | None] = {}  # likewise, in p.u.; None if only the units ran out
+        self.collapses: dict[int, Collapse] = {}
         self.kept: list[tuple[Ints, Flows]] = []
         self.has_flow = np.zeros(dispatch.variant.space.n_contingencies, bool)
         self._exceeded: list[Excesses] = []
@@ -82,10 +88,10 @@ class Screen:
         rows = np.flatnonzero(flows.is_collapsed)
         listed_rows, listed = flows.relief
         for row in rows.tolist():
-            if row in flows.rescues or row in flows.imbalances:
-                self.rescues[int(positions[row])] = flows.rescues.get(row)
-            self.reliefs[int(positions[row])] = Violations._make(
-                column[listed_rows == row] for column in listed
+            self.collapses[int(positions[row])] = Collapse(
+                Violations._make(column[listed_rows == row] for column in listed),
+                flows.rescues.get(row),
+                row in flows.rescues or row in flows.imbalances,
             )
         none, base = np.zeros(len(rows), np.int64), flows.posed.case.base_mva
         limits = Limits(

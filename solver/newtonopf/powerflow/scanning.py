@@ -30,7 +30,7 @@ def largest_products(table: Reals, factors: Reals) -> Reals:
 
 
 def _plain(array: Reals) -> Any:
-    return np.require(array, float, "CW")  # any other kind of array would be compiled for anew
+    return np.require(array, float, ("C", "W"))  # any other kind of array would be compiled for anew
 
 
 @entry_point

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -154,7 +155,7 @@ def _number_lane(network: Network, labels: Indices, energised: Flags, lane: int,
 
 
 @inlined
-def _set_island(work: Work, node: int, lane: int, number: int) -> None:
+def _set_island(work: Work, node: int, lane: int, number: Any) -> None:
     islands, slot = work.islands, work.nodes.slot
     if not slot[node]:
         slot[node], islands.numbers[islands.slots_used] = islands.slots_used, 1.0

@@ -113,7 +113,7 @@ def pose(
     q_min, q_max = (finite_q(by_source(*pair) / base) for pair in ((q_min, dc_min), (q_max, dc_max)))
     dc_p, size = np.hstack((-held.pf, held.pt)), np.atleast_2d(np.where(before.vm > 0, before.vm, 1.0))
     island = topology.island.astype(np.uint32)
-    island -= np.arange(0, island.size, island.shape[1], np.uint32)[:, None]
+    island -= np.arange(0, island.size, island.shape[1], dtype=np.uint32)[:, None]
     scenarios = Scenarios(
         **_statuses(topology),
         **_loads(case, before.shed),

@@ -7,7 +7,7 @@ LOWEST ?= .venv/lowest
 # Every timing is of one thread.
 MEASURE := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks
 
-.PHONY: demo test test-slow test-lowest check fuzz combinations pglib stress stress-quick stress-powerflow bench bench-paper bench-scale bench-secure bench-year bench-capacity compare-batches
+.PHONY: demo test test-slow test-lowest check fuzz combinations pglib stress stress-quick stress-powerflow bench bench-paper bench-scale bench-secure bench-secure-floor bench-year bench-capacity compare-batches
 
 .venv/.demo: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
@@ -78,6 +78,9 @@ bench-capacity: .venv/.dev
 
 bench-secure: .venv/.dev
 	$(MEASURE).competition $(GO) $(SCORER) $(NETWORKS)
+
+bench-secure-floor: .venv/.dev
+	$(MEASURE).competition_floor $(INSTANCE) $(SCORER) $(OPTIONS)
 
 bench-year: .venv/.dev
 	$(MEASURE).year $(DATA)

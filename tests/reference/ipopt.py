@@ -171,9 +171,16 @@ class IpoptOpf:
                     value * output[row] ** power for power, value in enumerate(curve.coefficients)
                 )
         owners = sorted({piece[0] for piece in self.pieces})
-        above = dict(zip(owners, ca.vertsplit(self._variable("epigraph", len(owners))), strict=False))
-        self.constraints["pieces"] = ca.vertcat(
-            *(above[row] - running[row] * (y0 + slope * (p[row] - x0)) for row, x0, y0, slope in self.pieces)
+        scale = 1e3  # $/h, so that these unknowns and rows are about as large as the others
+        above = dict(zip(owners, ca.vertsplit(scale * self._variable("epigraph", len(owners))), strict=False))
+        self.constraints["pieces"] = (
+            ca.vertcat(
+                *(
+                    above[row] - running[row] * (y0 + slope * (p[row] - x0))
+                    for row, x0, y0, slope in self.pieces
+                )
+            )
+            / scale
         )
         return total + sum(above.values())
 

@@ -15,7 +15,7 @@ class Optimum(NamedTuple):
     price_p: np.ndarray
 
 
-class _Program:
+class Program:
     def __init__(self):
         self.variables, self.constraints = [], []
 
@@ -27,6 +27,30 @@ class _Program:
     def keep(self, rows, lower, upper):
         self.constraints.append((rows, *(np.broadcast_to(side, rows.shape[0]) for side in (lower, upper))))
 
+    def guess_of(self, symbol):
+        return next(guess for own, _, _, guess in self.variables if own is symbol)
+
+    def solver(self, objective, options, **parameter):
+        """Ipopt, and the arguments to call it with."""
+        symbols, lbx, ubx, x0 = zip(*self.variables, strict=True)
+        rows, lbg, ubg = zip(*self.constraints, strict=True)
+        nlp = {"x": ca.vertcat(*symbols), "f": objective, "g": ca.vertcat(*rows), **parameter}
+        arguments = {"x0": x0, "lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg}
+        solver = ca.nlpsol("scopf", "ipopt", nlp, {"ipopt": options, "print_time": False})
+        return solver, {name: np.concatenate(parts) for name, parts in arguments.items()}
+
+    def solve(self, objective, options):
+        """The least objective. Its solution becomes the guess."""
+        solver, arguments = self.solver(objective, options)
+        found = solver(**arguments)
+        assert solver.stats()["success"], solver.stats()["return_status"]
+        guesses = [guess for *_, guess in self.variables]
+        for guess, values in zip(
+            guesses, np.split(np.ravel(found["x"]), np.cumsum(list(map(len, guesses)))), strict=False
+        ):
+            guess[:] = values
+        return float(found["f"])
+
 
 def whole_scopf(case, branches=(), generators=(), voltage=None, rating=None, steps=None, taps=(), shunts=()):
     """`branches` and `generators` are 1-based rows that go out one at a time. Units respond by Pmax.
@@ -34,7 +58,7 @@ def whole_scopf(case, branches=(), generators=(), voltage=None, rating=None, ste
     `voltage` and `rating` hold after an outage. `steps` of (MVA, $/h for each) make that rating soft.
     `taps` and `shunts` map 0-based rows to ranges.
     """
-    program, base, buses, units, lines = _Program(), case.base_mva, case.buses, case.generators, case.branches
+    program, base, buses, units, lines = Program(), case.base_mva, case.buses, case.generators, case.branches
     at, slack = case.bus_rows(units.bus), ca.SX.sym("slack")
     tap, shunt = ca.SX(ca.DM(lines.tap)), ca.SX(ca.DM(buses.bs / base))
     for row, (lower, upper) in dict(taps).items():
@@ -116,15 +140,11 @@ def _rate(program, flows, rating, steps, base):
 
 
 def _solve(program, objective, slack):
-    symbols, lbx, ubx, x0 = zip(*program.variables, strict=True)
-    rows, lbg, ubg = zip(*program.constraints, strict=True)
-    nlp = {"x": ca.vertcat(*symbols), "p": slack, "f": objective, "g": ca.vertcat(*rows)}
     options = {"print_level": 0, "sb": "yes", "tol": 1e-8, "max_iter": 1000, "mu_strategy": "adaptive"}
-    solver = ca.nlpsol("scopf", "ipopt", nlp, {"ipopt": options, "print_time": False})
-    bounds = dict(zip(("lbx", "ubx", "lbg", "ubg"), map(np.concatenate, (lbx, ubx, lbg, ubg)), strict=True))
-    found = {"x": np.concatenate(x0)}
+    solver, arguments = program.solver(objective, options, p=slack)
     for allowed in (1e-2, 1e-4, 1e-6, 1e-8):
-        found = solver(x0=found["x"], p=allowed, **bounds)
+        found = solver(p=allowed, **arguments)
+        arguments["x0"] = found["x"]
     assert solver.stats()["success"], solver.stats()["return_status"]
     return found
 

@@ -74,7 +74,7 @@ class Flows:
     def margin(self, row: int, relief: Floats) -> float:
         """The p.u. between a solved row and the collapse for which this was once the relief."""
         rescue = Rescue(
-            self.solver.engine_for(self.posed), self.posed.scenarios.take([row]), True, lambda: None
+            self.solver.engine_for(self.posed), self.posed.scenarios.take([row]), lambda: True, lambda: None
         )
         with np.errstate(all="ignore"):  # trials that diverge hold anything
             return rescue.margin(self.solutions.take([row]), relief)

@@ -13,16 +13,14 @@ import numpy as np
 from numba.np.numpy_support import as_dtype
 
 from newtonopf.jit.structs import (
+    Flags,
     FlagTable,
     Floats,
     IndexTable,
     Indices,
     Ints,
     LaneArray,
-    LaneTable,
     ShortLaneArray,
-    ShortLaneTable,
-    ShortTable,
     Struct,
     Table,
 )
@@ -39,22 +37,27 @@ P_SHORT, P_COLUMN, Q_SHORT, Q_COLUMN = range(4)
 
 
 class Network(Struct):
-    """The Jacobian has 2x2 blocks. Each node's row is stored in one piece: its diagonal block, its right-hand
-    sides, and then for each entry of the pattern the block above the diagonal and its mirror image below."""
+    """An entry of the Jacobian's pattern is a 2x2 block above the diagonal, with its mirror image."""
 
     row_start: Indices
     column: Indices
-    diagonal: Indices  # the block at which each node's row is stored
-    column_diagonal: Indices  # the same, for each entry's column
-    updated: Indices  # the blocks above the diagonal that the elimination changes, in its order
+    above_start: Indices  # this and the next two: the entries again, by columns
+    above_row: Indices
+    above_entry: Indices
+    product_start: Indices  # by entry: the pairs of an earlier row's entries whose product changes it
+    in_row: Indices  # of each pair, the one whose column is that entry's row
+    in_column: Indices
+    flows_at: Indices  # by entry: itself, or if it has no edge, one past the last, which stays zero
+    depth: Indices  # in the elimination tree
     node: Indices  # of each bus
     bus: Indices
     edge: Indices  # of each branch
     branch: Indices
     edge_start: Indices  # an edge belongs to the earlier of its nodes, its near end
     far_node: Indices
-    far_diagonal: Indices
-    edge_block: Indices  # above the diagonal
+    far_depth: Indices
+    edge_entry: Indices
+    is_parallel: Flags  # to the edge before it
     admittance: Table  # real and imaginary parts: near and near, near and far, far and near, far and far
     shunt: Table  # real and imaginary parts
     by_current: Floats  # 1 for an edge whose flow is measured over its voltage, and otherwise 0
@@ -204,30 +207,26 @@ class Work(Struct):
     islands: IslandLanes
     closed: Indices  # by branch: a bit for each lane
     bits: LaneArray  # each such number, as lanes
-    sums: LaneArray  # the P and Q of the nodes under way, stacked as their rows are; zero between passes
+    sums: LaneArray  # four for each depth, of the nodes under way; zero between passes
     largest_flow: LaneArray
     ending: LaneArray  # the mismatch, the iterations and the orientation
     picked: LaneArray  # room for two numbers
 
 
 class DoubleFactors(Struct):
-    admittance: Table  # this and the next two are copies of those in `Network` and `Work`
-    shunt: Table
-    bits: LaneArray
-    blocks: LaneArray  # four numbers for each, by rows; zero between solves
-    upper: LaneTable  # the factor that back substitution needs
-    vectors: LaneArray
+    """Four numbers for each block, by rows. They take the place of the Jacobian's own terms."""
+
+    vectors: LaneArray  # by node; before that, its diagonal block
+    upper: LaneArray  # by entry; before that, the mutual parts of its edges' flows
+    lower: LaneArray
 
 
 class SingleFactors(Struct):
     """Twice as quick. Mismatches are always in double precision, so the rounding only slows convergence."""
 
-    admittance: ShortTable
-    shunt: ShortTable
-    bits: ShortLaneArray
-    blocks: ShortLaneArray
-    upper: ShortLaneTable
     vectors: ShortLaneArray
+    upper: ShortLaneArray
+    lower: ShortLaneArray
 
 
 Factors = DoubleFactors | SingleFactors

@@ -23,7 +23,7 @@ from newtonopf.powerflow.data import (
     SourceLanes,
     Work,
 )
-from newtonopf.powerflow.layout import Rows, lay_out, stack_size
+from newtonopf.powerflow.layout import Rows, lay_out
 from newtonopf.powerflow.newton import solve_or_differentiate, solve_quickly
 from newtonopf.powerflow.scanning import SCANS
 from newtonopf.powerflow.scenarios import Admittances, Reals, Scenarios, Solutions, Voltages
@@ -58,11 +58,12 @@ class Engine:
             ),
             **zeros(len(from_bus), "closed largest_flow"),
             **zeros(2**WIDTH, "bits"),
-            **zeros(stack_size(network), "sums"),
+            **zeros(4 * (int(network.depth.max()) + 1), "sums"),
             **zeros(3, "ending picked"),
         )
         self._work.bits[:] = np.arange(2**WIDTH)[:, None] >> np.arange(WIDTH) & 1
-        self._single, self._double = self._factors(SingleFactors), self._factors(DoubleFactors)
+        factors = zeros(4 * buses, "vectors") | zeros(4 * (len(network.column) + 1), "upper lower")
+        self._single, self._double = SingleFactors(**factors), DoubleFactors(**factors)
         self._given, self._found = _blank(Given, 0, 0), _blank(Found, 0, 0)
         self._slopes, self._no_slopes = _blank(Slopes, 0, 0), _blank(Slopes, 0, 0)
 
@@ -73,8 +74,6 @@ class Engine:
             is_turned[:, None], of_branches[:, ::-1], of_branches
         )
         network.shunt.view(complex)[network.node, 0] = admittances.shunts
-        for factors in (self._single, self._double):
-            factors.admittance[:], factors.shunt[:] = network.admittance, network.shunt
         self._suits_single = np.abs(of_branches).max(initial=0.0) <= _STRONGEST_IN_SINGLE
         network.by_current[network.edge], network.reactive_weight = (
             admittances.by_current,
@@ -120,19 +119,6 @@ class Engine:
                 self._network, self._given, self._work, self._double, self._found, self._slopes
             )
         return by_p, by_q, by_set_point
-
-    def _factors(self, kind: type[Struct]) -> Any:
-        network = self._network
-        factors: Any = kind(
-            admittance=network.admittance,
-            shunt=network.shunt,
-            **zeros(2**WIDTH, "bits"),
-            **zeros(4 * stack_size(network), "blocks"),
-            **zeros((len(network.column), 4), "upper"),
-            **zeros(4 * self.buses, "vectors"),
-        )
-        factors.bits[:] = self._work.bits
-        return factors
 
     def _give(
         self, scenarios: Scenarios, count: int, start: Voltages, iterations: int, setbacks: int

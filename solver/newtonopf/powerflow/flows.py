@@ -7,7 +7,8 @@ from typing import Any
 
 from newtonopf.jit.compilation import inlined, kernel
 from newtonopf.jit.vectors import Lanes, in_every_lane, where
-from newtonopf.powerflow.data import Network, Work
+from newtonopf.powerflow.blocks import get, plus, put
+from newtonopf.powerflow.data import Factors, Network, Work
 from newtonopf.powerflow.prefetching import AHEAD, prefetch
 from newtonopf.sparse.indexing import signed
 
@@ -54,60 +55,58 @@ def squared_voltage(work: Work, node: int) -> Lanes:
 
 
 @inlined
-def prefetch_node(work: Work, node: int) -> None:
-    prefetch(work.nodes.real, node, 1)
-    prefetch(work.nodes.imaginary, node, 1)
-    prefetch(work.nodes.p_short, node, 1)
-    prefetch(work.nodes.q_short, node, 1)
-
-
-@inlined
 def island_of(work: Work, node: int) -> Lanes:
     return work.islands.numbers[work.nodes.slot[node]]
 
 
 @inlined
-def edge_flows(y: Any, closed: Lanes, near: Phasor, far: Phasor) -> tuple[Powers, Powers]:
-    """The parts that are in the square of that end's voltage, and those in the product of both."""
-    at_near, at_far = closed * squared(near), closed * squared(far)
+def _edge_flows(network: Network, work: Work, near: Phasor, edge: int) -> tuple[Powers, Powers]:
+    """The whole of each, and its mutual part: that in the product of both voltages."""
+    closed, far = work.bits[work.closed[network.branch[edge]]], voltage(work, signed(network.far_node[edge]))
+    y, at_near, at_far = network.admittance[edge], closed * squared(near), closed * squared(far)
+    prefetch(network.admittance, edge + AHEAD, 8)
     cos = closed * (near[0] * far[0] + near[1] * far[1])
     sin = closed * (near[1] * far[0] - near[0] * far[1])
-    own = at_near * y[0], -at_near * y[1], at_far * y[6], -at_far * y[7]
-    return own, (
-        y[2] * cos + y[3] * sin,
-        y[2] * sin - y[3] * cos,
-        y[4] * cos - y[5] * sin,
-        -sin * y[4] - y[5] * cos,
-    )
+    p, q = y[2] * cos + y[3] * sin, y[2] * sin - y[3] * cos
+    far_p, far_q = y[4] * cos - y[5] * sin, -sin * y[4] - y[5] * cos
+    whole = p + at_near * y[0], q - at_near * y[1], far_p + at_far * y[6], far_q - at_far * y[7]
+    return whole, (p, q, far_p, far_q)
 
 
 @inlined
-def _powers(network: Network, work: Work, near: Phasor, edge: int) -> Powers:
-    closed, far = work.bits[work.closed[network.branch[edge]]], voltage(work, signed(network.far_node[edge]))
-    prefetch(network.admittance, edge + AHEAD, 8)
-    own, mutual = edge_flows(network.admittance[edge], closed, near, far)
-    return own[0] + mutual[0], own[1] + mutual[1], own[2] + mutual[2], own[3] + mutual[3]
+def _prefetch_node(work: Work, factors: Factors, node: int) -> None:
+    prefetch(work.nodes.real, node, 1)
+    prefetch(work.nodes.imaginary, node, 1)
+    prefetch(work.nodes.p_demand, node, 1)
+    prefetch(work.nodes.q_demand, node, 1)
+    prefetch(work.nodes.p_short, node, 1)
+    prefetch(work.nodes.q_short, node, 1)
+    prefetch(factors.vectors, 4 * node, 4)
 
 
 @kernel
-def add_up_flows(network: Network, work: Work) -> None:
-    """Leave what each node lacks, before the sources give anything."""
-    nodes, sums = work.nodes, work.sums
+def add_up_flows(network: Network, work: Work, factors: Factors) -> None:
+    """Leave what each node lacks before the sources give anything, and the terms of the Jacobian."""
+    nodes, sums, zero = work.nodes, work.sums, in_every_lane(0.0)
     for node in range(len(network.bus)):
-        near, own = voltage(work, node), signed(network.diagonal[node])
-        prefetch_node(work, node + AHEAD)
-        prefetch(nodes.p_demand, node + AHEAD, 1)
-        prefetch(nodes.q_demand, node + AHEAD, 1)
-        p = nodes.p_demand[node] + squared(near) * network.shunt[node, 0]
-        q = nodes.q_demand[node] - squared(near) * network.shunt[node, 1]
+        _prefetch_node(work, factors, node + AHEAD)
+        near, depth = voltage(work, node), signed(network.depth[node])
+        p, q, mutual_p, mutual_q = get(sums, depth)
+        put(sums, depth, (zero, zero, zero, zero))
+        p, q = p + squared(near) * network.shunt[node, 0], q - squared(near) * network.shunt[node, 1]
+        of_entry = zero, zero, zero, zero
         for edge in range(signed(network.edge_start[node]), signed(network.edge_start[node + 1])):
-            powers, far = _powers(network, work, near, edge), signed(network.far_diagonal[edge])
-            p, q = p + powers[0], q + powers[1]
-            sums[far], sums[far + 1] = sums[far] + powers[2], sums[far + 1] + powers[3]
+            whole, mutual = _edge_flows(network, work, near, edge)
+            far, entry = signed(network.far_depth[edge]), signed(network.edge_entry[edge])
+            p, q, mutual_p, mutual_q = p + whole[0], q + whole[1], mutual_p + mutual[0], mutual_q + mutual[1]
+            put(sums, far, plus(get(sums, far), whole[2:] + mutual[2:]))
+            of_entry = plus(of_entry, mutual) if network.is_parallel[edge] else mutual
+            put(factors.upper, entry, of_entry)
+            prefetch(factors.upper, 4 * (entry + 2 * AHEAD), 4)
         is_live = island_of(work, node)
-        nodes.p_short[node] = where(is_live, p + sums[own], 0.0)
-        nodes.q_short[node] = where(is_live, q + sums[own + 1], 0.0)
-        sums[own] = sums[own + 1] = 0.0
+        nodes.p_short[node] = where(is_live, p + nodes.p_demand[node], 0.0)
+        nodes.q_short[node] = where(is_live, q + nodes.q_demand[node], 0.0)
+        put(factors.vectors, node, (-mutual_q, 2 * p - mutual_p, mutual_p, 2 * q - mutual_q))
 
 
 @kernel
@@ -115,7 +114,7 @@ def measure_flows(network: Network, work: Work) -> None:
     for node in range(len(network.bus)):
         near = voltage(work, node)
         for edge in range(signed(network.edge_start[node]), signed(network.edge_start[node + 1])):
-            p, q, far_p, far_q = _powers(network, work, near, edge)
+            p, q, far_p, far_q = _edge_flows(network, work, near, edge)[0]
             at_near = p * p + network.reactive_weight * q * q
             at_far = far_p * far_p + network.reactive_weight * far_q * far_q
             if network.by_current[edge]:

@@ -1,7 +1,7 @@
-"""The order of a network's nodes and edges, and where each block of the Jacobian is kept.
+"""The order of a network's nodes and edges, and the steps that factorise its Jacobian.
 
 Eight Jacobians of a large network do not fit in a processor's cache. But in a postorder of the
-elimination tree, only the rows of a node's ancestors are under way, so the rows can share a short stack.
+elimination tree, what a node needs has mostly just been worked out.
 """
 
 from __future__ import annotations
@@ -18,36 +18,44 @@ Rows = NDArray[np.int64]
 def lay_out(buses: int, from_bus: Rows, to_bus: Rows, source_bus: Rows) -> Network:
     """With no admittances yet."""
     node, starts, column = _postordered(buses, np.column_stack((from_bus, to_bus)))
-    lengths, diagonal = np.diff(starts), [0] * buses
+    lengths, depth = np.diff(starts), np.zeros(buses, np.int64)
     for row in np.flatnonzero(lengths)[::-1].tolist():
-        parent = column[starts[row]]
-        diagonal[row] = diagonal[parent] + 2 + 2 * lengths[parent]
-    keys = np.arange(buses).repeat(lengths) * buses + column
+        depth[row] = depth[column[starts[row]]] + 1
+    rows, by_column = np.arange(buses).repeat(lengths), np.argsort(column, kind="stable")
 
-    def blocks(rows: Rows, columns: Rows) -> Rows:
-        """Above the diagonal."""
-        entries = np.searchsorted(keys, rows * buses + columns) - starts[rows]
-        return np.array(diagonal)[rows] + 2 * entries + 2
+    def entries(near: Rows, far: Rows) -> Rows:
+        return np.searchsorted(rows * buses + column, near * buses + far)
 
+    in_row, in_column = _pairs(starts)
+    changed = entries(column[in_row], column[in_column])
+    by_changed = np.argsort(changed, kind="stable")
     near, far = np.sort((node[from_bus], node[to_bus]), axis=0)
-    branch, bus = np.argsort(near, kind="stable"), np.argsort(node)
+    branch, bus = np.lexsort((far, near)), np.argsort(node)
+    edge_entry, flows_at = entries(near[branch], far[branch]), np.full(len(column), len(column))
+    flows_at[edge_entry] = edge_entry
     plant_node, source_plant = np.unique(node[source_bus], return_inverse=True)
     node_plant = np.full(buses, -1)
     node_plant[plant_node] = np.arange(len(plant_node))
     return Network(
         row_start=starts,
         column=column,
-        diagonal=np.array(diagonal),
-        column_diagonal=np.array(diagonal)[column],
-        updated=blocks(*_products(starts, column)),
+        above_start=np.searchsorted(column[by_column], np.arange(buses + 1)),
+        above_row=rows[by_column],
+        above_entry=by_column,
+        product_start=np.searchsorted(changed[by_changed], np.arange(len(column) + 1)),
+        in_row=in_row[by_changed],
+        in_column=in_column[by_changed],
+        flows_at=flows_at,
+        depth=depth,
         node=node,
         bus=bus,
         edge=np.argsort(branch),
         branch=branch,
         edge_start=np.searchsorted(near[branch], np.arange(buses + 1)),
         far_node=far[branch],
-        far_diagonal=np.array(diagonal)[far[branch]],
-        edge_block=blocks(near[branch], far[branch]),
+        far_depth=depth[far[branch]],
+        edge_entry=edge_entry,
+        is_parallel=np.diff(edge_entry, prepend=-1) == 0,
         admittance=np.zeros((len(branch), 8)),
         by_current=np.zeros(len(branch)),
         reactive_weight=1.0,
@@ -58,11 +66,6 @@ def lay_out(buses: int, from_bus: Rows, to_bus: Rows, source_bus: Rows) -> Netwo
         plant_bus=bus[plant_node],
         node_plant=node_plant,
     )
-
-
-def stack_size(network: Network) -> int:
-    """In blocks."""
-    return int((network.diagonal + 2 + 2 * np.diff(network.row_start)).max())
 
 
 def _postordered(buses: int, ends: Rows) -> tuple[Rows, Rows, Rows]:
@@ -83,10 +86,10 @@ def _postordered(buses: int, ends: Rows) -> tuple[Rows, Rows, Rows]:
     return renamed[place], np.searchsorted(rows, np.arange(buses + 1)), columns
 
 
-def _products(starts: Rows, column: Rows) -> tuple[Rows, Rows]:
-    """Each entry's column, paired with that of each later entry in its row. Each row goes backwards."""
-    lengths = np.diff(starts)
-    later = np.arange(len(column)) - starts[:-1].repeat(lengths)
-    entries = starts[1:].repeat(lengths) - later - 1
-    others = np.arange(later.sum()) + (entries + 1 - np.cumsum(later) + later).repeat(later)
-    return column[entries].repeat(later), column[others]
+def _pairs(starts: Rows) -> tuple[Rows, Rows]:
+    """Each entry, with each later one in its row."""
+    entries = np.arange(starts[-1])
+    later = starts[1:].repeat(np.diff(starts)) - entries - 1
+    return entries.repeat(later), np.arange(later.sum()) + (entries + 1 - np.cumsum(later) + later).repeat(
+        later
+    )

@@ -78,7 +78,7 @@ def _iterate(network: Network, given: Given, work: Work, factors: Factors) -> No
     is_active, last, setbacks = in_every_lane(1.0), in_every_lane(math.inf), in_every_lane(0.0)
     work.ending[1] = 0.0
     for iteration in range(given.most_iterations + 1):
-        add_up_flows(network, work)
+        add_up_flows(network, work, factors)
         balance(network, work)
         supply_reactive_power(network, work, 1.0)
         mismatch = largest_mismatch(network, work)

@@ -30,7 +30,7 @@ def differentiate(network: Network, work: Work, factors: DoubleFactors, first: i
     """The multiple of the second right-hand side makes the effect of each island's delta zero."""
     nodes, plants, vectors, islands = work.nodes, work.plants, factors.vectors, work.islands
     by_p, by_q = nodes.first_spare, nodes.second_spare
-    add_up_flows(network, work)
+    add_up_flows(network, work, factors)
     balance(network, work)
     gather(slopes.by_angle, first, network.node, nodes.p_short)
     gather(slopes.by_voltage, first, network.node, nodes.q_short)

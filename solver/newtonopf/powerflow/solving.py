@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -87,6 +88,9 @@ class Search:
             may_be[rest] = before.orientation < 0
         return may_be
 
+    def _island_may_be_turned(self, island: Scenarios) -> bool:
+        return bool(self._may_be_turned(island, 1)[0])
+
     def _island_by_island(self, scenario: Scenarios) -> tuple[Solutions, Reals]:
         """So that one island's trouble costs the others nothing."""
         whole, relief = self.engine.blank(1), np.zeros((KINDS_OF_RELIEF, self.engine.buses))
@@ -94,7 +98,9 @@ class Search:
         for island in islands:
             found = self._newton(island, 1, self.origin) if len(islands) > 1 else None
             if found is None or self._is_doubtful(island, found)[0]:
-                rescue = Rescue(self.engine, island, bool(self._may_be_turned(island, 1)[0]), self.tick)
+                rescue = Rescue(
+                    self.engine, island, cache(partial(self._island_may_be_turned, island)), self.tick
+                )
                 point = rescue.solve(self.origin, self.effort == "shedding")
                 whole.iterations[:] += rescue.iterations
                 if point is None:

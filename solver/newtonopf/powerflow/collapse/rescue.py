@@ -54,7 +54,7 @@ class Point(NamedTuple):
 
 class Rescue:
     def __init__(
-        self, engine: Engine, scenario: Scenarios, may_be_turned: bool, tick: Callable[[], None]
+        self, engine: Engine, scenario: Scenarios, may_be_turned: Callable[[], bool], tick: Callable[[], None]
     ) -> None:
         """Of one island. Unless it `may_be_turned`, a negative orientation marks a low-voltage solution."""
         self._engine, self._scenario, self._may_be_turned, self._tick = engine, scenario, may_be_turned, tick
@@ -88,7 +88,10 @@ class Rescue:
         return None
 
     def _is_sound(self, found: Solutions) -> Mask:
-        return found.is_solved & ((found.orientation > 0) | self._may_be_turned)
+        is_turned = found.is_solved & ~(found.orientation > 0)
+        return (
+            found.is_solved & ~is_turned if is_turned.any() and not self._may_be_turned() else found.is_solved
+        )
 
     def _reach(self, point: Point, relief: Reals, tries: int) -> Point | None:
         """Head for this relief with no easing, and add to it whatever each edge on the way asks for."""

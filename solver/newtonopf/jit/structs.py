@@ -33,7 +33,6 @@ from newtonopf.jit.vectors import LANES, SHORT_LANES, WIDTH
 
 Floats = Annotated[NDArray[np.float64], ForwardArray(types.float64, 1)]
 Table = Annotated[NDArray[np.float64], ForwardArray(types.float64, 2)]
-ShortTable = Annotated[NDArray[np.float32], ForwardArray(types.float32, 2)]
 Ints = Annotated[NDArray[np.integer[Any]], ForwardArray(types.int32, 1)]  # -1 stands for none
 Indices = Annotated[
     NDArray[np.integer[Any]], ForwardArray(types.uint32, 1)

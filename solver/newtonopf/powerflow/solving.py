@@ -37,7 +37,7 @@ class Search:
     ) -> tuple[Solutions, dict[int, Reals]]:
         """The solutions, and the relief of the rows that needed some.
 
-        Newton's method is tried from the start, then from the origin, and then continuation.
+        Newton's method is tried from the start, then from the origin as it is, and then continuation.
         With shedding every row has a solution, in which an island that nothing helped has no voltage.
         """
         # An outage mostly calls for more MVAr, so it saves steps to guess that units at Qmax stay there.
@@ -72,8 +72,8 @@ class Search:
         """Unsolved, or perhaps on the lower half of a PV curve."""
         least, is_doubtful = _SUSPECT_VOLTAGE * self.origin.vm, ~found.is_solved
         may_be_low = is_outside(found.vm, least.max(axis=0), np.inf) & scenarios.energised
-        if may_be_low.any():
-            is_doubtful |= (may_be_low & (found.vm < np.resize(least, found.vm.shape))).any(axis=1)
+        rows, buses = np.divmod(np.flatnonzero(may_be_low), found.vm.shape[1])
+        is_doubtful[rows[found.vm[rows, buses] < least[rows % len(least), buses]]] = True
         turned = np.flatnonzero(~is_doubtful & (found.orientation < 0))
         if len(turned):
             is_doubtful[turned] = ~self.take(turned)._may_be_turned(scenarios.take(turned), len(turned))

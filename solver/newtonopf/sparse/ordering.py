@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 
 from newtonopf.jit.structs import Indices, Struct
 
-Rank = Callable[
-    [list[set[int]], int], tuple[float, ...]
-]  # of a node, given all nodes' neighbours: lowest first
+# Of a node, given every node's neighbours. The lowest goes first.
+Rank = Callable[[list[set[int]], int], tuple[float, ...]]
 _MOST_COUNTED = 40  # neighbours, above which counting the fill would take longer than it saves
 
 

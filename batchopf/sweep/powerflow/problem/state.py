@@ -48,6 +48,7 @@ class State:
         return cls(case, topology, buses.vm, buses.va, units.pg, units.qg, details.dc_lines, *settings, shed)
 
     def take(self, rows: Ints) -> State:
+        """Of a batch whose scenarios take the points in turn."""
         if self.vm.ndim == 1:
             return self
         rows = rows % len(self.vm)

@@ -89,9 +89,9 @@ class Rescue:
 
     def _is_sound(self, found: Solutions) -> Mask:
         is_turned = found.is_solved & ~(found.orientation > 0)
-        return (
-            found.is_solved & ~is_turned if is_turned.any() and not self._may_be_turned() else found.is_solved
-        )
+        if is_turned.any() and self._may_be_turned():
+            return found.is_solved
+        return found.is_solved & ~is_turned
 
     def _reach(self, point: Point, relief: Reals, tries: int) -> Point | None:
         """Head for this relief with no easing, and add to it whatever each edge on the way asks for."""

@@ -49,7 +49,7 @@ class Network:
         size, turn = voltages.vm[rows, near], voltages.va[rows, near] - voltages.va[rows, far]
         product = size * voltages.vm[rows, far] * (np.cos(turn) + 1j * np.sin(turn))
         own, mutual = self._admittance[branches, 3 * end], self._admittance[branches, 1 + end]
-        return EndFlows(near, far, own.conj() * size**2, mutual.conj() * product)
+        return EndFlows(near, far, own.conj() * size**2, _times(mutual.conj(), product))
 
     def powers(self, voltages: Voltages, rows: Ints, branches: Ints) -> tuple[Phasors, Phasors]:
         """What enters at the from end and at the to end, likewise."""
@@ -57,12 +57,19 @@ class Network:
         at_near, at_far = voltages.vm[rows, near], voltages.vm[rows, far]
         turn, y = voltages.va[rows, near] - voltages.va[rows, far], self._admittance[branches].conj().T
         product = at_near * at_far * (np.cos(turn) + 1j * np.sin(turn))
-        return y[0] * at_near**2 + y[1] * product, y[3] * at_far**2 + y[2] * product.conj()
+        return y[0] * at_near**2 + _times(y[1], product), y[3] * at_far**2 + _times(y[2], product.conj())
 
     def measured(self, power: Phasors, branches: Ints, vm: Floats) -> Floats:
         """What a rating limits."""
         size = np.hypot(power.real, self.reactive_weight * power.imag)
         return size / np.where(self.by_current[branches], vm, 1.0)
+
+
+def _times(a: Phasors, b: Phasors) -> Phasors:
+    """The last digit of NumPy's own product depends on the size of the arrays, and so on the batch."""
+    product = np.empty(b.shape, complex)
+    product.real, product.imag = a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real
+    return product
 
 
 def _columns(case: Case) -> list[Floats]:

@@ -187,3 +187,16 @@ def test_a_case_without_costs_has_flows():
     _, outcomes = flows_of(ppc, {"branches": "all"})
     assert {outcome.status for outcome in outcomes} == {"secure", "violated"}
     assert {outcome.cost for outcome in outcomes} == {None}
+
+
+@pytest.mark.parametrize("branches", [[], [[1, 1, 0, 0.1, 0, 0, 0, 0, 0, 0, 0, -360, 360]]])
+def test_one_bus_alone_shares_its_load_among_its_units(branches):
+    ppc = {
+        "version": "2",
+        "baseMVA": 100,
+        "bus": np.array([[1, 3, 50, 10, 0, 0, 1, 1, 0, 138, 1, 1.1, 0.9]]),
+        "gen": np.array([[1, 40, 0, 99, -99, 1.02, 100, 1, 100, 0]] * 2),
+        "branch": np.reshape(branches, (-1, 13)),
+    }
+    outputs = [outcome.details.generators.pg for outcome in flows_of(ppc, {"generators": "all"})[1]]
+    assert np.array(outputs) == pytest.approx(np.array([[25, 25], [0, 50], [50, 0]]))

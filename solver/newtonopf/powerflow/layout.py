@@ -31,8 +31,8 @@ def lay_out(buses: int, from_bus: Rows, to_bus: Rows, source_bus: Rows) -> Netwo
     by_changed = np.argsort(changed, kind="stable")
     near, far = np.sort((node[from_bus], node[to_bus]), axis=0)
     branch, bus = np.lexsort((far, near)), np.argsort(node)
-    edge_entry, flows_at = entries(near[branch], far[branch]), np.full(len(column), len(column))
-    flows_at[edge_entry] = edge_entry
+    edge_entry, own = entries(near[branch], far[branch]), np.arange(len(column))
+    flows_at = np.where(np.isin(own, edge_entry), own, len(column))
     plant_node, source_plant = np.unique(node[source_bus], return_inverse=True)
     node_plant = np.full(buses, -1)
     node_plant[plant_node] = np.arange(len(plant_node))

@@ -222,7 +222,7 @@ class DoubleFactors(Struct):
 
 
 class SingleFactors(Struct):
-    """Twice as quick. Mismatches are always in double precision, so the rounding only slows convergence."""
+    """Quicker. Mismatches are always in double precision, so the rounding only slows convergence."""
 
     vectors: ShortLaneArray
     upper: ShortLaneArray

@@ -142,10 +142,8 @@ def _merged(batches: list[Solved], owners: list[Ints], pieces: list[dict[str, np
     if (ids[1:] > ids[:-1]).all():
         columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
         return columns | {"scenario_id": ids.repeat(counts)}
-    order, starts = (
-        _id_order(ids),
-        np.empty_like(counts),
-    )  # scenarios are sorted, and their entries only follow
+    # Scenarios are sorted, and their many entries only follow.
+    order, starts = _id_order(ids), np.empty_like(counts)
     starts[order] = np.cumsum(counts[order]) - counts[order]
     places = np.split(ranges(starts, counts), np.cumsum([len(rows) for rows in owners[:-1]]))
     columns = {"scenario_id": ids[order].repeat(counts[order])}

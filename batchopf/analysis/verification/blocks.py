@@ -12,7 +12,7 @@ from batchopf.analysis.verification.origins.states import size_of
 from batchopf.analysis.verification.stages import Stages
 from batchopf.analysis.verification.stored_chunk import LISTS, has_rows
 from batchopf.cases.model import Bools, Ints
-from batchopf.study.batches import ContingencyBatches, rows_of_batch
+from batchopf.study.batches import ContingencyBatches, ranges, rows_of_batch
 from batchopf.study.space import ScenarioSpace
 
 _VALUES_PER_BLOCK = 40_000  # few enough for the processor's cache, enough to hide Python's overhead
@@ -93,7 +93,7 @@ def _take(rows: Columns, starts: Ints, counts: Ints) -> Columns:
     total = counts.sum()
     if starts[-1] + counts[-1] - starts[0] == total:
         return {name: column[starts[0] : starts[0] + total] for name, column in rows.items()}
-    entries = np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(total)
+    entries = ranges(starts, counts)
     return {name: column.take(entries) for name, column in rows.items()}
 
 

@@ -25,7 +25,7 @@ from batchopf.sweep.powerflow.problem.response import in_touched_areas, respondi
 from batchopf.sweep.powerflow.problem.state import State
 from newtonopf.jit.vectors import WIDTH
 from newtonopf.powerflow.engine import Engine
-from newtonopf.powerflow.scenarios import Solutions, Voltages
+from newtonopf.powerflow.scenarios import Voltages
 from newtonopf.powerflow.solving import Effort, Search
 
 _BUS_ROWS = 1_000_000  # scenarios times buses in a batch: enough to hide Python's share of the time
@@ -104,7 +104,7 @@ class FlowSolver:
             found, rescues = search.solve(
                 posed.scenarios, posed.count, start and start.where(start.vm > 0, posed.start)
             )
-            while (is_dark := _without_voltage(posed, found)).any():
+            while (is_dark := posed.topology.bus_live & (found.vm == 0) & found.is_solved[:, None]).any():
                 # The others are solved again, without the DC lines to those islands.
                 posed, rows = posed.without_supply(is_dark, self.wiring), np.flatnonzero(is_dark.any(axis=1))
                 again, reliefs = search.take(rows).solve(posed.scenarios.take(rows), len(rows), None)
@@ -128,8 +128,3 @@ class FlowSolver:
             self.engine.use(posed.network.admittances)
             self._written = posed.network
         return self.engine
-
-
-def _without_voltage(posed: Posed, found: Solutions) -> Bools:
-    is_dark = posed.topology.bus_live & (found.vm == 0)
-    return is_dark & found.is_solved[:, None] if is_dark.any() else is_dark

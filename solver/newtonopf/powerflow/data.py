@@ -65,7 +65,6 @@ class Network(Struct):
     sources: Indices  # 0, 1, 2 and so on
     source_plant: Indices
     plant_node: Indices
-    plant_bus: Indices
     node_plant: Ints
 
 

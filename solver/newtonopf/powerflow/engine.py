@@ -91,8 +91,7 @@ class Engine:
         keeps_q_max: bool = False,
     ) -> Solutions:
         found = self._solutions(count, np.empty)
-        self._give(scenarios, count, start, iterations, setbacks)
-        self._given.keeps_q_max = keeps_q_max
+        self._give(scenarios, count, start, iterations, setbacks, keeps_q_max)
         self._found.borrow(**found._asdict())
         arguments = self._network, self._given, self._work
         if self._suits_single:
@@ -111,7 +110,7 @@ class Engine:
         bus, and by each set-point. The responding units balance, and whatever is at a limit stays there."""
         by_p, by_q, by_set_point = np.empty((3, len(by_angle), self.buses))
         if len(by_angle):
-            self._give(scenarios, len(by_angle), solved, 0, 0)
+            self._give(scenarios, len(by_angle), solved, 0, 0, keeps_q_max=False)
             self._slopes.borrow(
                 by_angle=by_angle, by_voltage=by_voltage, by_p=by_p, by_q=by_q, by_set_point=by_set_point
             )
@@ -121,11 +120,17 @@ class Engine:
         return by_p, by_q, by_set_point
 
     def _give(
-        self, scenarios: Scenarios, count: int, start: Voltages, iterations: int, setbacks: int
+        self,
+        scenarios: Scenarios,
+        count: int,
+        start: Voltages,
+        iterations: int,
+        setbacks: int,
+        keeps_q_max: bool,
     ) -> None:
         given = self._given
         given.count, given.most_iterations, given.most_setbacks = count, iterations, setbacks
-        given.keeps_q_max = False
+        given.keeps_q_max = keeps_q_max
         given.borrow(**scenarios._asdict(), **start._asdict())
 
     def _solutions(self, count: int, new: Callable[..., Any]) -> Solutions:

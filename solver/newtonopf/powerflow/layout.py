@@ -63,7 +63,6 @@ def lay_out(buses: int, from_bus: Rows, to_bus: Rows, source_bus: Rows) -> Netwo
         sources=np.arange(len(source_bus)),
         source_plant=source_plant,
         plant_node=plant_node,
-        plant_bus=bus[plant_node],
         node_plant=node_plant,
     )
 
@@ -90,6 +89,5 @@ def _pairs(starts: Rows) -> tuple[Rows, Rows]:
     """Each entry, with each later one in its row."""
     entries = np.arange(starts[-1])
     later = starts[1:].repeat(np.diff(starts)) - entries - 1
-    return entries.repeat(later), np.arange(later.sum()) + (entries + 1 - np.cumsum(later) + later).repeat(
-        later
-    )
+    others = np.arange(later.sum()) + (entries + 1 - np.cumsum(later) + later).repeat(later)
+    return entries.repeat(later), others

@@ -12,10 +12,10 @@ import pandas as pd
 import pyarrow as pa
 
 from batchopf.analysis.reading.caveats import LEFT_OUT, caution, is_intact, is_thinned, warn_if_partial
-from batchopf.analysis.reading.lookup import as_list, check_columns, check_ids, fetch, naming_damage
+from batchopf.analysis.reading.lookup import as_list, check_columns, check_ids, fetch
 from batchopf.analysis.reading.streaming import with_usual_text
 from batchopf.errors import InputError
-from batchopf.store.parts import read_part
+from batchopf.store.rows import read_part, read_table
 from batchopf.store.schemas import SCHEMAS, SUMMARY_TABLES, offered_schema
 from batchopf.store.store import Store
 from batchopf.store.summaries import summarise
@@ -68,8 +68,7 @@ class Tables:
             rows = self._summary(table).select(names)
         elif scenarios is None:
             self._warn_if_thinned(table)
-            with naming_damage(self._store, table):
-                rows = self._store.dataset(table).to_table(names)
+            rows = read_table(self._store, table, names)
         else:
             ids = list(map(operator.index, as_list(scenarios)))
             check_ids(self._store, ids)

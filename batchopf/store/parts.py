@@ -1,4 +1,4 @@
-"""The Parquet files of one chunk: written, read back and checked.
+"""The Parquet files of one chunk: written and checked.
 
 The `scenarios` part goes last and carries a receipt in its footer, with the checksums of the other
 parts. It also holds its own checksum, taken while that field was still blank.
@@ -11,17 +11,16 @@ import io
 import time
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 from pydantic import BaseModel
 
-from batchopf.errors import BatchOpfError
 from batchopf.store.folder import Folder
-from batchopf.store.schemas import SCHEMAS, is_in_format, stored_schema
-from batchopf.store.store import REPAIR_HINT, Store, part_name
+from batchopf.store.schemas import stored_schema
+from batchopf.store.store import Store, part_name
 
 _RECEIPT_KEY = "batchopf.receipt"
 _SEAL_KEY = "batchopf.checksum"
@@ -90,33 +89,6 @@ def write_chunk(store: Store, start: int, tables: dict[str, pa.Table], began: fl
     data = encode(stored_schema("scenarios", version), [scenarios], footer)
     store.folder.write(part_name("scenarios", start), _seal(bytes(data)))
     return receipt
-
-
-def read_part(
-    store: Store, table: str, start: int, columns: list[str] | None = None, coded: Sequence[str] = ()
-) -> pa.Table:
-    """In today's form: what the folder lacks is null, or has no rows.
-
-    Text columns named in `coded` come as dictionaries, which is several times quicker.
-    """
-    name, schema, version = part_name(table, start), SCHEMAS[table], store.manifest.format_version
-    wanted = schema.names if columns is None else columns
-    if not is_in_format(table, version):
-        return schema.empty_table().select(wanted)
-    held = stored_schema(table, version, store.manifest.is_secure).names
-    try:
-        with store.fs.open(store.folder.path(name), "rb") as file:
-            present, coded = ([column for column in each if column in held] for each in (wanted, coded))
-            rows = pq.ParquetFile(file, pre_buffer=False, read_dictionary=coded).read(
-                present, use_threads=False
-            )
-    except (OSError, pa.ArrowException) as error:
-        raise BatchOpfError(
-            f"{store.folder.location}: cannot read {name} ({error}); {REPAIR_HINT}"
-        ) from error
-    for field in (schema.field(column) for column in wanted if column not in held):
-        rows = rows.append_column(field, pa.nulls(len(rows), field.type))
-    return rows.select(wanted)
 
 
 def read_footer(folder: Folder, start: int) -> tuple[pq.FileMetaData, Receipt] | None:

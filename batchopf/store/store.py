@@ -8,16 +8,12 @@ import re
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from fsspec.implementations.dirfs import DirFileSystem
-
 from batchopf.errors import BatchOpfError, InputError
 from batchopf.store.folder import UNFINISHED, Folder
 from batchopf.store.manifest import MANIFEST, REPAIR_HINT, Manifest, read_manifest
 from batchopf.store.schemas import SCHEMAS, SUMMARY_TABLES, is_in_format
 
 if TYPE_CHECKING:
-    import pyarrow.dataset
-
     from batchopf.study.space import ScenarioSpace
 
 INPUTS = "inputs"
@@ -29,10 +25,6 @@ _PART = re.compile(r"part-([0-9]{12})\.parquet")
 def part_name(table: str, start: int = 0) -> str:
     """A part is named by its first scenario, so that names sort in id order."""
     return f"{table}/part-{start:012d}.parquet"
-
-
-def _is_utf8(path: str) -> bool:
-    return path.encode(errors="replace").decode() == path
 
 
 def part_starts(folder: Folder, table: str) -> list[int]:
@@ -111,16 +103,6 @@ class Store:
         else:
             raise InputError(f"there is no table {table!r}; the tables are {', '.join(SCHEMAS)}")
         return [self.folder.path(part_name(table, start)) for start in starts]
-
-    def dataset(self, table: str) -> pyarrow.dataset.Dataset:
-        import pyarrow.dataset
-
-        filesystem = None if self.folder.is_local else self.fs  # Arrow's own is faster on a disk
-        parts = self.parts(table)
-        if not _is_utf8(self.root):  # Arrow takes no other paths
-            filesystem = DirFileSystem(self.root, self.fs)
-            parts = [path.removeprefix(f"{self.root}/") for path in parts]
-        return pyarrow.dataset.dataset(parts, SCHEMAS[table], format="parquet", filesystem=filesystem)
 
     def remove_unfinished(self) -> None:
         """Remove what writers left behind when they were killed. Only the folder's driver may."""

@@ -9,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from batchopf.store.parts import encode, read_part
+from batchopf.store.parts import encode
+from batchopf.store.rows import read_part
 from batchopf.store.schemas import SCHEMAS, SUMMARY_TABLES
 from batchopf.store.store import Store, part_name
 

@@ -17,7 +17,8 @@ from batchopf.execution.status import read_status
 from batchopf.execution.terminal import escaped, shell_word
 from batchopf.store.creation import create_store
 from batchopf.store.folder import Folder
-from batchopf.store.parts import read_part, write_chunk
+from batchopf.store.parts import write_chunk
+from batchopf.store.rows import read_part
 from batchopf.store.store import Store, part_name
 from batchopf.study.space import expand
 from tests.cases.samples import FORMAT_1

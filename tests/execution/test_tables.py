@@ -19,6 +19,7 @@ from batchopf.opf.kinds import KINDS
 from batchopf.store.creation import create_store
 from batchopf.store.folder import Folder
 from batchopf.store.parts import write_chunk
+from batchopf.store.rows import read_table
 from batchopf.store.schemas import SCHEMAS, offered_schema
 from batchopf.store.store import Store, part_name
 from batchopf.store.summaries import summarise, write_summaries
@@ -137,14 +138,14 @@ def test_a_run_with_no_answers_still_has_every_table_it_asked_for(rig):
     for table in set(SCHEMAS) - {"scenarios", "generators", "branches"}:
         assert pd.read_parquet(rig.out / table).shape == (0, len(offered_schema(table, is_secure=False)))
     with pytest.raises(InputError, match="leaves out branches"):
-        store.dataset("branches")
+        read_table(store, "branches")
 
 
 def test_parts_without_their_commit_mark_are_left_out(finished):
     (finished.out / part_name("scenarios", CHUNK)).unlink()
     store = Store.open(finished.out)
     assert (store.done(), store.complete) == (TOTAL - CHUNK, False)
-    ids = set(store.dataset("buses").to_table()["scenario_id"].to_pylist())
+    ids = set(read_table(store, "buses")["scenario_id"].to_pylist())
     assert ids == set(range(TOTAL)) - set(range(CHUNK, 2 * CHUNK))
     assert sum(summarise(store)["binding_sets"]["n_scenarios"].to_pylist()) == TOTAL - CHUNK
 
@@ -152,7 +153,7 @@ def test_parts_without_their_commit_mark_are_left_out(finished):
 def test_a_missing_part_is_an_error_and_never_fewer_rows(finished):
     (finished.out / part_name("buses", CHUNK)).unlink()
     with pytest.raises(BatchOpfError, match="buses/part-000000000004.parquet is missing"):
-        Store.open(finished.out).dataset("buses")
+        read_table(Store.open(finished.out), "buses")
 
 
 def test_the_folder_stands_alone(finished, tmp_path):
@@ -160,7 +161,7 @@ def test_the_folder_stands_alone(finished, tmp_path):
     shutil.rmtree(finished.study.parent)
     store = Store.open(moved)
     assert store.space()[TOTAL - 1].contingency == "gen:2"
-    assert store.dataset("scenarios").count_rows() == TOTAL
+    assert len(read_table(store, "scenarios")) == TOTAL
     assert len(summarise(store)["binding_sets"])
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from batchopf.analysis.display import POINT_COLUMNS
@@ -18,6 +19,7 @@ from batchopf.analysis.reading.streaming import as_frame, reduce_pieces
 from batchopf.cases.model import Floats
 from batchopf.errors import InputError
 from batchopf.opf.kinds import KIND_CODES, KINDS, units_by_kind
+from batchopf.store.rows import read_table
 from batchopf.store.store import Store
 
 _WHEN = ["scenario_id", "status", "point", *POINT_COLUMNS, "site"]
@@ -100,8 +102,9 @@ def _intact(store: Store, worst: pd.DataFrame, table: str, key: str, column: str
     space = store.space()
     if worst.empty or not space.has_intact or table not in store.manifest.tables:
         return np.full(len(worst), np.nan)
-    ids, is_wanted = space.intact_ids(worst.scenario_id), pc.field(key).isin(worst.element.unique())
-    rows = fetch(store, table, ids, ["scenario_id", key, column], is_wanted).to_pandas()
+    ids, elements = space.intact_ids(worst.scenario_id), pa.array(worst.element.unique())
+    columns = ["scenario_id", key, column]
+    rows = read_table(store, table, columns, ids, lambda part: pc.is_in(part[key], elements)).to_pandas()
     return rows.set_index(["scenario_id", key])[column].reindex([ids, worst.element]).to_numpy(float)
 
 

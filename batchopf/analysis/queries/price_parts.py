@@ -16,7 +16,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
@@ -67,9 +66,8 @@ def _secured(store: Store, ids: list[int]) -> set[int]:
     """Those that a limit after a contingency holds, or charges. Whatever its kind, that is congestion."""
     if store.space().dispatch != "secure":
         return set()
-    is_after = pc.field("contingency").is_valid()
-    lists = (fetch(store, table, ids, ["scenario_id"], is_after) for table in ("bindings", "violations"))
-    return {scenario_id for rows in lists for scenario_id in rows["scenario_id"].to_pylist()}
+    lists = (fetch(store, table, ids, ["scenario_id", "contingency"]) for table in ("bindings", "violations"))
+    return {scenario_id for rows in lists for scenario_id in rows.drop_null()["scenario_id"].to_pylist()}
 
 
 def split_prices(case: Case, details: Details, is_secured: bool = False) -> Floats:

@@ -12,7 +12,7 @@ import pyarrow as pa
 from batchopf.analysis.reading.causes import positions_among
 from batchopf.cases.model import Bools, Floats, Ints
 from batchopf.opf.kinds import KIND_CODES, KINDS
-from batchopf.store.parts import read_part
+from batchopf.store.rows import read_part
 from batchopf.store.schemas import SCHEMAS
 from batchopf.store.store import Store
 

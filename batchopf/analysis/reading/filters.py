@@ -14,7 +14,7 @@ from batchopf.cases.model import Bools
 from batchopf.errors import InputError
 from batchopf.inputs.validation import suggestion
 from batchopf.opf.answer.outcome import Status
-from batchopf.store.parts import read_part
+from batchopf.store.rows import read_part
 from batchopf.store.schemas import SCHEMAS
 from batchopf.store.store import Store
 from batchopf.study.contingencies.contingency_list import INTACT

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from batchopf.errors import BatchOpfError, InputError
+from batchopf.store.rows import read_table
 from batchopf.store.schemas import SCHEMAS
-from batchopf.store.store import REPAIR_HINT, Store
+from batchopf.store.store import Store
 
 
 def check_columns(table: str, columns: Iterable[str]) -> None:
@@ -33,38 +32,8 @@ def as_list(value: Any) -> list[Any]:
     return [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
 
 
-@contextmanager
-def naming_damage(store: Store, table: str) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, pa.ArrowException) as error:
-        location = store.folder.location
-        raise BatchOpfError(f"{location}: cannot read {table} ({error}); {REPAIR_HINT}") from error
-
-
-def fetch(
-    store: Store,
-    table: str,
-    ids: Iterable[int],
-    columns: Sequence[str] | None = None,
-    only: pc.Expression | None = None,
-) -> pa.Table:
-    """The rows of these scenarios, or `only` some of them, opening only the parts that hold them."""
-    wanted = np.unique(np.fromiter(ids, np.int64))
-    starts = wanted - wanted % store.manifest.chunk_size
-    dataset = store.dataset(table)
-    pieces = [SCHEMAS[table].empty_table().select(columns or SCHEMAS[table].names)]
-    # A table that came after the folder's format has no parts.
-    for start, part in zip(store.committed, dataset.get_fragments(), strict=table in store.manifest.tables):
-        here = wanted[np.searchsorted(starts, start) : np.searchsorted(starts, start, "right")]
-        if len(here):
-            key = pc.field("scenario_id")
-            # The two bounds let the reader skip row groups.
-            chosen = (key >= here[0]) & (key <= here[-1]) & key.isin(here)
-            chosen = chosen if only is None else chosen & only
-            with naming_damage(store, table):
-                pieces.append(part.to_table(dataset.schema, columns and list(columns), chosen))
-    return pa.concat_tables(pieces)
+def fetch(store: Store, table: str, ids: Iterable[int], columns: Sequence[str] | None = None) -> pa.Table:
+    return read_table(store, table, columns, np.fromiter(ids, np.int64))
 
 
 def scenario_row(store: Store, scenario_id: int) -> Any:

@@ -18,7 +18,7 @@ from batchopf.analysis.reading.excess import EXCESS_COLUMNS, AddedExcess
 from batchopf.analysis.reading.filters import OPF, OPF_STATUSES, allowed_analyses, conditions, may_match
 from batchopf.analysis.reading.streaming import PIECE, as_frame
 from batchopf.cases.model import Bools
-from batchopf.store.parts import read_part
+from batchopf.store.rows import read_part
 from batchopf.store.schemas import SCHEMAS
 from batchopf.store.store import Store
 

@@ -11,9 +11,10 @@ from batchopf.analysis.verification.findings import Tally
 from batchopf.cases.model import Ints
 from batchopf.errors import BatchOpfError
 from batchopf.opf.kinds import KINDS
-from batchopf.store.parts import audit_chunk, read_part
+from batchopf.store.parts import audit_chunk
+from batchopf.store.rows import read_part
 from batchopf.store.schemas import SCHEMAS
-from batchopf.store.store import REPAIR_HINT, Store, part_name
+from batchopf.store.store import REPAIR_HINT, Store
 
 LISTS = ("bindings", "violations")
 BUS_KINDS = ("load_shed", "surplus", "reactive_support")
@@ -38,11 +39,7 @@ def read_chunk(store: Store, start: int, tally: Tally) -> dict[str, Columns] | N
 
 
 def _columns(store: Store, table: str, start: int) -> Columns:
-    schema = pa.schema(field for field in SCHEMAS[table] if field.name != "label")
-    try:
-        rows = read_part(store, table, start, schema.names).select(schema.names).cast(schema)
-    except (KeyError, ValueError, pa.ArrowException) as error:
-        raise BatchOpfError(f"{part_name(table, start)} does not have its table's columns") from error
+    rows = read_part(store, table, start, [name for name in SCHEMAS[table].names if name != "label"])
     columns = dict(zip(rows.column_names, rows.columns, strict=True))
     if table in LISTS:
         columns["kind"] = pc.index_in(columns["kind"], _KIND_NAMES).fill_null(-1)

@@ -19,7 +19,8 @@ from batchopf.execution.worker.isolation import count_ticks, solve_isolated
 from batchopf.execution.worker.sharing import SharedDispatches
 from batchopf.execution.worker.ticket import ChunkStuck, Ticket, check_worker
 from batchopf.opf.solver import warm_up
-from batchopf.store.parts import Receipt, audit_chunk, read_part, write_chunk
+from batchopf.store.parts import Receipt, audit_chunk, write_chunk
+from batchopf.store.rows import read_part
 from batchopf.store.store import Store
 from batchopf.store.tabulate import Tabulator
 from batchopf.sweep.solved import Solved

@@ -40,7 +40,9 @@ def _read(data: bytes, path: Path) -> pa.Table:
     size = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
     _check_size(size + metadata.num_rows * sum(max(leaf.length, 0) for leaf in leaves), path)
     texts = [leaf.path for leaf in leaves if leaf.physical_type == "BYTE_ARRAY"]
-    stored = pq.ParquetFile(pa.BufferReader(data), read_dictionary=texts).read()
+    # Not on Arrow's threads: one that still holds Python's bytes when Python exits aborts the process.
+    file = pq.ParquetFile(pa.BufferReader(data), read_dictionary=texts, pre_buffer=False)
+    stored = file.read(use_threads=False)
     if not stored.num_rows:
         raise InputError(f"{path}: the table has no rows")
     chunks = [chunk for column in stored.columns for chunk in column.chunks]

@@ -12,7 +12,7 @@ from batchopf.analysis.verification.block import Block, Columns
 from batchopf.analysis.verification.findings import Tally
 from batchopf.errors import BatchOpfError
 from batchopf.opf.kinds import KINDS
-from batchopf.store.parts import read_part
+from batchopf.store.rows import read_part
 from batchopf.store.schemas import SUMMARY_TABLES
 from batchopf.store.store import REPAIR_HINT, Store
 from batchopf.store.summaries import summarise

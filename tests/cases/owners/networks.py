@@ -133,6 +133,21 @@ def with_every_element():
     return network
 
 
+def with_battery_holding(element, kv):
+    network = with_every_element()
+    if "regulating" not in network.get_batteries(all_attributes=True):  # before pypowsybl 1.17
+        control = {"voltage_regulator_on": True, "target_v": kv, "regulated_element_id": element}
+        network.create_extensions("voltageRegulation", id="battery", **control)
+        return network
+    if element == "battery":
+        network.update_batteries(id="battery", local_target_v=kv, regulation_mode="VOLTAGE")
+    else:
+        control = {"regulation_mode": "VOLTAGE", "regulation_value": kv, "regulated_element_id": element}
+        network.update_batteries(id="battery", **control)
+    network.update_batteries(id="battery", regulating=True)
+    return network
+
+
 UCTE = """\
 ##C 2007.05.01
 ##N

@@ -10,7 +10,7 @@ import pytest
 from batchopf import InputError, InputWarning, load_case, solve
 from batchopf.cases.formats.three_winding import three_winding_transformers
 from tests.cases.owners.bundled import powsybl_gap
-from tests.cases.owners.networks import UCTE, frame, two_buses, with_every_element
+from tests.cases.owners.networks import UCTE, frame, two_buses, with_battery_holding, with_every_element
 
 
 def test_every_element_gives_powsybls_voltages():
@@ -24,6 +24,15 @@ def test_every_element_gives_powsybls_voltages():
     branches = case.branches
     assert (branches.shift[0], branches.shift_min[0], branches.shift_max[0]) == (-4, -4, 8)
     assert [branches.tap_min[-2], branches.tap_max[-2]] == pytest.approx([66 / 63 / 1.05, 66 / 63 / 0.9])
+
+
+def test_a_battery_holds_its_voltage():
+    assert powsybl_gap(with_battery_holding("battery", 227.25)) < 1e-6
+
+
+def test_a_batterys_remote_target_is_in_per_unit_of_that_bus():
+    units = load_case(with_battery_holding("D3", 64.26)).generators
+    assert units.vg[1] == pytest.approx(64.26 / 63)
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from tests.cases.owners.networks import (
     setting,
     triangle,
     two_buses,
+    with_battery_holding,
     with_every_element,
 )
 from tests.cases.owners.power_flow import admittance_matrix
@@ -64,30 +65,44 @@ def test_pandapower_physics_that_would_be_lost(tmp_path, monkeypatch, edit, caus
         load_case(tmp_path / "grid.json")
 
 
-def transformers_with_taps():
-    network = with_every_element()
-    network.remove_elements(["T3", "battery", "border", "SVC", "half open", "tie"])
+def saved(network, kind):
+    """In the last version that powerio reads."""
+    return network.save_to_string(kind.upper(), {"iidm.export.xml.version": "1.17"})
+
+
+def plain(network, but=None):
+    lost = ["T3", "battery", "border", "SVC", "half open", "tie"]
+    network.remove_elements([element for element in lost if element != but])
     network.remove_elements(["V3", "V4", "V7"])
     return network
 
 
-@pytest.mark.parametrize("make", [two_buses, transformers_with_taps])
-def test_a_plain_xiidm_file_opens_the_same(load_text, monkeypatch, make):
-    text = make().save_to_string()
-    expected = load_text(text, "grid.xiidm")
+@pytest.mark.parametrize("kind", ["xiidm", "jiidm"])
+@pytest.mark.parametrize("make", [two_buses, lambda: plain(with_every_element())])
+def test_a_plain_iidm_file_opens_the_same(load_text, monkeypatch, make, kind):
+    text = saved(make(), kind)
+    expected = load_text(text, f"grid.{kind}")
     monkeypatch.setitem(sys.modules, "pypowsybl", None)
-    assert_same_physics(load_text(text, "grid.xiidm"), expected)
+    assert_same_physics(load_text(text, f"grid.{kind}"), expected)
 
 
-def test_powsybl_physics_that_would_be_lost(load_text, monkeypatch):
-    in_amperes = pypowsybl.network.create_eurostag_tutorial_example1_network()
-    samples = [
-        ("a.xiidm", with_every_element().save_to_string(), "taps on a three-winding transformer"),
-        ("a.xiidm", in_amperes.save_to_string(), "limits in amperes"),
-        ("a.jiidm", in_amperes.save_to_string("JIIDM"), "limits in amperes"),
-        ("a.uct", UCTE, "boundary nodes"),
-    ]
+@pytest.mark.parametrize("kind", ["xiidm", "jiidm"])
+def test_powsybl_physics_that_would_be_lost(load_text, monkeypatch, kind):
+    networks = {
+        "taps on a three-winding transformer": with_every_element(),
+        "limits in amperes": pypowsybl.network.create_eurostag_tutorial_example1_network(),
+        "a branch that is open at one end": plain(with_every_element(), but="half open"),
+        "a battery with voltage control": plain(with_battery_holding("battery", 227.25), but="battery"),
+    }
+    texts = {cause: saved(network, kind) for cause, network in networks.items()}
+    later = saved(two_buses(), kind).replace("1_17", "1_18").replace('"1.17"', '"1.18"')
     monkeypatch.setitem(sys.modules, "pypowsybl", None)
-    for name, text, cause in samples:
-        with pytest.raises(InputError, match=rf"{name}: this network has {cause}.*batchopf\[powsybl\]"):
-            load_text(text, name)
+    for cause, text in (texts | {"a version of IIDM after 1.17": later}).items():
+        with pytest.raises(InputError, match=rf"a.{kind}: this network has {cause}.*batchopf\[powsybl\]"):
+            load_text(text, f"a.{kind}")
+
+
+def test_ucte_boundary_nodes_would_be_lost(load_text, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pypowsybl", None)
+    with pytest.raises(InputError, match=r"a.uct: this network has boundary nodes.*batchopf\[powsybl\]"):
+        load_text(UCTE, "a.uct")

@@ -20,12 +20,29 @@ def units_of(nodes: Nodes, boundary_bus: dict[str, int]) -> pd.DataFrame:
     network = nodes.network
     machines = [
         _machines(nodes, network.get_generators(all_attributes=True), "generator"),
-        _machines(
-            nodes, network.get_batteries(all_attributes=True).assign(voltage_regulator_on=False), "battery"
-        ),
+        _machines(nodes, _batteries(nodes), "battery"),
     ]
     units = _with_capability_curves(nodes, pd.concat([table for table in machines if len(table)] or machines))
     return stacked([units, _compensators(nodes), _boundary_generation(nodes, boundary_bus)])
+
+
+def _batteries(nodes: Nodes) -> pd.DataFrame:
+    """With their voltage control in the columns that generators have for it."""
+    table = nodes.network.get_batteries(all_attributes=True)
+    if "regulating" in table:
+        table = table.assign(
+            voltage_regulator_on=table.regulating & (table.regulation_mode == "VOLTAGE"),
+            target_v=table.regulation_value.fillna(table.local_target_v),
+            equivalent_local_target_v=table.local_target_v,
+        )
+    else:  # before pypowsybl 1.17
+        table = table.join(nodes.network.get_extensions("voltageRegulation"))
+        table["voltage_regulator_on"] = table.voltage_regulator_on.eq(True)
+    # The table does not say which end of a branch is held, so take the one nearest to the target in kV.
+    ends = table[["regulated_element_id", "target_v"]].astype({"regulated_element_id": str})
+    ends = ends.join(nodes.network.get_terminals(), on="regulated_element_id", how="inner")
+    ends = ends.assign(gap=(nodes.nominal_kv(ends) - ends.target_v).abs()).sort_values("gap")
+    return table.assign(regulated_bus_id=ends.bus_id[~ends.index.duplicated()])
 
 
 def _machines(nodes: Nodes, table: pd.DataFrame, kind: str) -> pd.DataFrame:

@@ -12,6 +12,8 @@ from batchopf.cases.model import Case
 from batchopf.errors import InputError
 
 _LOST_IN_IIDM = {
+    "a version of IIDM after 1.17": rb'(/iidm/(equipment/)?1_|\A\W*"version"\s*:\s*"1\.)(1[89]|[2-9]\d)',
+    "a battery with voltage control": rb'[<:"]voltageRegulation[\s"]',
     "limits in amperes": rb'[<:"]currentLimits',
     "taps on a three-winding transformer": rb'[<:"](ratio|phase)TapChanger[123]',
     "boundary lines": rb'[<:"](dangling|boundary|tie)Line',
@@ -20,6 +22,7 @@ _LOST_IN_IIDM = {
     "a branch that is open at one end": (
         rb"[<:](line|twoWindingsTransformer) "
         rb"((?=[^<>]* bus1=)(?![^<>]* bus2=)|(?=[^<>]* bus2=)(?![^<>]* bus1=))"
+        rb'|\{((?=[^{}]*"bus1")(?![^{}]*"bus2")|(?=[^{}]*"bus2")(?![^{}]*"bus1"))'
     ),
 }
 _LOST_IN_CGMES = {
@@ -65,4 +68,4 @@ def _tidied(text: str) -> str:
     text = re.sub(
         r"<(\w+):referenceTerminals>[^<]*(<\1:referenceTerminal [^<]*)*</\1:referenceTerminals>", "", text
     )
-    return text.replace('sourceFormat=""', 'sourceFormat="none"', 1)
+    return re.sub(r'(sourceFormat"?\s*[=:]\s*)""', r'\1"none"', text, count=1)

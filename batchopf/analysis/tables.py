@@ -15,8 +15,8 @@ from batchopf.analysis.reading.caveats import LEFT_OUT, caution, is_intact, is_t
 from batchopf.analysis.reading.lookup import as_list, check_columns, check_ids, fetch
 from batchopf.analysis.reading.streaming import with_usual_text
 from batchopf.errors import InputError
-from batchopf.store.rows import read_part, read_table
-from batchopf.store.schemas import SCHEMAS, SUMMARY_TABLES, offered_schema
+from batchopf.store.rows import no_rows, read_part, read_table
+from batchopf.store.schemas import SUMMARY_TABLES, offered_schema
 from batchopf.store.store import Store
 from batchopf.store.summaries import summarise
 
@@ -84,7 +84,7 @@ class Tables:
         if table in SUMMARY_TABLES or not self.done:
             return dask.dataframe.from_pandas(self.read(table, names), npartitions=1)
         self._warn_if_thinned(table)
-        empty = self._marked(SCHEMAS[table].empty_table().select(names).to_pandas())
+        empty = self._marked(no_rows(table, names).to_pandas())
         store = Store(self._store.folder, self._store.manifest)  # without what this one has cached
         return dask.dataframe.from_map(
             _partition, self._store.committed, args=[store, table], columns=names, meta=empty, label=table

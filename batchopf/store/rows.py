@@ -40,19 +40,19 @@ def read_table(
     """
     if columns is not None and not columns:  # Arrow loses count of the rows when it joins such tables
         return read_table(store, table, ["scenario_id"], ids, only).select([])
-    store.parts(table)  # says so if the table was left out or has lost a part
-    starts = store.committed
+    starts, size = store.parts(table), store.manifest.chunk_size
     if ids is not None:
         ids = np.unique(ids)
-        starts = np.intersect1d(starts, ids - ids % store.manifest.chunk_size).tolist()
+        starts = np.intersect1d(starts, ids - ids % size).tolist()
 
     def piece(start: int) -> pa.Table:
-        rows = read_part(store, table, start, columns, ids=ids)
+        here = None if ids is None else ids[slice(*np.searchsorted(ids, [start, start + size]))]
+        rows = read_part(store, table, start, columns, ids=here)
         return rows if only is None else rows.filter(only(rows))
 
     with ThreadPoolExecutor(pa.cpu_count() if store.folder.is_local else pa.io_thread_count()) as threads:
         pieces = list(threads.map(piece, starts))
-    return pa.concat_tables(pieces) if pieces else _no_rows(table, columns)
+    return pa.concat_tables(pieces) if pieces else no_rows(table, columns)
 
 
 def read_part(
@@ -68,10 +68,10 @@ def read_part(
     Text columns named in `coded` come as dictionaries, which is several times quicker.
     """
     name, version = part_name(table, start), store.manifest.format_version
+    if not is_in_format(table, version):
+        return no_rows(table, columns)
     wanted = SCHEMAS[table].names if columns is None else columns
     form, present, absent = _form(table, version, store.manifest.is_secure, tuple(wanted), tuple(coded))
-    if not is_in_format(table, version):
-        return _no_rows(table, columns)
     try:
         with store.fs.open(store.folder.path(name), "rb") as file:
             part = pq.ParquetFile(file, pre_buffer=False, read_dictionary=set(coded) & set(present))
@@ -114,5 +114,5 @@ def _rows_of(part: pq.ParquetFile, columns: list[str], ids: Ints) -> pa.Table:
     return rows.filter(np.isin(rows["scenario_id"].to_numpy(), ids))
 
 
-def _no_rows(table: str, columns: Sequence[str] | None) -> pa.Table:
+def no_rows(table: str, columns: Sequence[str] | None) -> pa.Table:
     return SCHEMAS[table].empty_table().select(SCHEMAS[table].names if columns is None else columns)

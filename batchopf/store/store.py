@@ -88,8 +88,8 @@ class Store:
     def complete(self) -> bool:
         return self.done() == self.total
 
-    def parts(self, table: str) -> list[str]:
-        """Paths on `fs`, in id order. A summary table has one part, and none until the run ends."""
+    def parts(self, table: str) -> list[int]:
+        """The first id of each, in order. A summary table has one part, and none until the run ends."""
         if table in SUMMARY_TABLES:
             starts = self._starts(table)
         elif table in self.manifest.tables:
@@ -102,7 +102,7 @@ class Store:
             raise InputError(f"{self.folder.location}: the study's [output] tables leaves out {table}")
         else:
             raise InputError(f"there is no table {table!r}; the tables are {', '.join(SCHEMAS)}")
-        return [self.folder.path(part_name(table, start)) for start in starts]
+        return starts
 
     def remove_unfinished(self) -> None:
         """Remove what writers left behind when they were killed. Only the folder's driver may."""

@@ -18,7 +18,7 @@ from batchopf.analysis.reading.excess import EXCESS_COLUMNS, AddedExcess
 from batchopf.analysis.reading.filters import OPF, OPF_STATUSES, allowed_analyses, conditions, may_match
 from batchopf.analysis.reading.streaming import PIECE, as_frame
 from batchopf.cases.model import Bools
-from batchopf.store.rows import read_part
+from batchopf.store.rows import no_rows, read_part
 from batchopf.store.schemas import SCHEMAS
 from batchopf.store.store import Store
 
@@ -143,7 +143,7 @@ class Selection:
 
     def _part(self, table: str, start: int | None, columns: list[str], coded: Sequence[str] = ()) -> pa.Table:
         if start is None:
-            return SCHEMAS[table].empty_table().select(columns)
+            return no_rows(table, columns)
         return read_part(self.store, table, start, columns, coded)
 
     def _scenarios(self, start: int | None, columns: Sequence[str]) -> pa.Table:

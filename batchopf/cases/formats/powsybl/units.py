@@ -38,8 +38,10 @@ def _batteries(nodes: Nodes) -> pd.DataFrame:
     else:  # before pypowsybl 1.17
         table = table.join(nodes.network.get_extensions("voltageRegulation"))
         table["voltage_regulator_on"] = table.voltage_regulator_on.eq(True)
+    if not table.voltage_regulator_on.any():
+        return table
     # The table does not say which end of a branch is held, so take the one nearest to the target in kV.
-    ends = table[["regulated_element_id", "target_v"]].astype({"regulated_element_id": str})
+    ends = table[["regulated_element_id", "target_v"]]
     ends = ends.join(nodes.network.get_terminals(), on="regulated_element_id", how="inner")
     ends = ends.assign(gap=(nodes.nominal_kv(ends) - ends.target_v).abs()).sort_values("gap")
     return table.assign(regulated_bus_id=ends.bus_id[~ends.index.duplicated()])
